@@ -1,0 +1,13 @@
+//! What Raddle's instrumenter, runtime and tools must agree on.
+//!
+//! This crate is internal to Raddle: its Rust items may change in any release. The machine-level
+//! contract and the file formats that it describes are stable.
+
+#![no_std]
+#![forbid(unsafe_code)]
+
+pub mod entry;
+pub mod finding;
+pub mod layout;
+pub mod link;
+pub mod options;

@@ -1,0 +1,1 @@
+//! LLVM bitcode in, instrumented object out.

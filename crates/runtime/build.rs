@@ -1,0 +1,48 @@
+//! Compiles the runtime a second time, as the one relocatable object that users' programs link.
+//!
+//! Cargo cannot ask for this itself on stable Rust: the object needs `panic=abort` and full
+//! optimisation whatever the profile. Link-time optimisation makes its copy of `core` private, so it
+//! neither clashes with a Rust program's nor resolves to it.
+
+use std::env;
+use std::path::{Path, PathBuf};
+use std::process::{Command, ExitStatus};
+
+fn variable(name: &str) -> String {
+    env::var(name).unwrap_or_else(|_| panic!("Cargo did not set {name}"))
+}
+
+fn rustc(name: &str, root: &Path, out: &Path) -> Command {
+    let mut command: Command = Command::new(variable("RUSTC"));
+    command
+        .arg(root)
+        .args(["--crate-name", name, "--edition=2024", "--cap-lints=allow"])
+        .args(["--target", &variable("TARGET")])
+        .args(["-Copt-level=3", "-Cpanic=abort", "-Ccodegen-units=1"])
+        .arg("--out-dir")
+        .arg(out);
+    command
+}
+
+fn run(command: &mut Command) {
+    let status: ExitStatus = command.status().expect("rustc did not start");
+    assert!(status.success(), "compiling Raddle's runtime failed");
+}
+
+fn main() {
+    assert!(
+        variable("TARGET") == "x86_64-unknown-linux-gnu",
+        "Raddle's runtime needs Linux, x86-64 and glibc"
+    );
+    let out: PathBuf = variable("OUT_DIR").into();
+    let abi: PathBuf = variable("DEP_RADDLE_ABI_SOURCE").into();
+    run(rustc("raddle_abi", &abi.join("lib.rs"), &out).arg("--crate-type=rlib"));
+    run(rustc("raddle_runtime", Path::new("src/lib.rs"), &out)
+        .args(["--crate-type=cdylib", "--emit=obj", "-Clto=fat"])
+        .args(["--cfg=raddle_guest", "--extern=raddle_abi", "-L"])
+        .arg(&out));
+    let object: PathBuf = out.join("raddle_runtime.o");
+    println!("cargo::metadata=object={}", object.display());
+    println!("cargo::rerun-if-changed=src");
+    println!("cargo::rerun-if-changed={}", abi.display());
+}
