@@ -1,0 +1,94 @@
+//! Runs one child process and accounts for what it used.
+
+use std::fs::File;
+use std::io::{self, Read, Seek};
+use std::os::unix::process::{CommandExt, ExitStatusExt};
+use std::process::{Child, Command, ExitStatus, Stdio};
+use std::sync::mpsc::{self, Receiver, Sender};
+use std::time::{Duration, Instant};
+use std::{mem, thread};
+
+use anyhow::{Context, Result, ensure};
+
+pub struct Finished {
+    pub status: ExitStatus,
+    pub timed_out: bool,
+    pub seconds: f64,
+    /// User and system time, with that of the descendants which the child waited for.
+    pub cpu_seconds: f64,
+    pub peak_bytes: f64,
+    pub stdout: String,
+    pub stderr: String,
+}
+
+/// Runs a build tool to its end. A failure becomes an error that carries the tool's messages.
+pub fn succeed(command: &mut Command) -> Result<Finished> {
+    let finished: Finished = run(command, Duration::MAX)?;
+    ensure!(finished.status.success(), "{}\n{command:?}\n{}", finished.status, finished.stderr);
+    Ok(finished)
+}
+
+pub fn run(command: &mut Command, limit: Duration) -> Result<Finished> {
+    // Unlike pipes, files never make the child wait for us.
+    let (stdout, stderr): (File, File) = (tempfile::tempfile()?, tempfile::tempfile()?);
+    command.stdin(Stdio::null()).stdout(stdout.try_clone()?).stderr(stderr.try_clone()?);
+    // A hook makes the standard library fork. Under vfork the kernel would count the harness's own
+    // peak memory as the child's.
+    // SAFETY: the hook does nothing, which is safe between fork and exec.
+    unsafe { command.pre_exec(|| Ok(())) };
+
+    let start: Instant = Instant::now();
+    let mut child: Child = command.spawn().with_context(|| {
+        format!("cannot run {}; is it installed?", command.get_program().display())
+    })?;
+    let pid: u32 = child.id();
+    let (sender, exit): (Sender<Instant>, Receiver<Instant>) = mpsc::channel();
+    thread::spawn(move || await_exit(pid).map(|()| sender.send(Instant::now())));
+    let end: Option<Instant> = exit.recv_timeout(limit).ok();
+    if end.is_none() {
+        child.kill()?;
+    }
+    let (status, usage): (ExitStatus, libc::rusage) = reap(pid)?;
+    Ok(Finished {
+        status,
+        timed_out: end.is_none(),
+        seconds: end.map_or(limit, |end: Instant| end - start).as_secs_f64(),
+        cpu_seconds: seconds(usage.ru_utime) + seconds(usage.ru_stime),
+        peak_bytes: usage.ru_maxrss as f64 * 1024.0,
+        stdout: contents(stdout)?,
+        stderr: contents(stderr)?,
+    })
+}
+
+/// Leaves the child unreaped, so that a late kill cannot reach another process with its id.
+fn await_exit(pid: u32) -> io::Result<()> {
+    // SAFETY: all zeroes is a valid `siginfo_t`.
+    let mut info: libc::siginfo_t = unsafe { mem::zeroed() };
+    // SAFETY: `info` is valid for writes.
+    match unsafe { libc::waitid(libc::P_PID, pid, &mut info, libc::WEXITED | libc::WNOWAIT) } {
+        -1 => Err(io::Error::last_os_error()),
+        _ => Ok(()),
+    }
+}
+
+fn reap(pid: u32) -> io::Result<(ExitStatus, libc::rusage)> {
+    let mut status: libc::c_int = 0;
+    // SAFETY: all zeroes is a valid `rusage`.
+    let mut usage: libc::rusage = unsafe { mem::zeroed() };
+    // SAFETY: `status` and `usage` are valid for writes.
+    match unsafe { libc::wait4(pid as libc::pid_t, &mut status, 0, &mut usage) } {
+        -1 => Err(io::Error::last_os_error()),
+        _ => Ok((ExitStatus::from_raw(status), usage)),
+    }
+}
+
+fn seconds(time: libc::timeval) -> f64 {
+    time.tv_sec as f64 + time.tv_usec as f64 / 1e6
+}
+
+fn contents(mut file: File) -> io::Result<String> {
+    let mut bytes: Vec<u8> = Vec::new();
+    file.rewind()?;
+    file.read_to_end(&mut bytes)?;
+    Ok(String::from_utf8_lossy(&bytes).into_owned())
+}

@@ -1,0 +1,1 @@
+//! Empty: the manifest pins the crates whose C sources the harness compiles.

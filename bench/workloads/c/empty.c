@@ -1,0 +1,2 @@
+// Measures start-up and exit alone.
+int main(void) { return 0; }

@@ -1,0 +1,3 @@
+//! Measures start-up and exit alone.
+
+fn main() {}
