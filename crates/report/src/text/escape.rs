@@ -1,0 +1,54 @@
+//! Makes the program's own text safe to show on a terminal.
+
+/// The most characters shown of one name, path or source line.
+pub const MAX_CHARACTERS: usize = 400;
+
+/// `text` on one line, with nothing that a terminal would act on, cut in the middle if it is long.
+pub fn printable(text: &str) -> String {
+    let length: usize = text.chars().count();
+    if length <= MAX_CHARACTERS {
+        return escape(text.chars());
+    }
+    // A path ends with its file's name, and a C++ function with its own.
+    let half: usize = MAX_CHARACTERS / 2;
+    format!("{}...{}", escape(text.chars().take(half)), escape(text.chars().skip(length - half)))
+}
+
+fn escape(characters: impl Iterator<Item = char>) -> String {
+    let mut shown: String = String::new();
+    for character in characters {
+        match character {
+            '\t' => shown.push(character),
+            _ if character.is_control() || changes_layout(character) => {
+                shown.extend(character.escape_unicode());
+            }
+            _ => shown.push(character),
+        }
+    }
+    shown
+}
+
+/// Unicode's line breaks and its controls for the direction of text.
+fn changes_layout(character: char) -> bool {
+    matches!(
+        character,
+        '\u{61c}' | '\u{200e}' | '\u{200f}' | '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}'
+    )
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn controls_become_visible() {
+        assert_eq!(printable("a\x1b[2J\n\u{9b}\u{202e}é"), r"a\u{1b}[2J\u{a}\u{9b}\u{202e}é");
+    }
+
+    #[test]
+    fn long_text_keeps_both_ends() {
+        let shown = printable(&format!("start{}end", "é".repeat(10_000)));
+        assert!(shown.starts_with("start") && shown.ends_with("end"));
+        assert_eq!(shown.chars().count(), MAX_CHARACTERS + 3);
+    }
+}
