@@ -1,0 +1,153 @@
+//! Reads what a program expects from its `//@` directives and `//~` marks.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::fs;
+use std::path::Path;
+
+/// Two places, each `file:line`, in sorted order.
+pub type Pair = [String; 2];
+
+pub fn pair(mut places: Pair) -> Pair {
+    places.sort();
+    places
+}
+
+/// What the ownership filter does with the program's races on a first run.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub enum Filter {
+    #[default]
+    Reports,
+    MayHide,
+    Hides,
+}
+
+/// Whether a run says at exit that something went unchecked.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub enum Unchecked {
+    #[default]
+    Never,
+    Allowed,
+    Required,
+}
+
+#[derive(Clone, Default)]
+pub struct Expectation {
+    /// The program's file name.
+    pub file: String,
+    pub races: Vec<Pair>,
+    /// The number of reports, for a program whose reports have no lines.
+    pub unplaced: Option<usize>,
+    pub filter: Filter,
+    pub unchecked: Unchecked,
+    pub stacks: Vec<Vec<String>>,
+    pub stderr: Vec<String>,
+    pub stderr_lacks: Vec<String>,
+    pub stdout: String,
+    pub status: Option<i32>,
+    pub flags: Vec<String>,
+    pub options: String,
+    pub cpu_suffices: bool,
+}
+
+/// The marked lines, and which of them a directive has named.
+struct Marks<'a> {
+    places: BTreeMap<&'a str, String>,
+    used: BTreeSet<&'a str>,
+}
+
+impl Expectation {
+    pub fn read(path: &Path) -> Result<Self, String> {
+        let source: String = fs::read_to_string(path).map_err(|error| error.to_string())?;
+        Self::parse(&path.file_name().unwrap_or_default().to_string_lossy(), &source)
+    }
+
+    pub fn parse(file: &str, source: &str) -> Result<Self, String> {
+        let mut marks: Marks<'_> = Marks::find(file, source)?;
+        let mut it: Self = Expectation { file: file.into(), cpu_suffices: true, ..Self::default() };
+        let mut race_free: bool = false;
+        for (_, directive) in source.lines().filter_map(|line| line.split_once("//@")) {
+            match directive.split_once(':') {
+                None if directive.trim() == "race-free" => race_free = true,
+                None => return Err(format!("unknown directive `{}`", directive.trim())),
+                Some((name, value)) => it.apply(name.trim(), value.trim(), &mut marks)?,
+            }
+        }
+        let verdicts: [bool; 3] = [race_free, !it.races.is_empty(), it.unplaced.is_some()];
+        if verdicts.iter().filter(|&&given| given).count() != 1 {
+            return Err("a program needs just one of `race-free`, `race` and `reports`".into());
+        }
+        if it.filter != Filter::Reports && (it.races.is_empty() || it.unchecked != Unchecked::Never)
+        {
+            return Err("`filter` needs a `race`, and implies its own `unchecked`".into());
+        }
+        if let Some(mark) = marks.places.keys().find(|mark| !marks.used.contains(*mark)) {
+            return Err(format!("no directive uses the mark `{mark}`"));
+        }
+        it.races.sort();
+        Ok(it)
+    }
+
+    fn apply<'a>(
+        &mut self,
+        name: &str,
+        value: &'a str,
+        marks: &mut Marks<'a>,
+    ) -> Result<(), String> {
+        let bad = || -> String { format!("`{name}` does not take `{value}`") };
+        match (name, value) {
+            (_, "") => return Err(bad()),
+            ("race", _) => self.races.push(pair(marks.list(value)?.try_into().map_err(|_| bad())?)),
+            ("reports", _) => self.unplaced = Some(value.parse().map_err(|_| bad())?),
+            ("filter", "hides") => self.filter = Filter::Hides,
+            ("filter", "may-hide") => self.filter = Filter::MayHide,
+            ("unchecked", "allowed") => self.unchecked = Unchecked::Allowed,
+            ("unchecked", "required") => self.unchecked = Unchecked::Required,
+            ("stack", _) => self.stacks.push(marks.list(value)?),
+            ("stderr", _) => self.stderr.push(marks.expand(value)?),
+            ("stderr-lacks", _) => self.stderr_lacks.push(marks.expand(value)?),
+            ("stdout", _) => self.stdout.extend([value, "\n"]),
+            ("status", _) => self.status = Some(value.parse().map_err(|_| bad())?),
+            ("flags", _) => self.flags.extend(value.split_whitespace().map(String::from)),
+            ("options", _) => self.options.extend([" ", value]),
+            ("needs-cpu", "avx2") => self.cpu_suffices &= is_x86_feature_detected!("avx2"),
+            ("needs-cpu", "avx512f") => self.cpu_suffices &= is_x86_feature_detected!("avx512f"),
+            ("filter" | "unchecked" | "needs-cpu", _) => return Err(bad()),
+            _ => return Err(format!("unknown directive `{name}`")),
+        }
+        Ok(())
+    }
+}
+
+impl<'a> Marks<'a> {
+    fn find(file: &str, source: &'a str) -> Result<Self, String> {
+        let mut places: BTreeMap<&'a str, String> = BTreeMap::new();
+        for (line, number) in source.lines().zip(1_u32..) {
+            if let Some((_, mark)) = line.split_once("//~")
+                && places.insert(mark.trim(), format!("{file}:{number}")).is_some()
+            {
+                return Err(format!("two lines are marked `{}`", mark.trim()));
+            }
+        }
+        Ok(Marks { places, used: BTreeSet::new() })
+    }
+
+    fn place(&mut self, mark: &'a str) -> Result<String, String> {
+        self.used.insert(mark);
+        self.places.get(mark).cloned().ok_or_else(|| format!("no line is marked `{mark}`"))
+    }
+
+    fn list(&mut self, marks: &'a str) -> Result<Vec<String>, String> {
+        marks.split_whitespace().map(|mark| self.place(mark)).collect()
+    }
+
+    /// Replaces each `{mark}` with its place.
+    fn expand(&mut self, mut text: &'a str) -> Result<String, String> {
+        let mut expanded: String = String::new();
+        while let Some((before, rest)) = text.split_once('{') {
+            let mark: &str;
+            (mark, text) = rest.split_once('}').ok_or("a `{` is not closed")?;
+            expanded.extend([before, &self.place(mark)?]);
+        }
+        Ok(expanded + text)
+    }
+}
