@@ -1,0 +1,5 @@
+//! The `raddle` command.
+
+fn main() -> std::process::ExitCode {
+    raddle::main()
+}

@@ -1,0 +1,109 @@
+//! The command line of `cargo raddle`. Nearly all of it is Cargo's, and passes through.
+
+use std::ffi::{OsStr, OsString};
+use std::fs;
+
+use anyhow::{Context, Result, ensure};
+use clap::Parser;
+
+use crate::response::after;
+use crate::{cli, options};
+
+const SUBCOMMANDS: [&str; 6] = ["build", "run", "test", "bench", "nextest", "clean"];
+
+/// Builds and runs Rust code with race checks, the standard library included.
+#[derive(Parser)]
+#[command(name = "cargo-raddle", bin_name = "cargo raddle", version, after_help = options::help())]
+struct Cli {
+    /// Check every access to the byte, leaving nothing to the ownership filter
+    #[arg(long)]
+    exact: bool,
+    /// The Cargo command to run
+    #[arg(value_parser = SUBCOMMANDS)]
+    command: String,
+    /// Its usual arguments
+    arguments: Vec<OsString>,
+}
+
+#[derive(Default)]
+pub struct Invocation {
+    pub subcommand: String,
+    /// What follows the subcommand, less what Raddle has taken out.
+    pub arguments: Vec<OsString>,
+    pub exact: bool,
+    pub wants_help: bool,
+    pub target_dir: Option<OsString>,
+    pub targets: Vec<String>,
+    /// The arguments that bear on where the workspace and its target directory are.
+    pub location: Vec<OsString>,
+}
+
+impl Invocation {
+    pub fn parse(mut words: Vec<OsString>) -> Result<Self> {
+        let end: usize = words.iter().position(|word| word == "--").unwrap_or(words.len());
+        // After `--` all is the program's. The test harness has an `--exact` of its own.
+        let programs: Vec<OsString> = words.split_off(end);
+        ensure!(words.iter().all(|word| word != "--control"), cli::NO_CONTROL);
+        let subcommand: Option<usize> = words.iter().position(|word| after(word, "-").is_none());
+        let rest: Vec<OsString> = words.split_off(subcommand.map_or(end, |index| index + 1));
+        let cli: Cli = Cli::parse_from([OsString::from("cargo-raddle")].into_iter().chain(words));
+
+        let mut invocation: Self =
+            Self { subcommand: cli.command, exact: cli.exact, ..Self::default() };
+        let mut rest: std::vec::IntoIter<OsString> = rest.into_iter();
+        while let Some(word) = rest.next() {
+            invocation.take(word, &mut rest)?;
+        }
+        invocation.arguments.extend(programs);
+        Ok(invocation)
+    }
+
+    fn take(&mut self, word: OsString, rest: &mut impl Iterator<Item = OsString>) -> Result<()> {
+        let mut value_of = |flag: &str| -> Result<Option<OsString>> {
+            match after(&word, flag) {
+                Some(tail) if tail.is_empty() => {
+                    rest.next().map(Some).with_context(|| format!("`{flag}` needs a value"))
+                }
+                tail => Ok(tail.and_then(|tail| after(tail, "=")).map(OsStr::to_owned)),
+            }
+        };
+        if word == "--exact" {
+            self.exact = true;
+        } else if let Some(directory) = value_of("--target-dir")? {
+            self.target_dir = Some(directory);
+        } else if let Some(target) = value_of("--target")? {
+            self.targets.push(target.to_string_lossy().into_owned());
+        } else if let Some(path) = value_of("--manifest-path")? {
+            self.locate("--manifest-path", path);
+        } else if let Some(setting) = value_of("--config")? {
+            check_setting(&setting)?;
+            self.locate("--config", setting);
+        } else {
+            self.wants_help |= word == "--help" || word == "-h";
+            self.arguments.push(word);
+        }
+        Ok(())
+    }
+
+    fn locate(&mut self, flag: &str, value: OsString) {
+        self.location.extend([flag.into(), value.clone()]);
+        self.arguments.extend([flag.into(), value]);
+    }
+}
+
+/// Refuses a `--config` that Raddle's environment would silently override, or be overridden by.
+fn check_setting(setting: &OsStr) -> Result<()> {
+    let text: String =
+        fs::read_to_string(setting).unwrap_or_else(|_| setting.to_string_lossy().into_owned());
+    for line in text.lines() {
+        let key: &str = line.split('=').next().unwrap_or_default().trim();
+        let name: &str = key.rsplit('.').next().unwrap_or_default();
+        ensure!(
+            !["rustflags", "rustdocflags", "linker", "target", "target-dir"].contains(&name),
+            "Raddle cannot merge `{}` from --config with its own settings; set it in \
+             .cargo/config.toml or in the environment",
+            key.escape_debug()
+        );
+    }
+    Ok(())
+}

@@ -1,0 +1,57 @@
+//! Has build scripts compile their C and C++ with Raddle, if there is a clang for it.
+
+use std::env;
+use std::ffi::OsString;
+use std::path::Path;
+use std::process::Command;
+
+use anyhow::Result;
+
+use super::{TARGET, setup};
+use crate::cc::{self, Language};
+use crate::cli;
+
+/// The name under which Raddle is a build script's C compiler.
+pub const CC: &str = "raddle-clang";
+/// As [`CC`], for C++.
+pub const CXX: &str = "raddle-clang++";
+
+/// Sets the variables that the `cc` and `cmake` crates read, unless the user has.
+pub fn apply(cargo: &mut Command, tools: &Path) {
+    for (language, variable, name) in [(Language::C, "CC", CC), (Language::Cxx, "CXX", CXX)] {
+        let specific: String = format!("{variable}_{}", TARGET.replace('-', "_"));
+        let spellings: [String; 4] = [
+            format!("{variable}_{TARGET}"),
+            specific.clone(),
+            format!("HOST_{variable}"),
+            variable.into(),
+        ];
+        let chosen: Option<(&String, OsString)> = spellings.iter().find_map(|spelling| {
+            Some((spelling, env::var_os(spelling).filter(|v| !v.is_empty())?))
+        });
+        match chosen {
+            Some((_, value)) if value.to_string_lossy().contains("raddle") => {}
+            Some((spelling, _)) => cli::say(format_args!(
+                "note: {spelling} is set, so what build scripts compile with it goes unchecked; \
+                 unset it to check that code too"
+            )),
+            None if cc::is_available(language) => {
+                cargo.env(specific, tools.join(name));
+            }
+            None => {}
+        }
+    }
+}
+
+/// Compiles for a build script.
+///
+/// The variables above also reach code that is built for a build script or a procedural macro,
+/// which has no runtime. Cargo withholds Raddle's flags from just that code, which tells it apart.
+pub fn main(language: Language, arguments: &[OsString]) -> Result<u8> {
+    let flags: String = env::var("CARGO_ENCODED_RUSTFLAGS").unwrap_or_default();
+    if flags.contains(setup::PREFIX) {
+        return cc::main(language, arguments.to_vec());
+    }
+    // The build script has seen `clang` in this program's name, and may pass flags to suit.
+    cc::run_plainly(language, arguments)
+}

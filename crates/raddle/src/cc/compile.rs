@@ -1,0 +1,101 @@
+//! Runs clang's frontend, and turns its bitcode into instrumented code.
+
+use std::ffi::{OsStr, OsString};
+use std::fs;
+use std::path::{Path, PathBuf};
+use std::thread;
+
+use anyhow::{Context, Result, bail};
+use raddle_instrument::{Llvm, OptLevel, Output as Product, Settings, Source};
+
+use super::arguments::Request;
+use super::compiler::Language;
+use super::plan::{ACTIONS, Job};
+use crate::response::after;
+use crate::{llvm, output, process};
+
+/// Frontend flags that rely on passes in clang's own pipeline, and what the user asked for.
+const UNSUPPORTED: [(&str, &str); 5] = [
+    ("-fprofile-instrument=", "-fprofile-generate or -fprofile-instr-generate"),
+    ("-coverage-notes-file", "--coverage"),
+    ("-coverage-data-file", "--coverage"),
+    ("-fsanitize-coverage-", "-fsanitize-coverage or -fsanitize=fuzzer"),
+    ("-fpass-plugin=", "-fpass-plugin"),
+];
+
+pub struct Frontend<'a> {
+    flags: Vec<OsString>,
+    language: Language,
+    scratch: &'a Path,
+    llvm: Option<Llvm>,
+}
+
+impl<'a> Frontend<'a> {
+    pub fn new(request: &Request, language: Language, scratch: &'a Path) -> Self {
+        Self { flags: request.frontend_flags(), language, scratch, llvm: None }
+    }
+
+    /// Runs a job that generates no code. It gets the same flags as one that does, so that
+    /// preprocessed sources and precompiled headers agree with what is compiled.
+    pub fn run(&self, job: &Job) -> Result<u8> {
+        let arguments: Vec<OsString> = [&job.arguments[..], &self.flags].concat();
+        process::run_tool(&job.program, &arguments, self.scratch)
+    }
+
+    /// Has the frontend stop at unoptimised bitcode, and does the rest of the job itself.
+    pub fn generate(&mut self, job: &Job, product: Product) -> Result<u8> {
+        for (flag, feature) in UNSUPPORTED {
+            if job.arguments.iter().any(|word| after(word, flag).is_some()) {
+                bail!("{feature} does not work together with Raddle; use a separate build");
+            }
+        }
+        let target: &Path = Path::new(job.output().context("the compiler's job names no output")?);
+        let bitcode: PathBuf = self.scratch.join("unoptimised.bc");
+        let mut arguments: Vec<OsString> = job.arguments.clone();
+        arguments.retain(|word| ACTIONS.iter().all(|(flag, _)| word != flag));
+        arguments.extend_from_slice(&self.flags);
+        arguments.extend(["-emit-llvm-bc", "-disable-llvm-passes", "-o"].map(OsString::from));
+        arguments.push(bitcode.clone().into());
+
+        let (loaded, language, scratch): (&mut Option<Llvm>, Language, &Path) =
+            (&mut self.llvm, self.language, self.scratch);
+        let mut work = || -> Result<u8> {
+            let status: u8 = process::run_tool(&job.program, &arguments, scratch)?;
+            if status != 0 {
+                return Ok(status);
+            }
+            let llvm: &Llvm = match loaded {
+                Some(llvm) => llvm,
+                None => loaded.insert(llvm::load(&language.llvm_of(Path::new(&job.program))?)?),
+            };
+            let source: &OsStr = job.arguments.last().map_or(OsStr::new(""), OsString::as_os_str);
+            let code: Vec<u8> = llvm
+                .compile(&[&fs::read(&bitcode)?], &settings(job, product))
+                .with_context(|| format!("cannot compile {}", source.display()))?;
+            output::write(target, &code)?;
+            Ok(0)
+        };
+        thread::scope(|scope| llvm::join(llvm::spawn(scope, &mut work)?))
+    }
+}
+
+fn settings(job: &Job, output: Product) -> Settings {
+    let level: Option<OptLevel> = job.arguments.iter().rev().find_map(|word| {
+        Some(match word.to_str()?.strip_prefix("-O")? {
+            "0" => OptLevel::O0,
+            "" | "1" | "g" => OptLevel::O1,
+            "2" => OptLevel::O2,
+            "s" => OptLevel::Os,
+            "z" => OptLevel::Oz,
+            other if other == "fast" || other.parse::<u32>().is_ok() => OptLevel::O3,
+            _ => return None,
+        })
+    });
+    Settings {
+        opt_level: level.unwrap_or(OptLevel::O0),
+        source: Source::Clang,
+        output,
+        function_sections: job.arguments.iter().any(|word| word == "-ffunction-sections"),
+        cpu: job.value_of("-target-cpu").and_then(OsStr::to_str).map(String::from),
+    }
+}

@@ -1,0 +1,77 @@
+//! The command line: which command was asked for.
+
+use std::ffi::{OsStr, OsString};
+use std::fmt::Display;
+use std::io::{self, Write};
+use std::path::Path;
+
+use anyhow::Result;
+use clap::{Parser, Subcommand};
+use raddle_abi::finding::RENDER_COMMAND;
+
+use crate::cc::{self, Language};
+use crate::{cargo, run};
+
+/// The refusal of `--control`, which every driver gives.
+pub const NO_CONTROL: &str =
+    "this version of Raddle has no `--control` builds; leave the flag out to check for races";
+
+/// Finds data races in unmodified C, C++ and Rust programs.
+#[derive(Parser)]
+#[command(name = "raddle", version, after_help = "For Rust, see `cargo raddle --help`.")]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Compile and link C as clang does, with race checks. RADDLE_CC names the clang to use
+    Cc { arguments: Vec<OsString> },
+    /// Compile and link C++ as clang++ does, with race checks. RADDLE_CXX names the clang++ to use
+    #[command(name = "c++")]
+    Cxx { arguments: Vec<OsString> },
+    /// Run a program that Raddle built, remembering what to watch in its next run
+    Run(run::Arguments),
+    /// Print the finding that a checked program sends on standard input
+    #[command(name = RENDER_COMMAND, hide = true)]
+    Render,
+}
+
+/// Prints one line of Raddle's own on standard error.
+pub fn say(message: impl Display) {
+    // A closed standard error is no reason to fail, and there is nowhere to say so.
+    let _: io::Result<()> = writeln!(io::stderr(), "raddle: {message}");
+}
+
+/// Runs the command, and returns its exit status.
+pub fn dispatch(words: Vec<OsString>) -> Result<u8> {
+    let name: Option<&str> =
+        words.first().and_then(|path| Path::new(path).file_name()).and_then(OsStr::to_str);
+    let first: Option<&str> = words.get(1).and_then(|word| word.to_str());
+    match (name, first) {
+        (Some(cargo::linker::NAME), _) => return cargo::linker::main(words[1..].to_vec()),
+        (Some(cargo::native::CC), _) => return cargo::native::main(Language::C, &words[1..]),
+        (Some(cargo::native::CXX), _) => return cargo::native::main(Language::Cxx, &words[1..]),
+        (Some("cargo-raddle"), Some("raddle")) => return cargo::main(words[2..].to_vec()),
+        (Some("cargo-raddle"), _) if first != Some(RENDER_COMMAND) => {
+            return cargo::main(words[1..].to_vec());
+        }
+        _ => {}
+    }
+    // A compiler's arguments bypass clap: `--help` and `--` among them are clang's.
+    let command: Command = match first {
+        Some("cc") => Command::Cc { arguments: words[2..].to_vec() },
+        Some("c++") => Command::Cxx { arguments: words[2..].to_vec() },
+        _ => Cli::parse_from(words).command,
+    };
+    match command {
+        Command::Cc { arguments } => cc::main(Language::C, arguments),
+        Command::Cxx { arguments } => cc::main(Language::Cxx, arguments),
+        Command::Run(arguments) => run::main(arguments),
+        Command::Render => {
+            raddle_report::render_request(io::stdin().lock(), anstream::stderr(), io::stdout())?;
+            Ok(0)
+        }
+    }
+}

@@ -1,0 +1,108 @@
+//! The runtime's object, which this command carries inside itself.
+
+use std::os::unix::ffi::OsStrExt;
+use std::path::PathBuf;
+
+use anyhow::{Context, Result, ensure};
+use object::write::{self, SectionId, StandardSection, SymbolSection};
+use object::{
+    Architecture, BinaryFormat, Endianness, Object, ObjectSymbol, SectionKind, SymbolFlags,
+    SymbolKind, SymbolScope,
+};
+use raddle_abi::link::{REPORTER_FIELD_BYTES, REPORTER_MARKER};
+
+use crate::cache::{Cache, Key};
+use crate::{output, process};
+
+/// ELF is read in place, which needs its natural alignment.
+#[repr(C, align(8))]
+struct Aligned<T: ?Sized>(T);
+
+static OBJECT: &Aligned<[u8]> = &Aligned(*include_bytes!(env!("RADDLE_RUNTIME_OBJECT")));
+
+const CACHE_LIMIT_BYTES: u64 = 64 << 20;
+
+/// What the runtime offers and needs.
+pub struct Runtime {
+    exports: Vec<&'static str>,
+    imports: Vec<&'static str>,
+}
+
+impl Runtime {
+    pub fn read() -> Result<Self> {
+        let file: object::File = object::File::parse(&OBJECT.0)?;
+        let mut runtime: Self = Self { exports: Vec::new(), imports: Vec::new() };
+        for symbol in file.symbols().filter(ObjectSymbol::is_global) {
+            if symbol.is_undefined() {
+                runtime.imports.push(symbol.name()?);
+            } else if symbol.scope() == SymbolScope::Dynamic {
+                runtime.exports.push(symbol.name()?);
+            }
+        }
+        Ok(runtime)
+    }
+
+    /// The exported names, as a dynamic list or a version script gives them.
+    pub fn export_list(&self) -> String {
+        self.exports.iter().map(|name| format!("  {name};\n")).collect()
+    }
+
+    /// The libraries to link. Before glibc 2.34, threads and `dlsym` had their own.
+    pub fn libraries(&self) -> Vec<&'static str> {
+        let mut libraries: Vec<&str> = vec!["-lpthread", "-ldl", "-lc"];
+        if self.imports.iter().any(|name| name.starts_with("_Unwind_")) {
+            libraries.push("-lgcc_s");
+        }
+        libraries
+    }
+
+    /// An object that defines every export weakly, for a link whose result is thrown away.
+    pub fn stand_ins(&self) -> Result<Vec<u8>> {
+        let mut file: write::Object =
+            write::Object::new(BinaryFormat::Elf, Architecture::X86_64, Endianness::Little);
+        let text: SectionId = file.section_id(StandardSection::Text);
+        let trap: u64 = file.append_section_data(text, &[0xcc], 1);
+        file.add_section(Vec::new(), b".note.GNU-stack".to_vec(), SectionKind::Other);
+        for name in &self.exports {
+            file.add_symbol(write::Symbol {
+                name: name.as_bytes().to_vec(),
+                value: trap,
+                size: 1,
+                kind: SymbolKind::Text,
+                scope: SymbolScope::Dynamic,
+                weak: true,
+                section: SymbolSection::Section(text),
+                flags: SymbolFlags::None,
+            });
+        }
+        Ok(file.write()?)
+    }
+
+    /// The path of a copy in the user's cache that knows where its reporter is.
+    pub fn extract() -> Result<PathBuf> {
+        let reporter: PathBuf = process::reporter()?;
+        let reporter: &[u8] = reporter.as_os_str().as_bytes();
+        let key: Key = Key::of([&OBJECT.0, reporter]);
+        let cache: Cache = Cache::of_user("runtime", CACHE_LIMIT_BYTES)?;
+        let length: Option<u64> = cache.open(key, "o").and_then(|f| Some(f.metadata().ok()?.len()));
+        if length != Some(OBJECT.0.len() as u64) {
+            output::write(&cache.path(key, "o"), &with_reporter(reporter)?)?;
+            cache.trim();
+        }
+        Ok(cache.path(key, "o"))
+    }
+}
+
+fn with_reporter(reporter: &[u8]) -> Result<Vec<u8>> {
+    let mut field: Vec<u8> = REPORTER_MARKER.to_vec();
+    field.resize(REPORTER_FIELD_BYTES, 0);
+    let start: usize = memchr::memmem::find(&OBJECT.0, &field)
+        .context("the runtime has no field for its reporter's path; reinstall Raddle")?;
+    ensure!(
+        REPORTER_MARKER.len() + reporter.len() < REPORTER_FIELD_BYTES,
+        "the path of `raddle` is too long to record in a program; install it elsewhere"
+    );
+    let mut object: Vec<u8> = OBJECT.0.to_vec();
+    object[start + REPORTER_MARKER.len()..][..reporter.len()].copy_from_slice(reporter);
+    Ok(object)
+}

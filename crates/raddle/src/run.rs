@@ -1,0 +1,72 @@
+//! `raddle run`: starts a checked program with a profile and a reporter.
+
+use std::ffi::{OsStr, OsString};
+use std::fs::File;
+use std::os::unix::process::CommandExt;
+use std::path::{Path, PathBuf};
+use std::process::Command;
+
+use anyhow::{Context, Result, ensure};
+use object::{Object, ReadCache};
+use raddle_abi::link::NOTE_SECTION;
+use raddle_abi::options::{USAGE_STATUS, VARIABLE};
+
+use crate::{cli, options, process};
+
+#[derive(clap::Args)]
+#[command(after_help = options::help())]
+pub struct Arguments {
+    /// What to look for. The only mode is `races`
+    #[arg(long, default_value = "races")]
+    mode: String,
+    /// Check every access to the byte, leaving nothing to the ownership filter
+    #[arg(long)]
+    exact: bool,
+    #[arg(long, hide = true)]
+    control: bool,
+    /// The program and its arguments
+    #[arg(value_name = "PROGRAM", required = true, trailing_var_arg = true)]
+    command: Vec<OsString>,
+}
+
+/// Becomes the program, or says why not with the status that the runtime gives to bad options.
+pub fn main(arguments: Arguments) -> Result<u8> {
+    launch(arguments).or_else(|error| {
+        cli::say(format_args!("error: {error:#}"));
+        Ok(USAGE_STATUS as u8)
+    })
+}
+
+fn launch(arguments: Arguments) -> Result<u8> {
+    ensure!(!arguments.control, cli::NO_CONTROL);
+    ensure!(
+        arguments.mode == "races",
+        "this version of Raddle has no mode `{}`; the only mode is `races`",
+        arguments.mode.escape_debug()
+    );
+    let options: OsString = options::extended(arguments.exact)?;
+    let name: &OsStr = &arguments.command[0];
+    let program: PathBuf = process::find(name).with_context(|| {
+        let remedy: String = match name.to_str().filter(|name| Path::new(name).is_file()) {
+            Some(name) => format!("for the file in this folder, write ./{name}"),
+            None => "give the path of a program that Raddle built".into(),
+        };
+        format!("cannot find the program {}; {remedy}", name.display())
+    })?;
+    ensure!(process::is_executable(&program), "{} is not an executable file", program.display());
+    ensure!(
+        has_runtime(&program)?,
+        "{} was not built by Raddle; build it with `raddle cc`, `raddle c++` or `cargo raddle build`",
+        program.display()
+    );
+    process::exec(
+        Command::new(program).arg0(name).args(&arguments.command[1..]).env(VARIABLE, options),
+    )
+}
+
+fn has_runtime(program: &Path) -> Result<bool> {
+    let file: File =
+        File::open(program).with_context(|| format!("cannot read {}", program.display()))?;
+    let data: ReadCache<File> = ReadCache::new(file);
+    Ok(object::File::parse(&data).is_ok_and(|elf| elf.section_by_name(NOTE_SECTION).is_some()))
+}
