@@ -5,11 +5,16 @@
 //! code that it emits.
 
 #![deny(unsafe_code)]
+// Handles hash by address, which the context that they refer to cannot change.
+#![allow(clippy::mutable_key_type)]
 
+mod analysis;
+mod emit;
 mod error;
 #[allow(unsafe_code)]
 mod llvm;
 mod pipeline;
+mod plan;
 mod sections;
 mod settings;
 

@@ -1,7 +1,12 @@
 //! The order of work: link, mark, optimise, instrument, clean up, emit.
 
 use crate::llvm::{Api, Context, Machine, Module};
-use crate::{Error, OptLevel, Output, Settings, Source, sections};
+use crate::{Error, OptLevel, Output, Settings, Source, emit, sections};
+
+/// Gives each loop one way in, so that a pointer that walks an array has a base outside the loop.
+const PREPARE: &str = "function(loop-simplify)";
+/// Puts the flags in registers. Nothing that could merge, move or invent an access may run here.
+const CLEAN_UP: &str = "function(mem2reg)";
 
 pub fn compile(api: &Api, modules: &[&[u8]], settings: &Settings) -> Result<Vec<u8>, Error> {
     let context: Context = Context::new(api);
@@ -16,7 +21,13 @@ pub fn compile(api: &Api, modules: &[&[u8]], settings: &Settings) -> Result<Vec<
         machine.run_passes(optimiser(settings.opt_level))?;
     }
     sections::drop_embedded_bitcode(&module);
-    //INSTRUMENT
+    if settings.opt_level != OptLevel::O0 {
+        machine.run_passes(PREPARE)?;
+    }
+    emit::instrument(&module, settings.source);
+    if settings.opt_level != OptLevel::O0 {
+        machine.run_passes(CLEAN_UP)?;
+    }
     if cfg!(debug_assertions) {
         module.verify().map_err(|why: String| Error::Compile(format!("invalid IR: {why}")))?;
     }

@@ -139,6 +139,7 @@ table! {
         LLVMStoreSizeOfType(Raw, Raw) -> u64;
         LLVMABISizeOfType(Raw, Raw) -> u64;
         LLVMOffsetOfElement(Raw, Raw, c_uint) -> u64;
+        LLVMPreferredAlignmentOfGlobal(Raw, Raw) -> c_uint;
         LLVMConstInt(Raw, u64, Bool) -> Raw;
         LLVMConstNull(Raw) -> Raw;
         LLVMGetUndef(Raw) -> Raw;
@@ -250,6 +251,11 @@ table! {
         LLVMBuildRetVoid(Raw) -> Raw;
     }
     optional {
+        LLVMGetFirstDbgRecord(Raw) -> Raw;
+        LLVMGetNextDbgRecord(Raw) -> Raw;
+        LLVMDbgRecordGetKind(Raw) -> c_int;
+        LLVMDbgRecordGetDebugLoc(Raw) -> Raw;
+        LLVMDbgVariableRecordGetValue(Raw, c_uint) -> Raw;
         LLVMGetNSW(Raw) -> Bool;
         LLVMGetNUW(Raw) -> Bool;
         LLVMGetNNeg(Raw) -> Bool;

@@ -12,7 +12,6 @@ use super::{Block, Context, Location, Opcode, Type, Value};
 pub enum Predicate {
     Equal = 32,
     NotEqual = 33,
-    Above = 34,
     Below = 36,
     BelowOrEqual = 37,
     Less = 40,

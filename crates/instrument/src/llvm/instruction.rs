@@ -2,7 +2,7 @@
 
 use std::ffi::c_int;
 
-use super::api::Raw;
+use super::api::{Raw, chain};
 use super::{Block, Context, Type, Value, ValueKind};
 
 macro_rules! opcodes {
@@ -128,6 +128,35 @@ impl<'c> Value<'c> {
         }
         let raw: Raw = ffi!(self.context.api, LLVMInstructionGetDebugLoc(self.raw));
         (!raw.is_null()).then_some(Location { context: self.context, raw })
+    }
+
+    /// The addresses that debug information declares to be variables at this instruction, with the
+    /// places of their declarations. LLVM 19 to 21 have no way to ask.
+    pub fn declared_variables(self) -> Vec<(Value<'c>, Location<'c>)> {
+        const DECLARE: c_int = 1;
+        let (context, api) = (self.context, self.context.api);
+        if self.callee_name() == "llvm.dbg.declare" {
+            return self.operand(0).node_operand(0).zip(self.location()).into_iter().collect();
+        }
+        let (Some(first), Some(next), Some(kind), Some(location), Some(address)) = (
+            api.LLVMGetFirstDbgRecord,
+            api.LLVMGetNextDbgRecord,
+            api.LLVMDbgRecordGetKind,
+            api.LLVMDbgRecordGetDebugLoc,
+            api.LLVMDbgVariableRecordGetValue,
+        ) else {
+            return Vec::new();
+        };
+        // SAFETY: the records are those of a live instruction, and a declaration has one address.
+        unsafe {
+            chain(first(self.raw), |record: Raw| next(record))
+                .filter(|&record: &Raw| kind(record) == DECLARE)
+                .filter_map(|record: Raw| {
+                    let variable: Value = context.optional(address(record, 0))?;
+                    Some((variable, Location { context, raw: location(record) }))
+                })
+                .collect()
+        }
     }
 
     /// A phi's values, each with the block that it comes from.

@@ -144,6 +144,11 @@ impl<'c> Module<'c> {
         ffi!(self.context.api, LLVMABISizeOfType(self.layout(), ty.raw))
     }
 
+    /// The alignment that a variable gets, whether or not it states one.
+    pub fn alignment_of(&self, variable: Value) -> u32 {
+        ffi!(self.context.api, LLVMPreferredAlignmentOfGlobal(self.layout(), variable.raw))
+    }
+
     pub fn field_offset(&self, structure: Type, field: u32) -> u64 {
         ffi!(self.context.api, LLVMOffsetOfElement(self.layout(), structure.raw, field))
     }

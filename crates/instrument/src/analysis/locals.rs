@@ -1,0 +1,105 @@
+//! A function's stack variables, and the memory that its accesses need no check for.
+
+use rustc_hash::FxHashSet;
+
+use super::accesses::{is_vtable_access, line_of};
+use super::bases::{Bases, is_merge, strip_offsets};
+use super::cfg::Cfg;
+use super::escape::escapes;
+use super::program::Program;
+use crate::Source;
+use crate::llvm::{Module, Opcode, Value, ValueKind};
+
+/// A variable in the fixed part of the frame whose address escapes.
+pub struct Local<'c> {
+    pub alloca: Value<'c>,
+    pub size: u64,
+}
+
+/// Tells memory that another thread could be writing from memory that none could.
+pub struct Memory<'a, 'c> {
+    program: &'a Program<'c>,
+    pub bases: Bases<'c>,
+    private: FxHashSet<Value<'c>>,
+    pub escaping: Vec<Local<'c>>,
+}
+
+impl<'a, 'c> Memory<'a, 'c> {
+    pub fn new(module: &Module<'c>, program: &'a Program<'c>, cfg: &Cfg<'c>) -> Memory<'a, 'c> {
+        let bases: Bases = Bases::new(cfg);
+        let function: Value = cfg.blocks[0].function();
+        let copies = (0..)
+            .zip(function.parameters())
+            .filter_map(|(index, parameter)| function.copied_type(index).map(|_| parameter));
+        let allocas = cfg.blocks.iter().flat_map(|block| block.instructions());
+        let mut private: FxHashSet<Value> = FxHashSet::default();
+        let mut escaping: Vec<Local> = Vec::new();
+        for variable in copies.chain(allocas.filter(|at: &Value| at.opcode() == Opcode::Alloca)) {
+            if !escapes(variable, |merge: Value| bases.of(merge) == variable) {
+                private.insert(variable);
+            } else if let Some(size @ 1..) = static_size(module, variable) {
+                escaping.push(Local { alloca: variable, size });
+            }
+        }
+        Memory { program, bases, private, escaping }
+    }
+
+    /// Whether only this thread can reach what a pointer points to.
+    pub fn is_private(&self, pointer: Value<'c>) -> bool {
+        if !pointer.ty().is_plain_pointer() {
+            return true;
+        }
+        let base: Value = self.bases.of(pointer);
+        self.private.contains(&base)
+            || self.program.is_private_thread_local(base)
+            || base.callee_name() == "__errno_location"
+    }
+
+    /// Whether a plain access by `instruction` through `pointer` could be part of a race.
+    pub fn needs_check(&self, instruction: Value<'c>, pointer: Value<'c>) -> bool {
+        !(self.is_private(pointer)
+            || is_exempt(self.bases.of(pointer), 2)
+            || instruction.metadata("nosanitize").is_some()
+            || instruction.metadata("invariant.load").is_some()
+            || self.is_probably_invented(instruction))
+    }
+
+    /// Code that was optimised without the sanitiser's mark may load ahead of the condition that
+    /// guards the load. Moving it there takes away both its line and its promise of a defined value.
+    fn is_probably_invented(&self, instruction: Value<'c>) -> bool {
+        self.program.source == Source::OptimisedRust
+            && instruction.opcode() == Opcode::Load
+            && instruction.metadata("noundef").is_none()
+            && line_of(instruction).is_none()
+    }
+}
+
+/// Whether a base is constant data, a vtable or one of the compiler's racy counters.
+fn is_exempt(base: Value, depth: u32) -> bool {
+    if base.kind() == ValueKind::Variable {
+        let is_counter = |prefix: &&str| base.name().starts_with(prefix);
+        return base.is_constant_variable()
+            || ["__profc_", "__profbm_", "__llvm_gcov", "__sancov_"].iter().any(is_counter);
+    }
+    if is_merge(base) && depth > 0 {
+        let condition: usize = (base.opcode() == Opcode::Select).into();
+        let mut inputs = base.operands().skip(condition);
+        return inputs.all(|input: Value| is_exempt(strip_offsets(input), depth - 1));
+    }
+    base.opcode() == Opcode::Load && is_vtable_access(base)
+}
+
+/// The size of an alloca that is part of the fixed frame.
+pub fn static_size(module: &Module, value: Value) -> Option<u64> {
+    if value.opcode() != Opcode::Alloca || value.block() != value.block().function().entry_block() {
+        return None;
+    }
+    let count: u64 = value.operand(0).as_integer()?.try_into().ok()?;
+    module.allocation_size(value.allocated_type()).checked_mul(count)
+}
+
+/// The variable whose life an instruction starts.
+pub fn started_variable(instruction: Value) -> Option<Value> {
+    let starts: bool = instruction.callee_name().starts_with("llvm.lifetime.start");
+    starts.then(|| strip_offsets(instruction.operand(instruction.argument_count() - 1)))
+}

@@ -1,0 +1,12 @@
+//! Facts about the optimised program. Nothing here changes it.
+
+pub mod accesses;
+pub mod address;
+pub mod bases;
+pub mod cfg;
+mod dominators;
+pub mod escape;
+pub mod libraries;
+pub mod locals;
+pub mod program;
+pub mod stride;

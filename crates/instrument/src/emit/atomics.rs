@@ -1,0 +1,168 @@
+//! Atomic operations and fences.
+//!
+//! The runtime performs narrow loads itself. Every other operation stays the program's own, between
+//! a call that locks the variable and one that says what happened to it.
+
+use raddle_abi::entry::atomic::{ACQUIRE, READS, RELEASE, SIZE_SHIFT, WRITES};
+use raddle_abi::entry::{ATOMIC_BEGIN, ATOMIC_END, ATOMIC_LOAD, FENCE};
+
+use super::emitter::Emitter;
+use crate::analysis::accesses::site_of;
+use crate::analysis::locals::Memory;
+use crate::llvm::{Builder, Opcode, Ordering, Predicate, Type, TypeKind, Value};
+
+pub fn needs_hook<'c>(memory: &Memory<'_, 'c>, instruction: Value<'c>) -> bool {
+    match instruction.opcode() {
+        Opcode::Fence => !instruction.is_signal_fence(),
+        Opcode::Call | Opcode::Invoke => is_library_call(instruction),
+        _ => instruction.ordering().is_some() && !memory.is_private(variable_of(instruction)),
+    }
+}
+
+fn variable_of(instruction: Value) -> Value {
+    instruction.operand((instruction.opcode() == Opcode::Store).into())
+}
+
+fn ordering_bits(ordering: Option<Ordering>) -> u32 {
+    match ordering {
+        None | Some(Ordering::Relaxed) => 0,
+        Some(Ordering::Acquire) => ACQUIRE,
+        Some(Ordering::Release) => RELEASE,
+        Some(Ordering::AcquireRelease) => ACQUIRE | RELEASE,
+    }
+}
+
+/// The orderings that mean something for an operation: a load cannot release, nor a store acquire.
+fn meaningful(effects: u32) -> u32 {
+    (if effects & READS != 0 { ACQUIRE } else { 0 })
+        | (if effects & WRITES != 0 { RELEASE } else { 0 })
+}
+
+pub fn emit<'c>(emitter: &Emitter<'_, 'c>, atomic: Value<'c>) {
+    let (builder, context) = (&emitter.builder, emitter.context);
+    builder.locate(site_of(atomic));
+    builder.before(atomic);
+    if let Some(call) = LibraryCall::recognise(atomic) {
+        return call.emit(emitter, atomic);
+    }
+    let operation = |effects: u32, ordering: Option<Ordering>, ty: Type| {
+        let size: u32 = emitter.module.store_size(ty) as u32;
+        context.i32(effects | ordering_bits(ordering) & meaningful(effects) | size << SIZE_SHIFT)
+    };
+    let plain = |effects: u32, ty: Type| operation(effects, atomic.ordering(), ty);
+    if atomic.opcode() == Opcode::Fence {
+        emitter.call(FENCE, context.void(), &[context.i32(ordering_bits(atomic.ordering()))]);
+        return;
+    }
+    let variable: Value = variable_of(atomic);
+    if atomic.opcode() == Opcode::Load && emitter.module.store_size(atomic.ty()) <= 8 {
+        let arguments: [Value; 2] = [variable, plain(READS, atomic.ty())];
+        let bits: Value = emitter.call(ATOMIC_LOAD, context.int(64), &arguments);
+        atomic.replace_uses_with(from_bits(emitter, bits, atomic.ty()));
+        return atomic.erase();
+    }
+    bracket(emitter, atomic, variable, || match atomic.opcode() {
+        Opcode::Load => plain(READS, atomic.ty()),
+        Opcode::Store => plain(WRITES, atomic.operand(0).ty()),
+        Opcode::CmpXchg => {
+            let ty: Type = atomic.operand(1).ty();
+            let failed: Value = operation(READS, atomic.failure_ordering(), ty);
+            builder.select(builder.field(atomic, 1), plain(READS | WRITES, ty), failed)
+        }
+        _ => plain(READS | WRITES, atomic.ty()),
+    });
+}
+
+/// Locks `variable` around `atomic`. `outcome` emits the description of what it did.
+fn bracket<'c>(
+    emitter: &Emitter<'_, 'c>,
+    atomic: Value<'c>,
+    variable: Value<'c>,
+    outcome: impl FnOnce() -> Value<'c>,
+) {
+    let token: Value = emitter.call(ATOMIC_BEGIN, emitter.context.pointer(), &[variable]);
+    emitter.builder.after(atomic);
+    emitter.call(ATOMIC_END, emitter.context.void(), &[token, variable, outcome()]);
+}
+
+fn from_bits<'c>(emitter: &Emitter<'_, 'c>, bits: Value<'c>, ty: Type<'c>) -> Value<'c> {
+    let builder: &Builder = &emitter.builder;
+    let exact: Value = builder.resize(bits, emitter.module.store_size(ty) as u32 * 8, false);
+    match ty.kind() {
+        TypeKind::Pointer => builder.cast(Opcode::IntToPtr, exact, ty),
+        TypeKind::Vector if ty.element().kind() == TypeKind::Pointer => {
+            let integers: Value = builder.cast(Opcode::BitCast, exact, exact.ty().vector_of(1));
+            builder.cast(Opcode::IntToPtr, integers, ty)
+        }
+        _ => builder.cast(Opcode::BitCast, exact, ty),
+    }
+}
+
+pub fn is_library_call(call: Value) -> bool {
+    LibraryCall::recognise(call).is_some()
+}
+
+/// A call of libatomic, which clang makes for a variable that is wide or misaligned.
+struct LibraryCall {
+    effects: u32,
+    /// It ends with two orderings, and returns whether it wrote.
+    compares: bool,
+    /// The size in its name. The generic forms take the size as their first argument.
+    size: Option<u32>,
+}
+
+impl LibraryCall {
+    fn recognise(call: Value) -> Option<LibraryCall> {
+        let name: &str = call.callee_name().strip_prefix("__atomic_")?;
+        let (operation, size): (&str, Option<u32>) = name
+            .rsplit_once('_')
+            .and_then(|(operation, size)| Some((operation, Some(size.parse().ok()?))))
+            .unwrap_or((name, None));
+        let effects: u32 = match operation {
+            "load" => READS,
+            "store" => WRITES,
+            "exchange" | "compare_exchange" => READS | WRITES,
+            _ if size.is_some() && operation.contains("fetch") => READS | WRITES,
+            _ => return None,
+        };
+        let compares: bool = operation == "compare_exchange";
+        let count: u32 = call.argument_count();
+        let is_integer = |index: u32| call.operand(index).ty().bits().is_some();
+        let fits: bool = count >= 2 + u32::from(compares)
+            && !call.callee().is_defined()
+            && call.operand(size.is_none().into()).ty().is_plain_pointer()
+            && (size.is_some() || is_integer(0))
+            && is_integer(count - 1)
+            && (!compares || (is_integer(count - 2) && call.ty().bits().is_some()));
+        fits.then_some(LibraryCall { effects, compares, size })
+    }
+
+    fn emit<'c>(&self, emitter: &Emitter<'_, 'c>, call: Value<'c>) {
+        /// Two bits for each of C's orderings: relaxed, consume, acquire, release, both, sequential.
+        const ORDERINGS: u32 = ACQUIRE << 2
+            | ACQUIRE << 4
+            | RELEASE << 6
+            | (ACQUIRE | RELEASE) << 8
+            | (ACQUIRE | RELEASE) << 10;
+
+        let (builder, context) = (&emitter.builder, emitter.context);
+        let argument = |index: u32| builder.resize(call.operand(index), 32, false);
+        let operation = |effects: u32, from_end: u32| {
+            let order: Value = argument(call.argument_count() - from_end);
+            let shift: Value =
+                builder.immediate(Opcode::Shl, builder.immediate(Opcode::And, order, 7), 1);
+            let bits: Value = builder.binary(Opcode::LShr, context.i32(ORDERINGS), shift);
+            let bits: Value = builder.immediate(Opcode::And, bits, meaningful(effects).into());
+            let size: Value = self.size.map_or_else(|| argument(0), |size: u32| context.i32(size));
+            let size: Value = builder.immediate(Opcode::Shl, size, SIZE_SHIFT.into());
+            builder.immediate(Opcode::Or, builder.binary(Opcode::Or, bits, size), effects.into())
+        };
+        bracket(emitter, call, call.operand(self.size.is_none().into()), || match self.compares {
+            true => {
+                let wrote: Value = builder.compare(Predicate::NotEqual, call, call.ty().zero());
+                builder.select(wrote, operation(self.effects, 2), operation(READS, 1))
+            }
+            false => operation(self.effects, 1),
+        });
+    }
+}

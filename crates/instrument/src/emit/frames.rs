@@ -1,0 +1,196 @@
+//! The call stack that the runtime reads, and the lives of escaping locals.
+//!
+//! Invariant: whenever a hook runs, the stack holds the return address of every instrumented function
+//! in progress. A function restores the top that it saved instead of subtracting, so frames that
+//! unwinding or `longjmp` skipped are dropped by the next function that regains control.
+
+use raddle_abi::entry::{LEAVE, LOCAL};
+use raddle_abi::layout::{GRANULE, LOCALS_FLOOR, LOCALS_TAG, STACK_TOP};
+use rustc_hash::FxHashMap;
+
+use super::emitter::Emitter;
+use crate::analysis::accesses::line_of;
+use crate::analysis::locals::{Local, started_variable, static_size};
+use crate::analysis::program::returns_twice;
+use crate::llvm::{
+    Block, Builder, Linkage, Location, Module, Odds, Opcode, Predicate, Type, Value,
+};
+
+const WORD: u64 = 8;
+
+/// When a function puts itself on the call stack.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Pushing {
+    OnEntry,
+    /// Only around its cold hooks, which leaves a small leaf's fast path with nothing to do.
+    AroundHooks,
+}
+
+impl Pushing {
+    /// Emits the calls that `hooks` makes, with the function on the call stack.
+    pub fn around<'c, T>(self, emitter: &Emitter<'_, 'c>, hooks: impl FnOnce() -> T) -> T {
+        if self == Pushing::OnEntry {
+            return hooks();
+        }
+        let saved: Value = push(emitter, &[]);
+        let result: T = hooks();
+        set_top(emitter, saved);
+        result
+    }
+}
+
+/// Pushes some words and then the return address. Returns the old top.
+fn push<'c>(emitter: &Emitter<'_, 'c>, words: &[Value<'c>]) -> Value<'c> {
+    let (builder, context) = (&emitter.builder, emitter.context);
+    let saved: Value = builder.load_volatile(context.int(64), emitter.gs_word(STACK_TOP));
+    // Raised first, so that a signal handler cannot overwrite the words.
+    set_top(emitter, builder.immediate(Opcode::Add, saved, (words.len() as u64 + 1) * WORD));
+    let caller: Value =
+        emitter.intrinsic("llvm.returnaddress", &[context.pointer()], &[context.i32(0)]);
+    for (index, &word) in (0..).zip(words.iter().chain([&caller])) {
+        builder.store_volatile(word, builder.offset(emitter.gs(saved), index * WORD as i64));
+    }
+    saved
+}
+
+fn set_top<'c>(emitter: &Emitter<'_, 'c>, top: Value<'c>) {
+    emitter.builder.store_volatile(top, emitter.gs_word(STACK_TOP));
+}
+
+/// The entry block's first instruction that is not part of the fixed frame.
+pub fn first_after_allocas<'c>(module: &Module<'c>, entry: Block<'c>) -> Value<'c> {
+    let mut instructions = entry.instructions();
+    instructions.find(|&at: &Value| static_size(module, at).is_none()).expect("a terminator")
+}
+
+/// The places in a function that its frame's code attaches to.
+#[derive(Default)]
+pub struct Frame<'c> {
+    /// Where the function gives up its frame.
+    exits: Vec<Value<'c>>,
+    /// Landing pads and calls that return twice: deeper frames may have vanished before these.
+    reentries: Vec<Value<'c>>,
+    /// The `lifetime.start` calls of each variable.
+    births: FxHashMap<Value<'c>, Vec<Value<'c>>>,
+    declarations: FxHashMap<Value<'c>, Location<'c>>,
+}
+
+impl<'c> Frame<'c> {
+    /// Must come before any block is split, which would part `musttail` calls from their returns.
+    pub fn survey(instructions: &[Value<'c>], has_locals: bool) -> Frame<'c> {
+        let mut frame: Frame = Frame::default();
+        for &at in instructions {
+            match at.opcode() {
+                Opcode::Ret | Opcode::Resume => frame
+                    .exits
+                    .push(at.previous().filter(|it| it.is_must_tail_call()).unwrap_or(at)),
+                Opcode::LandingPad => frame.reentries.push(at),
+                Opcode::Call | Opcode::Invoke if returns_twice(at) => frame.reentries.push(at),
+                _ => {}
+            }
+            if has_locals {
+                frame.declarations.extend(at.declared_variables());
+                if let Some(variable) = started_variable(at) {
+                    frame.births.entry(variable).or_default().push(at);
+                }
+            }
+        }
+        frame
+    }
+
+    pub fn has_reentries(&self) -> bool {
+        !self.reentries.is_empty()
+    }
+
+    /// Pushes on entry, restores on every way out, and announces the locals.
+    pub fn emit(&self, emitter: &Emitter<'_, 'c>, function: Value<'c>, locals: &[Local<'c>]) {
+        let (builder, context) = (&emitter.builder, emitter.context);
+        let pointer: [Type; 1] = [context.pointer()];
+        let stack_pointer = || emitter.intrinsic("llvm.stacksave", &pointer, &[]);
+        let frame_end = || emitter.intrinsic("llvm.addressofreturnaddress", &pointer, &[]);
+
+        // With no location, this counts as prologue and a debugger stops after it.
+        let start: Value = first_after_allocas(emitter.module, function.entry_block());
+        builder.locate(None);
+        builder.before(start);
+        let sites: Option<Value> = (!locals.is_empty()).then(|| local_sites(emitter, locals.len()));
+        let words: Vec<Value> = sites.map_or(Vec::new(), |sites: Value| {
+            let address: Value = builder.address_of(sites);
+            vec![stack_pointer(), frame_end(), builder.immediate(Opcode::Or, address, LOCALS_TAG)]
+        });
+        let saved: Value = push(emitter, &words);
+
+        for (index, local) in (1..).zip(locals) {
+            let site: Value = builder.offset(sites.expect("there are locals"), index * 4);
+            self.announce(emitter, local, site, start);
+        }
+        for &exit in &self.exits {
+            builder.locate(exit.location());
+            if sites.is_some() {
+                leave(emitter, exit, frame_end);
+            }
+            builder.before(exit);
+            set_top(emitter, saved);
+        }
+        for &reentry in &self.reentries {
+            builder.locate(reentry.location());
+            builder.after(reentry);
+            let top: Value = builder.immediate(Opcode::Add, saved, (words.len() as u64 + 1) * WORD);
+            set_top(emitter, top);
+            let store: Value = top.next().expect("the store of the top");
+            leave(emitter, store.next().expect("a terminator"), stack_pointer);
+        }
+    }
+
+    fn announce(
+        &self,
+        emitter: &Emitter<'_, 'c>,
+        local: &Local<'c>,
+        site: Value<'c>,
+        start: Value<'c>,
+    ) {
+        let (builder, context, alloca) = (&emitter.builder, emitter.context, local.alloca);
+        alloca.set_alignment(alloca.alignment().max(GRANULE as u32));
+        let births: &[Value] = self.births.get(&alloca).map_or(&[], Vec::as_slice);
+        let declaration: Option<Location> = (self.declarations.get(&alloca).copied())
+            .or_else(|| births.iter().copied().find_map(line_of))
+            .or_else(|| alloca.users().filter_map(line_of).min_by_key(|at: &Location| at.line()));
+        let mut places: Vec<Value> =
+            births.iter().filter_map(|birth: &Value| birth.next()).collect();
+        if places.is_empty() {
+            places.push(start);
+        }
+        for place in places {
+            let done: Block = builder.split_before(place);
+            let cold: Block = emitter.new_block();
+            builder.locate(None);
+            let word: Value = builder.load_volatile(context.int(32), site);
+            let settled: Value = builder.compare(Predicate::Less, word, context.i32(0));
+            builder.branch(settled, Odds::AlmostAlways, done, cold);
+            builder.at_end(cold);
+            builder.locate(declaration);
+            emitter.call_cold(LOCAL, context.void(), &[alloca, context.i64(local.size), site]);
+            builder.jump(done);
+        }
+    }
+}
+
+fn local_sites<'c>(emitter: &Emitter<'_, 'c>, count: usize) -> Value<'c> {
+    let mut words: Vec<Value> = vec![emitter.context.i32(0); count + 1];
+    words[0] = emitter.context.i32(count as u32);
+    emitter.module.add_variable("raddle.sites", Linkage::Private, emitter.context.array(&words))
+}
+
+/// Before `at`, tells the runtime if any local that it knows lies below `boundary`.
+fn leave<'c>(emitter: &Emitter<'_, 'c>, at: Value<'c>, boundary: impl Fn() -> Value<'c>) {
+    let builder: &Builder = &emitter.builder;
+    let done: Block = builder.split_before(at);
+    let cold: Block = emitter.new_block();
+    let address: Value = builder.address_of(boundary());
+    let floor: Value = builder.load_volatile(address.ty(), emitter.gs_word(LOCALS_FLOOR));
+    let clear: Value = builder.compare(Predicate::BelowOrEqual, address, floor);
+    builder.branch(clear, Odds::AlmostAlways, done, cold);
+    builder.at_end(cold);
+    emitter.call_cold(LEAVE, emitter.context.void(), &[boundary()]);
+    builder.jump(done);
+}

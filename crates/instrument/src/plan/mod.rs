@@ -1,0 +1,8 @@
+//! Which checks a function needs, and what each may assume from those before it.
+//!
+//! [`clusters`] turns accesses into checks; [`flags`] decides how checks share their results.
+
+mod bits;
+pub mod clusters;
+mod dataflow;
+pub mod flags;
