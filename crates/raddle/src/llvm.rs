@@ -4,9 +4,10 @@ use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Output, Stdio};
+use std::sync::OnceLock;
 use std::thread::{Builder, Scope, ScopedJoinHandle};
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, anyhow};
 use raddle_instrument::Llvm;
 
 /// The oldest LLVM that the instrumenter can drive.
@@ -33,8 +34,18 @@ pub fn library_of(compiler: &Path) -> Option<PathBuf> {
     })
 }
 
-pub fn load(library: &Path) -> Result<Llvm> {
-    Llvm::load(library).with_context(|| format!("cannot use {}", library.display()))
+/// An LLVM that is loaded when first needed, which takes tens of milliseconds.
+#[derive(Default)]
+pub struct Lazy(OnceLock<Result<Llvm>>);
+
+impl Lazy {
+    pub fn get(&self, locate: impl FnOnce() -> Result<PathBuf>) -> Result<&Llvm> {
+        let loaded: &Result<Llvm> = self.0.get_or_init(|| {
+            let library: PathBuf = locate()?;
+            Llvm::load(&library).with_context(|| format!("cannot use {}", library.display()))
+        });
+        loaded.as_ref().map_err(|error| anyhow!("{error:#}"))
+    }
 }
 
 /// Starts a thread with stack enough for LLVM.

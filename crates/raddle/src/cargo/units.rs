@@ -4,13 +4,12 @@ use std::cmp::Reverse;
 use std::fs::File;
 use std::num::NonZero;
 use std::path::PathBuf;
-use std::sync::OnceLock;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::thread::{self, ScopedJoinHandle};
 
-use anyhow::{Context, Result, anyhow};
+use anyhow::{Context, Result};
 use memmap2::Mmap;
-use raddle_instrument::{Llvm, Settings};
+use raddle_instrument::Settings;
 use rustix::fs::{FlockOperation, flock};
 use rustix::io::{Errno, retry_on_intr};
 
@@ -56,7 +55,7 @@ impl<'a> Unit<'a> {
     }
 
     /// Fills the cache's entry, unless `lock` does not wait and another process is doing so.
-    fn build(&self, llvm: &LazyLlvm, lock: FlockOperation) -> Result<()> {
+    fn build(&self, llvm: &llvm::Lazy, setup: &Setup, lock: FlockOperation) -> Result<()> {
         if self.is_ready() {
             return Ok(());
         }
@@ -71,7 +70,7 @@ impl<'a> Unit<'a> {
         let _held: Temporary = Temporary::new(|| Ok(path))?;
         if !self.is_ready() {
             let object: Vec<u8> = llvm
-                .get()?
+                .get(|| Ok(setup.llvm.clone()))?
                 .compile(&self.modules, &self.settings)
                 .with_context(|| format!("cannot instrument {}", self.origin))?;
             output::write(&self.cache.path(self.key, "o"), &object)?;
@@ -80,31 +79,18 @@ impl<'a> Unit<'a> {
     }
 }
 
-/// A link that finds everything cached never loads LLVM.
-struct LazyLlvm<'a> {
-    setup: &'a Setup,
-    loaded: OnceLock<Result<Llvm>>,
-}
-
-impl LazyLlvm<'_> {
-    fn get(&self) -> Result<&Llvm> {
-        let loaded: &Result<Llvm> = self.loaded.get_or_init(|| llvm::load(&self.setup.llvm));
-        loaded.as_ref().map_err(|error| anyhow!("{error:#}"))
-    }
-}
-
 /// Makes sure that every unit is in its cache, and says whether any was missing.
 pub fn instrument<'a>(units: impl Iterator<Item = &'a Unit<'a>>, setup: &Setup) -> Result<bool> {
     let mut missing: Vec<&Unit> = units.filter(|unit| !unit.is_ready()).collect();
     // The largest go first, so that no core is left with one at the end.
     missing.sort_by_key(|unit| Reverse(unit.modules.iter().map(|bits| bits.len()).sum::<usize>()));
-    let llvm: LazyLlvm = LazyLlvm { setup, loaded: OnceLock::new() };
+    let llvm: llvm::Lazy = llvm::Lazy::default();
     // Take what nobody else is working on, and only then wait for the rest.
     for lock in [FlockOperation::NonBlockingLockExclusive, FlockOperation::LockExclusive] {
         let next: AtomicUsize = AtomicUsize::new(0);
         let work = || -> Result<()> {
             while let Some(unit) = missing.get(next.fetch_add(1, Ordering::SeqCst)) {
-                unit.build(&llvm, lock)
+                unit.build(&llvm, setup, lock)
                     .inspect_err(|_| next.store(missing.len(), Ordering::SeqCst))?;
             }
             Ok(())

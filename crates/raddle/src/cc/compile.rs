@@ -27,12 +27,12 @@ pub struct Frontend<'a> {
     flags: Vec<OsString>,
     language: Language,
     scratch: &'a Path,
-    llvm: Option<Llvm>,
+    llvm: llvm::Lazy,
 }
 
 impl<'a> Frontend<'a> {
     pub fn new(request: &Request, language: Language, scratch: &'a Path) -> Self {
-        Self { flags: request.frontend_flags(), language, scratch, llvm: None }
+        Self { flags: request.frontend_flags(), language, scratch, llvm: llvm::Lazy::default() }
     }
 
     /// Runs a job that generates no code. It gets the same flags as one that does, so that
@@ -43,7 +43,7 @@ impl<'a> Frontend<'a> {
     }
 
     /// Has the frontend stop at unoptimised bitcode, and does the rest of the job itself.
-    pub fn generate(&mut self, job: &Job, product: Product) -> Result<u8> {
+    pub fn generate(&self, job: &Job, product: Product) -> Result<u8> {
         for (flag, feature) in UNSUPPORTED {
             if job.arguments.iter().any(|word| after(word, flag).is_some()) {
                 bail!("{feature} does not work together with Raddle; use a separate build");
@@ -57,25 +57,27 @@ impl<'a> Frontend<'a> {
         arguments.extend(["-emit-llvm-bc", "-disable-llvm-passes", "-o"].map(OsString::from));
         arguments.push(bitcode.clone().into());
 
-        let (loaded, language, scratch): (&mut Option<Llvm>, Language, &Path) =
-            (&mut self.llvm, self.language, self.scratch);
-        let mut work = || -> Result<u8> {
-            let status: u8 = process::run_tool(&job.program, &arguments, scratch)?;
-            if status != 0 {
-                return Ok(status);
-            }
-            let llvm: &Llvm = match loaded {
-                Some(llvm) => llvm,
-                None => loaded.insert(llvm::load(&language.llvm_of(Path::new(&job.program))?)?),
-            };
-            let source: &OsStr = job.arguments.last().map_or(OsStr::new(""), OsString::as_os_str);
-            let code: Vec<u8> = llvm
-                .compile(&[&fs::read(&bitcode)?], &settings(job, product))
-                .with_context(|| format!("cannot compile {}", source.display()))?;
-            output::write(target, &code)?;
-            Ok(0)
+        let status: u8 = thread::scope(|scope| -> Result<u8> {
+            // Loading LLVM takes as long as a small file's frontend, so the two overlap.
+            llvm::spawn(scope, || self.llvm(job).is_ok())?;
+            process::run_tool(&job.program, &arguments, self.scratch)
+        })?;
+        if status != 0 {
+            return Ok(status);
+        }
+        let llvm: &Llvm = self.llvm(job)?;
+        let source: &OsStr = job.arguments.last().map_or(OsStr::new(""), OsString::as_os_str);
+        let compile = || -> Result<Vec<u8>> {
+            Ok(llvm.compile(&[&fs::read(&bitcode)?], &settings(job, product))?)
         };
-        thread::scope(|scope| llvm::join(llvm::spawn(scope, &mut work)?))
+        let code: Vec<u8> = thread::scope(|scope| llvm::join(llvm::spawn(scope, compile)?))
+            .with_context(|| format!("cannot compile {}", source.display()))?;
+        output::write(target, &code)?;
+        Ok(0)
+    }
+
+    fn llvm(&self, job: &Job) -> Result<&Llvm> {
+        self.llvm.get(|| self.language.llvm_of(Path::new(&job.program)))
     }
 }
 

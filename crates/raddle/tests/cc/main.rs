@@ -1,0 +1,8 @@
+//! `raddle cc` and `raddle c++`, with real compilers and linkers.
+
+mod bad_input;
+mod build_systems;
+mod compiling;
+mod linking;
+#[path = "../support/mod.rs"]
+mod support;
