@@ -19,6 +19,8 @@ fn rustc(name: &str, root: &Path, out: &Path) -> Command {
         .args(["--crate-name", name, "--edition=2024", "--cap-lints=allow"])
         .args(["--target", &variable("TARGET")])
         .args(["-Copt-level=3", "-Cpanic=abort", "-Ccodegen-units=1"])
+        // Exceptions and cancellation unwind through the interceptors.
+        .arg("-Cforce-unwind-tables=yes")
         .arg("--out-dir")
         .arg(out);
     command
@@ -37,8 +39,9 @@ fn main() {
     let out: PathBuf = variable("OUT_DIR").into();
     let abi: PathBuf = variable("DEP_RADDLE_ABI_SOURCE").into();
     run(rustc("raddle_abi", &abi.join("lib.rs"), &out).arg("--crate-type=rlib"));
+    // rustc optimises across crates only when it links, so ask for the archive too.
     run(rustc("raddle_runtime", Path::new("src/lib.rs"), &out)
-        .args(["--crate-type=cdylib", "--emit=obj", "-Clto=fat"])
+        .args(["--crate-type=staticlib", "--emit=obj,link", "-Clto=fat"])
         .args(["--cfg=raddle_guest", "--extern=raddle_abi", "-L"])
         .arg(&out));
     let object: PathBuf = out.join("raddle_runtime.o");

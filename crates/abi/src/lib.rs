@@ -11,3 +11,4 @@ pub mod finding;
 pub mod layout;
 pub mod link;
 pub mod options;
+pub mod profile;

@@ -1,8 +1,37 @@
 //! The part of Raddle that lives in the checked process.
-#![no_std]
+//!
+//! An access that fails its inline check enters `filter`, which decides for the whole object, and
+//! passes what it cannot clear to the byte-precise detector in `races`.
+//!
+//! # The runtime is a guest
+//!
+//! It runs before `main`, in signal handlers, inside `malloc`, after `fork` and during thread exit.
+//! So it never uses the program's allocator, calls what it intercepts, unwinds or changes `errno`,
+//! and it keeps nothing large on the stack. Its locks are taken only inside `thread::enter`, which
+//! holds back signals and `fork`. They nest in this order: a synchronisation variable, a thread's
+//! locals, an object, its chunk, a context, a cell, the regions, the pools.
+//!
+//! This crate has no Rust API. Its build script compiles it to the object that programs link.
+
+#![cfg_attr(not(test), no_std)]
+
+mod access;
+mod clock;
+mod filter;
+mod finding;
+mod memory;
+mod platform;
+mod races;
+mod run;
+mod stack;
+mod support;
+mod thread;
+
+#[cfg(test)]
+mod tests;
 
 #[cfg(raddle_guest)]
 #[panic_handler]
-fn panic(_: &core::panic::PanicInfo<'_>) -> ! {
-    loop {}
+fn panic(info: &core::panic::PanicInfo<'_>) -> ! {
+    support::message::fatal(format_args!("internal error, please report it: {info}"))
 }

@@ -1,0 +1,193 @@
+//! Accesses, and the one rule by which both the filter and the detector keep their histories.
+//!
+//! A history is a set of stamps. A new stamp races with an old one that overlaps it, conflicts with
+//! it and does not happen before it. It replaces an old one only if that happens before it and is
+//! no stronger, since then whatever races with the old one races with the new one too. Unlike
+//! FastTrack, a history keeps racing writes, so that one race does not hide the next.
+
+use crate::clock::{Epoch, SPARE_BITS, VectorClock};
+
+/// The bytes from `start` up to `end`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Span {
+    pub start: usize,
+    pub end: usize,
+}
+
+impl Span {
+    pub const EMPTY: Span = Span { start: 0, end: 0 };
+
+    #[inline(always)]
+    pub fn at(start: usize, len: usize) -> Self {
+        Span { start, end: start.saturating_add(len) }
+    }
+
+    #[inline(always)]
+    pub fn len(self) -> usize {
+        self.end.saturating_sub(self.start)
+    }
+
+    #[inline(always)]
+    pub fn is_empty(self) -> bool {
+        self.start >= self.end
+    }
+
+    pub fn contains(self, address: usize) -> bool {
+        self.start <= address && address < self.end
+    }
+
+    pub fn intersect(self, other: Span) -> Span {
+        Span { start: self.start.max(other.start), end: self.end.min(other.end) }
+    }
+
+    pub fn overlaps(self, other: Span) -> bool {
+        !self.intersect(other).is_empty()
+    }
+
+    pub fn hull(self, other: Span) -> Span {
+        Span { start: self.start.min(other.start), end: self.end.max(other.end) }
+    }
+
+    /// Widens to multiples of `unit`, a power of two.
+    #[inline]
+    pub fn round_out(self, unit: usize) -> Span {
+        Span {
+            start: self.start & !(unit - 1),
+            end: self.end.saturating_add(unit - 1) & !(unit - 1),
+        }
+    }
+
+    /// Narrows to multiples of `unit`, a power of two.
+    pub fn round_in(self, unit: usize) -> Span {
+        Span { start: self.start.next_multiple_of(unit), end: self.end & !(unit - 1) }
+    }
+
+    /// Cuts at multiples of `unit`, a power of two.
+    #[inline]
+    pub fn pieces(mut self, unit: usize) -> impl Iterator<Item = Span> {
+        core::iter::from_fn(move || {
+            let end: usize = self.end.min((self.start | (unit - 1)).saturating_add(1));
+            let start: usize = core::mem::replace(&mut self.start, end);
+            (start < end).then_some(Span { start, end })
+        })
+    }
+}
+
+const WRITES: u64 = 1 << 8;
+const PLAIN: u64 = 1 << 9;
+
+/// A kind with more bits set is stronger: it conflicts with all that the weaker one does.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[repr(u64)]
+pub enum Kind {
+    AtomicRead = 0,
+    AtomicWrite = WRITES,
+    Read = PLAIN,
+    Write = PLAIN | WRITES,
+}
+
+impl Kind {
+    #[inline(always)]
+    pub fn writes(self) -> bool {
+        self as u64 & WRITES != 0
+    }
+
+    #[inline(always)]
+    pub fn is_atomic(self) -> bool {
+        self as u64 & PLAIN == 0
+    }
+}
+
+/// An epoch, a kind and a mask of the bytes of one 8-byte word. With no bytes it is vacant.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Stamp(pub u64);
+
+/// What a new stamp means for an old one.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Verdict {
+    Keep,
+    Replace,
+    Race,
+}
+
+impl Stamp {
+    pub const VACANT: Stamp = Stamp(0);
+    pub const EPOCH_MASK: u64 = !0 << SPARE_BITS;
+
+    #[inline(always)]
+    pub fn new(epoch: Epoch, kind: Kind, bytes: u8) -> Self {
+        Stamp(epoch.0 | kind as u64 | u64::from(bytes))
+    }
+
+    /// A stamp for an object, which the filter treats as one variable.
+    #[inline(always)]
+    pub fn whole(epoch: Epoch, kind: Kind) -> Self {
+        Stamp::new(epoch, kind, u8::MAX)
+    }
+
+    #[inline(always)]
+    pub fn epoch(self) -> Epoch {
+        Epoch(self.0 & Self::EPOCH_MASK)
+    }
+
+    #[inline(always)]
+    pub fn kind(self) -> Kind {
+        match self.0 & (PLAIN | WRITES) {
+            0 => Kind::AtomicRead,
+            WRITES => Kind::AtomicWrite,
+            PLAIN => Kind::Read,
+            _ => Kind::Write,
+        }
+    }
+
+    #[inline(always)]
+    pub fn bytes(self) -> u8 {
+        self.0 as u8
+    }
+
+    #[inline(always)]
+    pub fn is_vacant(self) -> bool {
+        self.bytes() == 0
+    }
+
+    #[inline(always)]
+    pub fn without(self, bytes: u8) -> Self {
+        Stamp(self.0 & !u64::from(bytes))
+    }
+
+    /// Whether the two differ in their bytes alone.
+    #[inline(always)]
+    pub fn merges_with(self, other: Stamp) -> bool {
+        (self.0 ^ other.0) >> 8 == 0
+    }
+
+    /// FastTrack's same-epoch case: `new` adds nothing to a history that holds this stamp.
+    #[inline(always)]
+    pub fn covers(self, new: Stamp) -> bool {
+        self.0 & (new.0 | Self::EPOCH_MASK) == new.0
+    }
+
+    /// Judges `old` from the point of view of this stamp's thread, whose clock is `clock`.
+    #[inline(always)]
+    pub fn judge(self, old: Stamp, clock: &VectorClock) -> Verdict {
+        const STRENGTH: u64 = PLAIN | WRITES;
+        if self.bytes() & old.bytes() == 0 {
+            Verdict::Keep
+        } else if clock.has_seen(old.epoch()) {
+            if old.0 & !self.0 & STRENGTH == 0 { Verdict::Replace } else { Verdict::Keep }
+        } else if (old.0 | self.0) & STRENGTH == STRENGTH {
+            Verdict::Race
+        } else {
+            Verdict::Keep
+        }
+    }
+}
+
+/// An access that is being checked.
+#[derive(Clone, Copy)]
+pub struct Access {
+    pub span: Span,
+    pub kind: Kind,
+    /// The return address of the call that announced it.
+    pub pc: usize,
+}

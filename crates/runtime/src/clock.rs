@@ -1,0 +1,117 @@
+//! Epochs and vector clocks, as in FastTrack (Flanagan and Freund, PLDI 2009).
+//!
+//! A thread's epoch advances at each release. Clocks are indexed by slot, and a slot's next thread
+//! continues its count, so no epoch is ever issued twice.
+
+use crate::support::plain::Plain;
+use core::sync::atomic::AtomicU64;
+
+const SLOT_BITS: u32 = 13;
+/// How many threads can be alive at once.
+pub const SLOTS: usize = 1 << SLOT_BITS;
+/// An epoch leaves this many low bits zero, for a [`crate::access::Stamp`] to fill.
+pub const SPARE_BITS: u32 = 10;
+
+/// A thread's index in vector clocks.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Slot(pub u16);
+
+impl Slot {
+    #[inline(always)]
+    pub fn index(self) -> usize {
+        self.0 as usize % SLOTS
+    }
+}
+
+/// A slot and a 41-bit count. Epochs of one slot compare in time order.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Epoch(pub u64);
+
+impl Epoch {
+    /// Happens before everything.
+    pub const DAWN: Epoch = Epoch(0);
+
+    pub fn first(slot: Slot) -> Self {
+        Epoch(u64::from(slot.0) << (64 - SLOT_BITS) | 1 << SPARE_BITS)
+    }
+
+    #[inline(always)]
+    pub fn slot(self) -> Slot {
+        Slot((self.0 >> (64 - SLOT_BITS)) as u16)
+    }
+
+    /// `None` when the count is used up.
+    #[inline]
+    pub fn next(self) -> Option<Self> {
+        let next: Epoch = Epoch(self.0.wrapping_add(1 << SPARE_BITS));
+        (next.slot() == self.slot()).then_some(next)
+    }
+}
+
+/// A clock that one thread owns. Entries from `len` on are zero; all zeroes is the empty clock.
+#[repr(C)]
+pub struct VectorClock {
+    len: usize,
+    epochs: [u64; SLOTS],
+}
+
+impl VectorClock {
+    /// Whether `epoch` happens before the clock's owner.
+    #[inline(always)]
+    pub fn has_seen(&self, epoch: Epoch) -> bool {
+        self.epochs[epoch.slot().index()] >= epoch.0
+    }
+
+    #[inline]
+    pub fn epochs(&self) -> &[u64] {
+        &self.epochs[..self.len]
+    }
+
+    #[inline]
+    pub fn see(&mut self, epoch: Epoch) {
+        let index: usize = epoch.slot().index();
+        self.epochs[index] = self.epochs[index].max(epoch.0);
+        self.len = self.len.max(index + 1);
+    }
+
+    #[inline]
+    pub fn join(&mut self, other: &VectorClock) {
+        for (mine, &theirs) in self.epochs.iter_mut().zip(other.epochs()) {
+            *mine = theirs.max(*mine);
+        }
+        self.len = self.len.max(other.len);
+    }
+
+    #[inline]
+    pub fn join_shared(&mut self, other: &[AtomicU64]) {
+        for (mine, theirs) in self.epochs.iter_mut().zip(other) {
+            *mine = theirs.get().max(*mine);
+        }
+        self.len = self.len.max(other.len().min(SLOTS));
+    }
+
+    /// Whether joining `other` would change nothing.
+    #[inline]
+    pub fn covers_shared(&self, other: &[AtomicU64]) -> bool {
+        self.epochs.iter().zip(other).all(|(&mine, theirs)| mine >= theirs.get())
+    }
+
+    pub fn clear(&mut self) {
+        self.epochs[..self.len].fill(0);
+        self.len = 0;
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_count_never_wraps_into_an_earlier_epoch_or_another_slot() {
+        for slot in [0, 1, SLOTS as u64 - 1] {
+            let last = Epoch(slot << 51 | ((1 << 41) - 1) << SPARE_BITS);
+            assert_eq!(Epoch(last.0 - (1 << SPARE_BITS)).next(), Some(last));
+            assert_eq!(last.next(), None);
+        }
+    }
+}

@@ -1,0 +1,58 @@
+//! When objects and contexts count as hot, and how large objects are cut. Nothing here bears on
+//! whether a report is true or a miss is counted.
+
+use super::context::{Belief, Context};
+use super::object::{Class, Object, ObjectId};
+use crate::support::plain::Plain;
+use crate::thread::Thread;
+use raddle_abi::layout::MIN_CHUNK;
+
+/// The mean number of watched accesses that one sample stands for.
+pub const SAMPLE_PERIOD: u32 = 64;
+/// Watched accesses after which an object or a context is hot.
+pub const HOT_ACCESSES: u32 = 4096;
+/// A range counts as one access for each this many bytes.
+const RANGE_BYTES_PER_ACCESS: usize = 64;
+/// Registering a local costs about as much as this many watched accesses.
+pub const LOCAL_BIRTH_ACCESSES: u32 = 8;
+
+/// A smaller object is watched whole after a contact.
+pub const MIN_SPLIT: usize = 512;
+const MAX_CHUNK: usize = 4096;
+
+/// Larger chunks need fewer checks, and smaller ones leave less to watch at a seam.
+pub fn chunk_size(object_size: usize) -> usize {
+    (object_size.next_power_of_two() / 128).clamp(MIN_CHUNK, MAX_CHUNK)
+}
+
+pub enum Sentence {
+    Continue,
+    Promote,
+    Demote,
+}
+
+/// Counts an access of `len` bytes to an object on trial, and decides what becomes of the object.
+pub fn judge_trial(thread: &mut Thread, id: ObjectId, len: usize) -> Sentence {
+    let whole: &Object = id.whole().object();
+    let context: &Context = Context::of(whole);
+    let class: Class = id.object().class();
+    let in_range: usize = len / (RANGE_BYTES_PER_ACCESS * SAMPLE_PERIOD as usize);
+    let samples: u8 = (in_range + usize::from(thread.is_sample())).min(u8::MAX.into()) as u8;
+    if samples > 0 {
+        whole.heat.set(whole.heat.get().saturating_add(samples));
+        context.warm(u32::from(samples) * SAMPLE_PERIOD);
+    }
+    if whole.class() == Class::Local && whole.birth().slot() != thread.epoch.slot() {
+        context.note_visit();
+    }
+    let is_hot: bool = u32::from(whole.heat.get()) * SAMPLE_PERIOD >= HOT_ACCESSES;
+    match (class, context.belief()) {
+        _ if thread.exact => Sentence::Demote,
+        (Class::Chunk, _) if is_hot && !context.was_suspect() => Sentence::Promote,
+        (Class::Chunk, _) => Sentence::Continue,
+        (_, Belief::Refuted) => Sentence::Demote,
+        (Class::Heap(_) | Class::Local | Class::Mapping, Belief::Orderly) => Sentence::Promote,
+        _ if is_hot => Sentence::Promote,
+        _ => Sentence::Continue,
+    }
+}

@@ -1,0 +1,183 @@
+//! A race in the form that the reporter reads ([`raddle_abi::finding`]), or for a person if there is
+//! no reporter.
+
+use super::{Deed, Event, Race};
+use crate::clock::Epoch;
+use crate::filter::object::Class;
+use crate::platform::modules::{MODULES, Modules};
+use crate::platform::system::{self, Fd};
+use crate::stack::depot::{Label, Node};
+use crate::support::list::List;
+use crate::support::spin::Guard;
+use crate::thread::registry::{self, Biography, ThreadId};
+use core::fmt::{self, Display, Formatter};
+
+/// A deeper stack keeps its innermost frames.
+const MAX_FRAMES: usize = 4096;
+
+struct Text<'a>(&'a [u8]);
+
+impl Display for Text<'_> {
+    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        f.write_str("\"")?;
+        for chunk in self.0.utf8_chunks() {
+            let invalid: Option<char> =
+                chunk.invalid().first().map(|_| char::REPLACEMENT_CHARACTER);
+            for letter in chunk.valid().chars().chain(invalid) {
+                if letter.is_control() || letter == '"' || letter == '\\' {
+                    write!(f, "\\u{:04x}", u32::from(letter))?;
+                } else {
+                    write!(f, "{letter}")?;
+                }
+            }
+        }
+        f.write_str("\"")
+    }
+}
+
+struct Stack(Node);
+
+impl Display for Stack {
+    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        f.debug_list().entries(self.0.frames().take(MAX_FRAMES)).finish()
+    }
+}
+
+struct Nullable(Option<ThreadId>);
+
+impl Display for Nullable {
+    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        match self.0 {
+            Some(id) => write!(f, "{}", id.0),
+            None => f.write_str("null"),
+        }
+    }
+}
+
+fn array<T>(
+    json: &mut List<u8>,
+    name: &str,
+    items: impl Iterator<Item = T>,
+    add: impl Fn(&mut List<u8>, T),
+) {
+    write!(json, ",\"{name}\":[");
+    for (index, item) in items.enumerate() {
+        json.extend(if index == 0 { b"" } else { b"," });
+        add(json, item);
+    }
+    json.push(b']');
+}
+
+fn deed_name(deed: Deed) -> &'static str {
+    match deed {
+        Deed::Access(kind) if kind.writes() => "write",
+        Deed::Access(_) => "read",
+        Deed::Allocate => "allocate",
+        Deed::Free => "free",
+    }
+}
+
+fn add_event(json: &mut List<u8>, event: Event) {
+    let (stack, locks): (Node, Node) = event.site.stack_and_locks();
+    write!(
+        json,
+        r#"{{"kind":"{}","atomic":{},"address":{},"size":{},"thread":{},"stack":{}"#,
+        deed_name(event.deed),
+        matches!(event.deed, Deed::Access(kind) if kind.is_atomic()),
+        event.span.start,
+        event.span.len(),
+        Nullable(registry::thread_of(event.epoch)),
+        Stack(stack),
+    );
+    let locks = locks.path().filter_map(|node| match (node.label(), node.parent().label()) {
+        (Label::Lock { address, shared }, Label::TakenAt(stack)) => Some((address, shared, stack)),
+        _ => None,
+    });
+    array(json, "locks", locks, |json, (address, shared, stack)| {
+        write!(json, r#"{{"address":{address},"shared":{shared},"stack":{}}}"#, Stack(stack));
+    });
+    json.push(b'}');
+}
+
+pub fn to_json(race: &Race, seen: &[u64]) -> List<u8> {
+    let kind: &str = match race.class {
+        Class::Heap(_) => "heap",
+        Class::Global => "global",
+        Class::Local | Class::Frame | Class::Stack => "stack",
+        Class::ThreadLocals => "thread-local",
+        Class::Mapping => "mapping",
+        Class::Other | Class::Chunk => "unknown",
+    };
+    let mut json: List<u8> = List::new();
+    let version: u32 = raddle_abi::finding::VERSION;
+    write!(json, r#"{{"version":{version},"kind":"race","pid":{}"#, system::process_id());
+    array(&mut json, "accesses", [race.later, race.earlier].into_iter(), add_event);
+    write!(
+        json,
+        r#","object":{{"kind":"{kind}","address":{},"size":{},"thread":{},"stack":{}}}"#,
+        race.extent.start,
+        race.extent.len(),
+        Nullable(registry::thread_of(race.birth)),
+        Stack(race.origin),
+    );
+    array(
+        &mut json,
+        "threads",
+        threads_in([race.later.epoch, race.earlier.epoch, race.birth]).iter(),
+        |json, life| {
+            write!(
+                json,
+                r#"{{"id":{},"name":{},"parent":{},"stack":{}}}"#,
+                life.id.0,
+                Text(life.name.split(|&byte| byte == 0).next().unwrap_or_default()),
+                Nullable(life.parent),
+                Stack(life.created_at),
+            );
+        },
+    );
+    array(&mut json, "modules", MODULES.lock().iter(), |json, (module, path)| {
+        let (bias, start, end): (usize, usize, usize) =
+            (module.bias, module.span.start, module.span.end);
+        write!(json, r#"{{"path":{},"bias":{bias},"start":{start},"end":{end}}}"#, Text(path));
+    });
+    array(&mut json, "seen", seen.iter(), |json, key| write!(json, "{key}"));
+    json.push(b'}');
+    json
+}
+
+fn threads_in(epochs: [Epoch; 3]) -> List<Biography> {
+    let mut lives: List<Biography> = List::new();
+    for id in epochs.into_iter().filter_map(registry::thread_of) {
+        if lives.iter().all(|life| life.id != id) {
+            lives.push(registry::biography(id));
+        }
+    }
+    lives
+}
+
+pub fn print_raw(race: &Race) {
+    let mut text: List<u8> = List::new();
+    writeln!(text, "error: data race at {:#x}", race.later.span.start);
+    for event in [race.later, race.earlier] {
+        let thread: Nullable = Nullable(registry::thread_of(event.epoch));
+        writeln!(
+            text,
+            "  {} of {} bytes by thread {thread}",
+            deed_name(event.deed),
+            event.span.len()
+        );
+        let modules: Guard<'_, Modules> = MODULES.lock();
+        for pc in event.site.frames().take(MAX_FRAMES) {
+            if let Some((module, path)) =
+                modules.iter().find(|(module, _)| module.span.contains(pc))
+            {
+                writeln!(text, "    {}+{:#x}", path.escape_ascii(), pc - 1 - module.bias);
+            }
+        }
+    }
+    writeln!(
+        text,
+        "  = help: for source lines, put `raddle` on PATH or set RADDLE_OPTIONS=reporter=PATH"
+    );
+    let _ = Fd::STDERR.write_all(&text);
+}

@@ -1,0 +1,8 @@
+//! Where objects come from: the heap, mappings, modules and stacks.
+
+pub mod heap;
+mod large;
+pub mod locals;
+pub mod pages;
+pub mod regions;
+mod size_class;

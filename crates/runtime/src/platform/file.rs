@@ -1,0 +1,189 @@
+//! Files, for profiles and for talking to the reporter.
+
+use super::system::{Call, Errno, address_of_mut, call};
+use crate::support::list::List;
+
+const CLOSE_ON_EXEC: usize = 0o2_000_000;
+const MAX_PATH: usize = 4096;
+
+/// A path that ends with a zero.
+pub struct Path(List<u8>);
+
+impl Path {
+    pub fn new(parts: &[&[u8]]) -> Self {
+        let mut bytes: List<u8> = List::new();
+        parts.iter().for_each(|part| bytes.extend(part));
+        bytes.push(0);
+        Path(bytes)
+    }
+
+    pub fn bytes(&self) -> &[u8] {
+        &self.0[..self.0.len() - 1]
+    }
+
+    pub fn address(&self) -> usize {
+        self.0.as_ptr() as usize
+    }
+
+    fn from_kernel(ask: impl FnOnce(usize) -> Result<usize, Errno>) -> Option<Self> {
+        let mut buffer: List<u8> = List::new();
+        (0..=MAX_PATH).for_each(|_| buffer.push(0));
+        ask(buffer.as_mut_ptr() as usize).ok()?;
+        Some(Path::new(&[buffer.split(|&byte| byte == 0).next()?]))
+    }
+
+    pub fn of_executable() -> Option<Self> {
+        let link: usize = c"/proc/self/exe".as_ptr() as usize;
+        // SAFETY: the buffer has that much room.
+        Self::from_kernel(|buffer| unsafe { call(Call::ReadLink, [link, buffer, MAX_PATH]) })
+    }
+
+    /// Fixes a relative path before the program can change its working directory.
+    pub fn absolute(path: &[u8]) -> Self {
+        // SAFETY: the buffer has that much room.
+        let current =
+            || Self::from_kernel(|buffer| unsafe { call(Call::GetCwd, [buffer, MAX_PATH]) });
+        match (!path.starts_with(b"/")).then(current).flatten() {
+            Some(folder) => Path::new(&[folder.bytes(), b"/", path]),
+            None => Path::new(&[path]),
+        }
+    }
+
+    /// The path must be absolute.
+    pub fn parent(&self) -> Path {
+        let slash: usize = self.bytes().iter().rposition(|&byte| byte == b'/').unwrap_or(0);
+        Path::new(&[&self.bytes()[..slash.max(1)]])
+    }
+
+    /// Makes the folder and its ancestors. A failure shows when the folder is used.
+    pub fn make_folders(&self) {
+        let ends = (1..=self.bytes().len()).filter(|&end| matches!(self.0[end], b'/' | 0));
+        for folder in ends.map(|end| Path::new(&[&self.0[..end]])) {
+            // SAFETY: the path ends with a zero.
+            let _ = unsafe { call(Call::Mkdir, [folder.address(), 0o777]) };
+        }
+    }
+
+    pub fn rename(&self, to: &Path) -> Result<(), Errno> {
+        // SAFETY: both paths end with a zero.
+        unsafe { call(Call::Rename, [self.address(), to.address()]) }.map(drop)
+    }
+
+    pub fn remove(&self) {
+        // SAFETY: the path ends with a zero.
+        let _ = unsafe { call(Call::Unlink, [self.address()]) };
+    }
+}
+
+#[derive(Clone, Copy)]
+pub struct Fd(pub usize);
+
+/// What `fstat` says that we use.
+pub struct Status {
+    pub inode: u64,
+    format: u32,
+}
+
+impl Status {
+    pub fn is_regular(&self) -> bool {
+        self.format == 0o10
+    }
+
+    pub fn is_socket(&self) -> bool {
+        self.format == 0o14
+    }
+
+    pub fn is_character_device(&self) -> bool {
+        self.format == 0o02
+    }
+}
+
+impl Fd {
+    pub const STDERR: Fd = Fd(2);
+
+    pub fn write_all(self, mut bytes: &[u8]) -> Result<(), Errno> {
+        while !bytes.is_empty() {
+            // SAFETY: the kernel only reads the slice.
+            match unsafe { call(Call::Write, [self.0, bytes.as_ptr() as usize, bytes.len()]) } {
+                Ok(written) => bytes = &bytes[written..],
+                Err(Errno::INTERRUPTED) => {}
+                Err(errno) => return Err(errno),
+            }
+        }
+        Ok(())
+    }
+
+    /// Reads to the end, or a little past `limit`.
+    pub fn read_up_to(self, limit: usize) -> Result<List<u8>, Errno> {
+        let mut all: List<u8> = List::new();
+        let mut piece: [u8; 512] = [0; 512];
+        while all.len() <= limit {
+            // SAFETY: the kernel writes within the array.
+            match unsafe { call(Call::Read, [self.0, address_of_mut(&mut piece), piece.len()]) } {
+                Ok(0) => break,
+                Ok(count) => all.extend(&piece[..count]),
+                Err(Errno::INTERRUPTED) => {}
+                Err(errno) => return Err(errno),
+            }
+        }
+        Ok(all)
+    }
+
+    pub fn rewind(self) -> Result<(), Errno> {
+        // SAFETY: no memory is involved.
+        unsafe { call(Call::Seek, [self.0, 0, 0]) }.map(drop)
+    }
+
+    pub fn status(self) -> Result<Status, Errno> {
+        let mut words: [u64; 18] = [0; 18];
+        // SAFETY: `struct stat` has 144 bytes.
+        unsafe { call(Call::Fstat, [self.0, address_of_mut(&mut words)]) }?;
+        Ok(Status { inode: words[1], format: (words[3] >> 12 & 0o17) as u32 })
+    }
+}
+
+/// A descriptor that is closed when dropped.
+pub struct File(pub Fd);
+
+impl File {
+    fn open_with(path: &Path, flags: usize) -> Result<Self, Errno> {
+        // SAFETY: the path ends with a zero.
+        unsafe { call(Call::Open, [path.address(), flags | CLOSE_ON_EXEC, 0o666]) }
+            .map(|fd| File(Fd(fd)))
+    }
+
+    /// Does not wait, even for a named pipe.
+    pub fn open(path: &Path) -> Result<Self, Errno> {
+        const NON_BLOCKING: usize = 0o4000;
+        Self::open_with(path, NON_BLOCKING)
+    }
+
+    pub fn create_new(path: &Path) -> Result<Self, Errno> {
+        const WRITE_CREATE_EXCLUSIVE: usize = 0o301;
+        Self::open_with(path, WRITE_CREATE_EXCLUSIVE)
+    }
+
+    /// An anonymous file whose number is above the standard streams', even if those are closed.
+    pub fn in_memory() -> Result<Self, Errno> {
+        const DUPLICATE_CLOSE_ON_EXEC: usize = 1030;
+        // SAFETY: the name ends with a zero, and duplicating involves no memory.
+        unsafe {
+            let first: File = File(Fd(call(Call::MemFd, [c"raddle".as_ptr() as usize, 1])?));
+            call(Call::Fcntl, [first.0.0, DUPLICATE_CLOSE_ON_EXEC, 3]).map(|fd| File(Fd(fd)))
+        }
+    }
+
+    /// Waits for an advisory lock, which lasts until the file is closed. Not every file system has them.
+    pub fn lock(&self) {
+        const EXCLUSIVE: usize = 2;
+        // SAFETY: no memory is involved.
+        while unsafe { call(Call::Flock, [self.0.0, EXCLUSIVE]) } == Err(Errno::INTERRUPTED) {}
+    }
+}
+
+impl Drop for File {
+    fn drop(&mut self) {
+        // SAFETY: the descriptor is this file's own.
+        let _ = unsafe { call(Call::Close, [self.0.0]) };
+    }
+}

@@ -1,0 +1,93 @@
+//! What the wrappers of libc's memory, string and I/O functions share.
+
+use crate::access::Kind;
+use crate::filter::map;
+use crate::filter::object::ObjectId;
+use crate::platform::caller::Caller;
+use crate::platform::{entry, register};
+use raddle_abi::entry::Grant;
+
+/// Wraps libc functions whose parameters and result are words. `before` and `after` say what each
+/// accesses, with `$caller` in scope; `after` may name the result too.
+macro_rules! wrappers {
+    ($caller:ident; $(
+        fn $name:ident($($parameter:ident),*) $(before $before:block)? $(after $result:pat => $after:block)?
+    )+) => {$(
+        export!("__raddle_libc_": $name);
+        extern "C" fn $name($($parameter: usize,)* $caller: Caller) -> usize {
+            let original: usize;
+            // SAFETY: the instruction only loads the function's address.
+            unsafe {
+                core::arch::asm!(
+                    concat!("mov {}, [rip + ", stringify!($name), "@GOTPCREL]"),
+                    out(reg) original,
+                    options(pure, nomem, nostack, preserves_flags),
+                );
+            }
+            $($before)?
+            let result: usize = real!(@through original, usize, $($parameter),*);
+            $(let $result: usize = result; $after)?
+            result
+        }
+    )+};
+}
+
+impl Caller {
+    /// The inline check's twin: a whole-object permit clears the access without entering the runtime.
+    #[inline(always)]
+    fn is_permitted(address: usize, kind: Kind) -> bool {
+        let id: ObjectId = map::peek(address);
+        register::own_segment().is_some_and(|own| own.permits.held(id, kind) == Grant::Object)
+    }
+
+    #[inline]
+    pub fn reads(self, address: usize, len: usize) {
+        if len != 0 && !Self::is_permitted(address, Kind::Read) {
+            entry::read(address, len, self.pc());
+        }
+    }
+
+    #[inline]
+    pub fn writes(self, address: usize, len: usize) {
+        if len != 0 && !Self::is_permitted(address, Kind::Write) {
+            entry::write(address, len, self.pc());
+        }
+    }
+
+    /// As [`Caller::reads`], for a length that takes work to find.
+    #[inline]
+    pub fn reads_lazily(self, address: usize, len: impl FnOnce() -> usize) {
+        if !Self::is_permitted(address, Kind::Read) {
+            entry::read(address, len(), self.pc());
+        }
+    }
+
+    pub fn reads_string(self, text: usize) {
+        self.reads_lazily(text, || string_size(text, usize::MAX));
+    }
+
+    pub fn copies(self, to: usize, from: usize, len: usize) {
+        self.reads(from, len);
+        self.writes(to, len);
+    }
+}
+
+/// A byte of a string that the program passed, at or before its end.
+pub fn byte_at(address: usize) -> u8 {
+    // SAFETY: the program's own call reads this byte too.
+    unsafe { (address as *const u8).read_volatile() }
+}
+
+/// A string's length, if it ends within `limit` bytes, else `limit`.
+pub fn string_len(text: usize, limit: usize) -> usize {
+    unsafe extern "C" {
+        fn strnlen(text: *const core::ffi::c_char, limit: usize) -> usize;
+    }
+    // SAFETY: the program's own call reads these bytes too.
+    unsafe { strnlen(text as *const _, limit.min(isize::MAX as usize)) }
+}
+
+/// The bytes that are read of a string, its zero included, given at most `limit`.
+pub fn string_size(text: usize, limit: usize) -> usize {
+    limit.min(string_len(text, limit) + 1)
+}

@@ -1,0 +1,143 @@
+//! `malloc` and its kin.
+
+use crate::memory::heap::{self, Allocation, Block, Misuse, Request};
+use crate::platform::caller::Caller;
+use crate::platform::system::{self, Errno, PAGE};
+use crate::stack::depot::Node;
+use crate::support::message;
+use crate::thread::{Inside, Thread, enter};
+use raddle_abi::layout::GRANULE;
+
+export!("": malloc, calloc, realloc, reallocarray, free, free as free_sized, free as free_aligned_sized,
+    memalign, memalign as aligned_alloc, posix_memalign, valloc, pvalloc, malloc_usable_size);
+
+#[inline(always)]
+fn request(thread: &mut Thread, caller: Caller) -> Request {
+    let (stack, is_access): (Node, bool) = caller.stack(thread);
+    Request { site: thread.with_locks(stack), is_access }
+}
+
+#[inline(always)]
+fn allocate(size: usize, align: usize, caller: Caller) -> Option<Allocation> {
+    let Some(mut thread): Option<Inside> = enter() else {
+        // A crash handler may allocate although the runtime was interrupted. This is never freed.
+        let pages: usize = system::map(size.checked_add(align)?)?;
+        return Some(Allocation { address: pages.next_multiple_of(align), is_zeroed: true });
+    };
+    let by: Request = request(&mut thread, caller);
+    heap::allocate(&mut thread, size, align, by)
+}
+
+#[cold]
+fn fail(errno: Errno) -> usize {
+    errno.set();
+    0
+}
+
+#[inline(always)]
+fn address_or_null(allocation: Option<Allocation>) -> usize {
+    allocation.map_or_else(|| fail(Errno::NO_MEMORY), |it| it.address)
+}
+
+/// glibc aborts here too. The caller has left the runtime, so that a handler may run.
+#[cold]
+fn refuse(misuse: Misuse, address: usize) -> ! {
+    unsafe extern "C" {
+        safe fn abort() -> !;
+    }
+    let what: &str = match misuse {
+        Misuse::InteriorPointer => "is not the start of a heap block",
+        Misuse::AlreadyFreed => "was freed already",
+    };
+    message::say(format_args!("the program frees {address:#x}, which {what}"));
+    abort()
+}
+
+extern "C" fn malloc(size: usize, caller: Caller) -> usize {
+    address_or_null(allocate(size, GRANULE, caller))
+}
+
+extern "C" fn calloc(count: usize, size: usize, caller: Caller) -> usize {
+    let size: usize = count.saturating_mul(size);
+    let allocation: Option<Allocation> = allocate(size, GRANULE, caller);
+    if let Some(Allocation { address, is_zeroed: false }) = allocation {
+        // SAFETY: the block has that size and is not yet the program's.
+        unsafe { (address as *mut u8).write_bytes(0, size) };
+    }
+    address_or_null(allocation)
+}
+
+extern "C" fn free(address: usize, caller: Caller) {
+    let work = || -> Result<(), Misuse> {
+        if let Some(mut thread) = enter()
+            && let Some(block) = Block::at(address)?
+        {
+            let by: Request = request(&mut thread, caller);
+            block.end(&mut thread, by)?;
+            block.recycle(&mut thread);
+        }
+        Ok(())
+    };
+    if address != 0 {
+        work().unwrap_or_else(|misuse| refuse(misuse, address));
+    }
+}
+
+extern "C" fn realloc(address: usize, size: usize, caller: Caller) -> usize {
+    if address == 0 {
+        return malloc(size, caller);
+    }
+    if size == 0 {
+        free(address, caller);
+        return 0;
+    }
+    let work = || -> Result<Option<Allocation>, Misuse> {
+        let Some(mut thread): Option<Inside> = enter() else { return Ok(None) };
+        let old: Block = Block::at(address)?.ok_or(Misuse::InteriorPointer)?;
+        let by: Request = request(&mut thread, caller);
+        if old.resize(&mut thread, size, by)? {
+            return Ok(Some(Allocation { address, is_zeroed: false }));
+        }
+        let Some(new) = heap::allocate(&mut thread, size, GRANULE, by) else { return Ok(None) };
+        old.end(&mut thread, by)?;
+        // SAFETY: both blocks hold that much, and the old one is not reused until it is recycled.
+        unsafe {
+            (new.address as *mut u8).copy_from(address as *const u8, size.min(old.span().len()));
+        }
+        old.recycle(&mut thread);
+        Ok(Some(new))
+    };
+    address_or_null(work().unwrap_or_else(|misuse| refuse(misuse, address)))
+}
+
+extern "C" fn reallocarray(address: usize, count: usize, size: usize, caller: Caller) -> usize {
+    realloc(address, count.saturating_mul(size), caller)
+}
+
+extern "C" fn memalign(align: usize, size: usize, caller: Caller) -> usize {
+    match align.checked_next_power_of_two() {
+        Some(align) => address_or_null(allocate(size, align, caller)),
+        None => fail(Errno::INVALID),
+    }
+}
+
+extern "C" fn posix_memalign(result: &mut usize, align: usize, size: usize, caller: Caller) -> i32 {
+    if !align.is_power_of_two() || align < size_of::<usize>() {
+        return Errno::INVALID.0;
+    }
+    let Some(allocation) = allocate(size, align, caller) else { return Errno::NO_MEMORY.0 };
+    *result = allocation.address;
+    0
+}
+
+extern "C" fn valloc(size: usize, caller: Caller) -> usize {
+    memalign(PAGE, size, caller)
+}
+
+extern "C" fn pvalloc(size: usize, caller: Caller) -> usize {
+    memalign(PAGE, size.checked_next_multiple_of(PAGE).unwrap_or(usize::MAX), caller)
+}
+
+extern "C" fn malloc_usable_size(address: usize) -> usize {
+    super::inside(|_| Block::at(address).ok().flatten()).flatten().map_or(0, |it| it.span().len())
+}

@@ -1,0 +1,69 @@
+//! Mutexes, reader-writer locks and spin locks.
+
+use super::inside;
+use crate::platform::caller::Caller;
+use crate::races::sync::{self, Hold};
+
+/// A robust mutex is locked although its last owner died.
+pub const OWNER_DIED: i32 = 130;
+
+macro_rules! locks {
+    ($($hold:ident: $($name:ident($($extra:ident),*))+;)+) => {$($(
+        export!("": $name);
+        extern "C" fn $name(lock: usize, $($extra: usize,)* caller: Caller) -> i32 {
+            let result: i32 = real!($name(lock $(, $extra)*) -> i32);
+            if result == 0 || result == OWNER_DIED {
+                note_locked(lock, Hold::$hold, caller);
+            }
+            result
+        }
+    )+)+};
+}
+
+locks! {
+    Mutex: pthread_mutex_lock() pthread_mutex_trylock() pthread_mutex_timedlock(time)
+        pthread_mutex_clocklock(clock, time) pthread_spin_lock() pthread_spin_trylock()
+        mtx_lock() mtx_trylock() mtx_timedlock(time);
+    Reader: pthread_rwlock_rdlock() pthread_rwlock_tryrdlock() pthread_rwlock_timedrdlock(time)
+        pthread_rwlock_clockrdlock(clock, time);
+    Writer: pthread_rwlock_wrlock() pthread_rwlock_trywrlock() pthread_rwlock_timedwrlock(time)
+        pthread_rwlock_clockwrlock(clock, time);
+}
+
+pub fn note_locked(lock: usize, hold: Hold, caller: Caller) {
+    inside(|thread| {
+        let taken_at: crate::stack::depot::Node = caller.stack(thread).0;
+        sync::locked(thread, lock, hold, taken_at);
+    });
+}
+
+pub fn note_unlocking(lock: usize) {
+    inside(|thread| sync::unlocking(thread, lock));
+}
+
+macro_rules! unlocks {
+    ($($name:ident)+) => {$(
+        export!("": $name);
+        extern "C" fn $name(lock: usize) -> i32 {
+            note_unlocking(lock);
+            real!($name(lock) -> i32)
+        }
+    )+};
+}
+
+unlocks!(pthread_mutex_unlock pthread_rwlock_unlock pthread_spin_unlock mtx_unlock);
+
+macro_rules! initialisers {
+    ($($name:ident($($extra:ident),*))+) => {$(
+        export!("": $name);
+        extern "C" fn $name(lock: usize, $($extra: usize),*) -> i32 {
+            inside(|_| sync::reset(lock));
+            real!($name(lock $(, $extra)*) -> i32)
+        }
+    )+};
+}
+
+initialisers! {
+    pthread_mutex_init(attributes) pthread_rwlock_init(attributes) pthread_spin_init(shared)
+    mtx_init(kind) sem_init(shared, value)
+}

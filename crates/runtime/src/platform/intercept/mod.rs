@@ -1,0 +1,29 @@
+//! Stand-ins for libc's functions.
+//!
+//! Those that allocate or synchronise take libc's own names, so every caller reaches them. Those
+//! that only access memory are called by instrumented code alone, under a prefix: foreign code may
+//! guard its accesses by means that we cannot see.
+//!
+//! Pointers that are only passed on are plain words. No stand-in is inside the runtime while it calls
+//! its original, which may block, call back or be cancelled.
+
+#[macro_use]
+mod accesses;
+
+mod heap;
+mod io;
+mod locks;
+mod mapping;
+mod once;
+pub mod process;
+mod signals;
+mod strings;
+pub mod threads;
+mod waits;
+
+use crate::thread::{Thread, enter};
+
+#[inline(always)]
+fn inside<T>(work: impl FnOnce(&mut Thread) -> T) -> Option<T> {
+    enter().map(|mut thread| work(&mut thread))
+}

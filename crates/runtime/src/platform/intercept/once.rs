@@ -1,0 +1,124 @@
+//! One-time initialisation: `pthread_once`, and the guards of C++ statics.
+
+use super::inside;
+use crate::platform::system::{Call, call};
+use crate::races::sync;
+use crate::races::variable::Lane;
+use core::sync::atomic::{AtomicU32, Ordering};
+
+export!("": pthread_once, pthread_once as call_once, guard_acquire as __cxa_guard_acquire,
+    guard_release as __cxa_guard_release, guard_abort as __cxa_guard_abort);
+
+fn acquire(address: usize) {
+    inside(|thread| sync::acquire(thread, address, Lane::Main));
+}
+
+fn release(address: usize) {
+    inside(|thread| sync::release(thread, address, Lane::Main));
+}
+
+/// A signal handler's own call may come between this one and its routine, so `once` is put back.
+extern "C" fn pthread_once(control: usize, routine: usize) -> i32 {
+    let Some(outer) = inside(|thread| core::mem::replace(&mut thread.once, (control, routine)))
+    else {
+        return real!(pthread_once(control, routine) -> i32);
+    };
+    let ours: extern "C" fn() = run_once;
+    let result: i32 = real!(pthread_once(control, ours) -> i32);
+    inside(|thread| {
+        thread.once = outer;
+        sync::acquire(thread, control, Lane::Main);
+    });
+    result
+}
+
+/// An attempt that ends by an exception or by cancellation is ordered before the next one too.
+extern "C" fn run_once() {
+    let (control, routine): (usize, usize) =
+        inside(|thread| thread.once).expect("`pthread_once` has just left the runtime");
+    acquire(control);
+    acquire(abandoned());
+    // SAFETY: the routine is the program's, and takes nothing.
+    unsafe { call_noting_unwinding(routine) };
+    release(control);
+}
+
+/// One clock stands for every attempt that was abandoned, since those are rare.
+fn abandoned() -> usize {
+    static PLACE: AtomicU32 = AtomicU32::new(0);
+    PLACE.as_ptr() as usize
+}
+
+/// Rust cannot catch a foreign exception, but a frame's personality routine hears of it.
+#[unsafe(naked)]
+unsafe extern "C" fn call_noting_unwinding(routine: usize) {
+    core::arch::naked_asm!(
+        ".cfi_startproc",
+        ".cfi_personality 0x1b, {personality}",
+        "push rdi",
+        ".cfi_adjust_cfa_offset 8",
+        "call rdi",
+        "pop rdi",
+        ".cfi_adjust_cfa_offset -8",
+        "ret",
+        ".cfi_endproc",
+        personality = sym on_unwind,
+    )
+}
+
+extern "C" fn on_unwind(_version: i32, actions: i32) -> i32 {
+    const CLEANUP_PHASE: i32 = 2;
+    const CONTINUE_UNWINDING: i32 = 8;
+    if actions & CLEANUP_PHASE != 0 {
+        release(abandoned());
+    }
+    CONTINUE_UNWINDING
+}
+
+/// The compiler's inline test is an acquire load of the guard's first byte.
+const DONE: u32 = 1;
+const RUNNING: u32 = 1 << 8;
+const AWAITED: u32 = 1 << 16;
+
+fn futex(guard: &AtomicU32, operation: usize, value: u32) {
+    // SAFETY: the guard is an aligned word, and there is no time-out to read.
+    let _ = unsafe { call(Call::Futex, [guard.as_ptr() as usize, operation, value as usize]) };
+}
+
+extern "C" fn guard_acquire(guard: &AtomicU32) -> i32 {
+    const WAIT_PRIVATE: usize = 128;
+    loop {
+        let state: Result<u32, u32> =
+            guard.compare_exchange(0, RUNNING, Ordering::SeqCst, Ordering::SeqCst);
+        match state {
+            Err(seen) if seen & DONE == 0 => {
+                if guard
+                    .compare_exchange(seen, seen | AWAITED, Ordering::SeqCst, Ordering::SeqCst)
+                    .is_ok()
+                {
+                    futex(guard, WAIT_PRIVATE, seen | AWAITED);
+                }
+            }
+            _ => {
+                acquire(guard.as_ptr() as usize);
+                return state.is_ok().into();
+            }
+        }
+    }
+}
+
+fn finish_guard(guard: &AtomicU32, state: u32) {
+    const WAKE_PRIVATE: usize = 129;
+    release(guard.as_ptr() as usize);
+    if guard.swap(state, Ordering::SeqCst) & AWAITED != 0 {
+        futex(guard, WAKE_PRIVATE, i32::MAX as u32);
+    }
+}
+
+extern "C" fn guard_release(guard: &AtomicU32) {
+    finish_guard(guard, DONE);
+}
+
+extern "C" fn guard_abort(guard: &AtomicU32) {
+    finish_guard(guard, 0);
+}

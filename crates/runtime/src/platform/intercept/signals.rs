@@ -1,0 +1,146 @@
+//! Signal handlers, which must not run while their thread is inside the runtime.
+//!
+//! A signal that arrives then is blocked and sent again, and unblocked on the way out. So the kernel
+//! still delivers it, with a true context and on the right stack, a few instructions late.
+
+use super::inside;
+use crate::platform::register;
+use crate::platform::system::{self, Call, address_of, address_of_mut, call};
+use crate::races::sync;
+use crate::races::variable::Lane;
+use crate::support::plain::Plain;
+use core::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
+
+export!("": sigaction, signal, signal as bsd_signal, sysv_signal, sysv_signal as __sysv_signal);
+
+const SIGNALS: usize = 65;
+/// `SIG_DFL` and `SIG_IGN` are below this.
+const FIRST_HANDLER: usize = 2;
+const WANTS_INFO: u32 = 4;
+const RESETS: u32 = 1 << 31;
+/// A fault cannot be put off: the instruction would only fault again.
+const FAULTS: [usize; 7] = [4, 5, 6, 7, 8, 11, 31];
+/// The index of `uc_sigmask` among a `ucontext_t`'s words.
+const MASK_IN_CONTEXT: usize = 37;
+
+/// `struct sigaction`, as glibc lays it out.
+#[derive(Clone, Copy)]
+#[repr(C)]
+struct Action {
+    handler: usize,
+    mask: [u64; 16],
+    flags: u32,
+    restorer: usize,
+}
+
+const DEFAULT: Action = Action { handler: 0, mask: [0; 16], flags: 0, restorer: 0 };
+
+/// What the program asked for. Its address is also the clock from installing to handling.
+struct Installed {
+    handler: AtomicUsize,
+    wants_info: AtomicBool,
+    resets: AtomicBool,
+}
+
+static INSTALLED: [Installed; SIGNALS] = [const {
+    Installed {
+        handler: AtomicUsize::new(0),
+        wants_info: AtomicBool::new(false),
+        resets: AtomicBool::new(false),
+    }
+}; SIGNALS];
+
+fn our_handler() -> usize {
+    let handler: extern "C" fn(i32, usize, *mut u64) = on_signal;
+    handler as usize
+}
+
+extern "C" fn sigaction(number: i32, new: *const Action, old: *mut Action) -> i32 {
+    let Some(installed) = INSTALLED.get(number as usize) else {
+        return real!(sigaction(number, new, old) -> i32);
+    };
+    let before: (usize, bool) =
+        (installed.handler.load(Ordering::SeqCst), installed.wants_info.get());
+    // SAFETY: the program passed an action or null.
+    let mut ours: Option<Action> = unsafe { new.as_ref() }.copied();
+    if let Some(action) =
+        ours.as_mut().filter(|it| it.handler >= FIRST_HANDLER && it.handler != our_handler())
+    {
+        inside(|thread| sync::release(thread, address_of(installed), Lane::Main));
+        installed.wants_info.set(action.flags & WANTS_INFO != 0);
+        installed.resets.set(action.flags & RESETS != 0);
+        installed.handler.store(action.handler, Ordering::SeqCst);
+        action.handler = our_handler();
+        action.flags |= WANTS_INFO;
+    }
+    let new: usize = ours.as_ref().map_or(0, address_of);
+    let result: i32 = real!(sigaction(number, new, old) -> i32);
+    // SAFETY: the program passed room for an action or null, and libc has filled it.
+    let old: Option<&mut Action> = unsafe { old.as_mut() };
+    if let Some(old) = old.filter(|it| result == 0 && it.handler == our_handler())
+    {
+        old.handler = before.0;
+        old.flags &= if before.1 { !0 } else { !WANTS_INFO };
+    }
+    result
+}
+
+fn install(number: i32, handler: usize, flags: u32) -> usize {
+    let mut old: Action = DEFAULT;
+    let new: Action = Action { handler, flags, ..DEFAULT };
+    if sigaction(number, &new, &mut old) == 0 { old.handler } else { usize::MAX }
+}
+
+/// libc's own call knows whether `siginterrupt` was used, so it chooses the flags.
+extern "C" fn signal(number: i32, handler: usize) -> usize {
+    let mut old: Action = DEFAULT;
+    if handler == usize::MAX || sigaction(number, core::ptr::null(), &mut old) != 0 {
+        return real!(signal(number, handler) -> usize);
+    }
+    let mask: u64 = system::block_signals(system::PROGRAM_SIGNALS);
+    let result: usize = real!(signal(number, handler) -> usize);
+    let mut chosen: Action = DEFAULT;
+    if result != usize::MAX && sigaction(number, core::ptr::null(), &mut chosen) == 0 {
+        sigaction(number, &chosen, core::ptr::null_mut());
+    }
+    system::set_signal_mask(mask);
+    if result == usize::MAX { result } else { old.handler }
+}
+
+extern "C" fn sysv_signal(number: i32, handler: usize) -> usize {
+    const NO_DEFER: u32 = 1 << 30;
+    install(number, handler, RESETS | NO_DEFER)
+}
+
+extern "C" fn on_signal(number: i32, info: usize, context: *mut u64) {
+    let index: usize = number as usize % SIGNALS;
+    let installed: &Installed = &INSTALLED[index];
+    match register::own_segment().filter(|own| own.header.busy.get()) {
+        Some(own) if !FAULTS.contains(&index) => {
+            let bit: u64 = 1 << (index - 1);
+            own.header.deferred_signals.fetch_or(bit, Ordering::SeqCst);
+            // SAFETY: the kernel passed a context, and restores its mask when we return.
+            unsafe { *context.add(MASK_IN_CONTEXT) |= bit };
+            return send_again(index, info, installed.resets.get());
+        }
+        Some(_) => {}
+        None => _ = inside(|thread| sync::acquire(thread, address_of(installed), Lane::Main)),
+    }
+    let handler: usize = installed.handler.load(Ordering::SeqCst);
+    real!(@through handler, (), number, info, context);
+}
+
+fn send_again(number: usize, info: usize, was_reset: bool) {
+    system::block_signals(1 << (number - 1));
+    let mut action: [usize; 4] = [0; 4];
+    let (process, thread): (usize, usize) =
+        (system::process_id() as usize, system::thread_id() as usize);
+    // SAFETY: the kernel's own action has four words, the handler first, and `info` came from it.
+    unsafe {
+        if was_reset && call(Call::SigAction, [number, 0, address_of_mut(&mut action), 8]).is_ok() {
+            action[0] = our_handler();
+            let _ = call(Call::SigAction, [number, address_of(&action), 0, 8]);
+        }
+        let _ = call(Call::QueueSignal, [process, thread, number, info]);
+    }
+}

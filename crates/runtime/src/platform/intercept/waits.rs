@@ -1,0 +1,97 @@
+//! Condition variables, semaphores and barriers.
+
+use super::inside;
+use super::locks::{note_locked, note_unlocking};
+use crate::platform::caller::Caller;
+use crate::races::sync::{self, Hold};
+use crate::races::variable::Lane;
+use crate::support::spin::Backoff;
+
+export!("": sem_post, pthread_barrier_init, pthread_barrier_wait, pthread_barrier_destroy);
+
+/// `struct _pthread_cleanup_buffer`.
+type Cleanup = [usize; 4];
+
+unsafe extern "C" {
+    fn _pthread_cleanup_push(buffer: *mut Cleanup, run: extern "C" fn(&Waiter), waiter: &Waiter);
+    fn _pthread_cleanup_pop(buffer: *mut Cleanup, run: i32);
+}
+
+#[repr(C)]
+struct Waiter {
+    mutex: usize,
+    caller: Caller,
+}
+
+/// A wait is an unlock and a lock; the signal orders nothing. A cancelled wait locks too.
+fn wait(waiter: Waiter, original: impl FnOnce() -> i32) -> i32 {
+    extern "C" fn relock(waiter: &Waiter) {
+        note_locked(waiter.mutex, Hold::Mutex, waiter.caller);
+    }
+    note_unlocking(waiter.mutex);
+    let mut buffer: Cleanup = [0; 4];
+    // SAFETY: the buffer and the waiter outlive the pop, and unwinding pops before it leaves them.
+    unsafe {
+        _pthread_cleanup_push(&raw mut buffer, relock, &waiter);
+        let result: i32 = original();
+        _pthread_cleanup_pop(&raw mut buffer, 1);
+        result
+    }
+}
+
+macro_rules! condition_waits {
+    ($($name:ident $(@ $version:literal)? ($($extra:ident),*))+) => {$(
+        export!("": $name);
+        extern "C" fn $name(condition: usize, mutex: usize, $($extra: usize,)* caller: Caller) -> i32 {
+            wait(Waiter { mutex, caller }, || real!($name $(@ $version)? (condition, mutex $(, $extra)*) -> i32))
+        }
+    )+};
+}
+
+// Before glibc 2.36, `dlsym` gives a symbol's oldest version, which here has another layout.
+condition_waits! {
+    pthread_cond_wait @ c"GLIBC_2.3.2" () pthread_cond_timedwait @ c"GLIBC_2.3.2" (time)
+    pthread_cond_clockwait(clock, time) cnd_wait() cnd_timedwait(time)
+}
+
+macro_rules! semaphore_waits {
+    ($($name:ident($($extra:ident),*))+) => {$(
+        export!("": $name);
+        extern "C" fn $name(semaphore: usize, $($extra: usize),*) -> i32 {
+            let result: i32 = real!($name(semaphore $(, $extra)*) -> i32);
+            if result == 0 {
+                inside(|thread| sync::acquire(thread, semaphore, Lane::Main));
+            }
+            result
+        }
+    )+};
+}
+
+semaphore_waits!(sem_wait() sem_trywait() sem_timedwait(time) sem_clockwait(clock, time));
+
+extern "C" fn sem_post(semaphore: usize) -> i32 {
+    inside(|thread| sync::release(thread, semaphore, Lane::Main));
+    real!(sem_post(semaphore) -> i32)
+}
+
+extern "C" fn pthread_barrier_init(barrier: usize, attributes: usize, parties: u32) -> i32 {
+    inside(|thread| sync::barrier_created(thread, barrier, parties));
+    real!(pthread_barrier_init(barrier, attributes, parties) -> i32)
+}
+
+extern "C" fn pthread_barrier_wait(barrier: usize) -> i32 {
+    let lane: Option<Lane> = inside(|thread| sync::barrier_reached(thread, barrier));
+    let result: i32 = real!(pthread_barrier_wait(barrier) -> i32);
+    inside(|thread| lane.map(|lane| sync::barrier_passed(thread, barrier, lane)));
+    result
+}
+
+/// One thread may destroy and free a barrier while the others are still on their way out of it.
+extern "C" fn pthread_barrier_destroy(barrier: usize) -> i32 {
+    let mut backoff: Backoff = Backoff::default();
+    while inside(|_| sync::barrier_is_busy(barrier)) == Some(true) && !backoff.has_waited_seconds()
+    {
+        backoff.wait();
+    }
+    real!(pthread_barrier_destroy(barrier) -> i32)
+}

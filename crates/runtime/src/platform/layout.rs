@@ -1,0 +1,50 @@
+//! The runtime's one reservation of address space, and its parts.
+//!
+//! It lies between where the kernel puts non-PIE executables and where it puts everything else. Only
+//! the pages that are written cost memory.
+
+use super::system;
+use raddle_abi::layout as abi;
+
+#[derive(Clone, Copy)]
+pub struct Area {
+    pub start: usize,
+    pub bytes: usize,
+}
+
+const MIB: usize = 1 << 20;
+const GIB: usize = 1 << 30;
+
+impl Area {
+    const fn then(self, bytes: usize) -> Area {
+        Area { start: (self.start + self.bytes).next_multiple_of(2 * MIB), bytes }
+    }
+}
+
+pub const OBJECT_MAP: Area =
+    Area { start: abi::OBJECT_MAP, bytes: 4 << (abi::ADDRESS_BITS - abi::GRANULE_SHIFT) };
+pub const PAGES: Area = OBJECT_MAP.then(256 * GIB);
+pub const STRETCHES: Area = PAGES.then(8 * MIB);
+pub const NODE_BUCKETS: Area = STRETCHES.then(2 * MIB);
+pub const NODES: Area = NODE_BUCKETS.then(24 * GIB);
+pub const CONTEXTS: Area = NODES.then(16 * GIB);
+pub const OBJECTS: Area = CONTEXTS.then(48 * GIB);
+pub const VARIABLES: Area = OBJECTS.then(64 * GIB);
+pub const POOL: Area = VARIABLES.then(4 * GIB);
+pub const CELLS: Area = POOL.then(1024 * GIB);
+pub const SEGMENTS: Area = CELLS.then(2048 * GIB);
+
+pub const ALL: Area =
+    Area { start: OBJECT_MAP.start, bytes: SEGMENTS.start + SEGMENTS.bytes - OBJECT_MAP.start };
+
+pub fn reserve() -> Result<(), system::Errno> {
+    system::reserve(ALL.start, ALL.bytes)
+}
+
+/// With no filter these are large and dense, so huge pages save faults and TLB misses.
+pub fn expect_dense_histories() {
+    const SPARSE_START: usize = 2 * MIB;
+    for area in [CELLS, POOL] {
+        system::prefer_huge_pages(area.start + SPARSE_START, area.bytes - SPARSE_START);
+    }
+}

@@ -1,0 +1,145 @@
+//! Setting the runtime up, before any constructor runs or when `malloc` is first called.
+
+use super::file::Path;
+use super::system::{self, Call, Errno, PAGE};
+use super::{intercept, layout, modules, register};
+use crate::access::Span;
+use crate::filter::map;
+use crate::filter::object::ObjectId;
+use crate::finding::unchecked::{self, Cause};
+use crate::memory::regions;
+use crate::run;
+use crate::stack::depot::Node;
+use crate::support::message;
+use crate::thread::registry::{self, Ticket};
+use crate::thread::segment::Segment;
+use crate::thread::{self, Inside};
+use core::ffi::{CStr, c_char};
+use raddle_abi::layout::GRANULE;
+
+/// A stack limit that leaves our reservation free. Its odd value tells the next image that we set it.
+const ROOMY_STACK: usize = (64 << 30) + 0x7000;
+
+unsafe extern "C" {
+    /// Where the main thread's frames end. The argument count stands there, then the arguments.
+    safe static __libc_stack_end: usize;
+}
+
+#[cfg(raddle_guest)]
+core::arch::global_asm!(
+    ".pushsection .preinit_array, \"aw\", @preinit_array",
+    ".p2align 3",
+    ".quad {}",
+    ".popsection",
+    // The drivers know this section as `raddle_abi::link::NOTE_SECTION`.
+    ".pushsection .note.raddle, \"aR\", @note",
+    ".p2align 2",
+    ".long 7, 0, 1",
+    ".asciz \"Raddle\"",
+    ".p2align 2",
+    ".popsection",
+    sym start,
+);
+#[cfg(not(raddle_guest))]
+export!("": start);
+
+extern "C" fn start(_count: i32, _arguments: usize, environment: *const *const c_char) {
+    let thread_locals: Option<Span> = modules::refresh();
+    // SAFETY: the loader passes the environment.
+    run::configure(unsafe { environment_value(environment, raddle_abi::options::VARIABLE) });
+    let [mut limit, hard_limit]: [usize; 2] = system::stack_limits();
+    if limit == ROOMY_STACK {
+        let _ = system::set_stack_limits([hard_limit, hard_limit]);
+        intercept::threads::use_small_default_stacks();
+    }
+    limit = limit.min(ROOMY_STACK);
+
+    let Some(mut thread): Option<Inside> = thread::enter() else { return };
+    thread.exact = run::options().exact;
+    if thread.exact {
+        layout::expect_dense_histories();
+    }
+    let end: usize = __libc_stack_end & !(GRANULE - 1);
+    let frames: Span = Span { start: (end - limit).next_multiple_of(PAGE), end };
+    regions::add_stack(&mut thread, frames, frames);
+    map::paint(Span { start: end, end: end.next_multiple_of(PAGE) }, ObjectId::UNTRACKED);
+    if let Some(span) = thread_locals {
+        regions::add_thread_locals(&mut thread, span);
+    }
+    run::begin();
+    drop(thread);
+    intercept::threads::set_up();
+    intercept::process::set_up();
+}
+
+/// # Safety
+///
+/// `environment` must be a list of strings that ends with a null pointer, and outlive the result.
+pub unsafe fn environment_value<'a>(environment: *const *const c_char, name: &str) -> &'a [u8] {
+    // SAFETY: the caller's promise.
+    let entries = (0..).map(|index| unsafe { *environment.add(index) });
+    let mut entries = entries.take_while(|entry| !entry.is_null());
+    let value = |entry: *const c_char| -> Option<&'a [u8]> {
+        // SAFETY: the caller's promise.
+        unsafe { CStr::from_ptr(entry) }
+            .to_bytes()
+            .strip_prefix(name.as_bytes())?
+            .strip_prefix(b"=")
+    };
+    if environment.is_null() { b"" } else { entries.find_map(value).unwrap_or_default() }
+}
+
+/// Gives a segment to the main thread, or to one that libc started for its own purposes.
+#[cold]
+pub fn adopt_thread() -> &'static Segment {
+    let is_main: bool = !register::is_set_up();
+    if is_main {
+        layout::reserve().unwrap_or_else(|errno| recover_from_no_room(errno));
+        ObjectId::set_up_fixed();
+    }
+    let mask: u64 = system::block_signals(system::PROGRAM_SIGNALS);
+    let ticket: Ticket = registry::create(None, Node::ROOT, !is_main);
+    let segment: &'static Segment = Segment::of(ticket.slot);
+    register::claim(segment);
+    if let Some(mut thread) = thread::enter() {
+        registry::set_handle(ticket, register::thread_pointer());
+        if !is_main {
+            thread.exact = run::options().exact;
+            registry::see_everything(&mut thread);
+            // Nobody will tell us when it ends, so the kernel is asked from now on.
+            registry::note_exiting(&thread);
+            unchecked::count(Cause::UnseenThread);
+        }
+    }
+    system::set_signal_mask(mask);
+    segment
+}
+
+/// With an unlimited stack the kernel puts libraries where our reservation goes, so start again.
+fn recover_from_no_room(errno: Errno) -> ! {
+    let [limit, hard_limit]: [usize; 2] = system::stack_limits();
+    if errno == Errno::EXISTS
+        && limit > ROOMY_STACK
+        && let Some(program) = Path::of_executable()
+        && system::set_stack_limits([ROOMY_STACK, hard_limit]).is_ok()
+    {
+        let arguments: usize = __libc_stack_end + 8;
+        // SAFETY: the initial stack holds the count, the arguments, a null and the environment.
+        unsafe {
+            let environment: usize = arguments + 8 * (*(__libc_stack_end as *const usize) + 1);
+            let _ = system::call(Call::Execve, [program.address(), arguments, environment]);
+        }
+    }
+    let remedy: &str = match errno {
+        Errno::EXISTS => {
+            "something is mapped there; a program with 2 GiB of globals must be linked with -pie"
+        }
+        _ => "lift `ulimit -v` and `ulimit -d`, and see that vm.overcommit_memory is not 2",
+    };
+    message::fatal(format_args!(
+        "cannot reserve {} TiB of address space at {:#x} (errno {}): {remedy}",
+        layout::ALL.bytes >> 40,
+        layout::ALL.start,
+        errno.0
+    ))
+}

@@ -1,0 +1,245 @@
+//! System calls, made directly so that they neither reach an interceptor nor change `errno`.
+
+use crate::access::Span;
+use core::arch::asm;
+
+pub use super::file::Fd;
+
+pub const PAGE: usize = 4096;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Errno(pub i32);
+
+impl Errno {
+    pub const NO_ENTRY: Errno = Errno(2);
+    pub const NO_PROCESS: Errno = Errno(3);
+    pub const INTERRUPTED: Errno = Errno(4);
+    pub const TRY_AGAIN: Errno = Errno(11);
+    pub const NO_MEMORY: Errno = Errno(12);
+    pub const EXISTS: Errno = Errno(17);
+    pub const INVALID: Errno = Errno(22);
+
+    /// For an interceptor that fails as its original would.
+    pub fn set(self) {
+        unsafe extern "C" {
+            safe fn __errno_location() -> *mut i32;
+        }
+        // SAFETY: libc gives the calling thread's own `errno`.
+        unsafe { __errno_location().write(self.0) };
+    }
+}
+
+#[derive(Clone, Copy)]
+pub enum Call {
+    Read = 0,
+    Write = 1,
+    Open = 2,
+    Close = 3,
+    Fstat = 5,
+    Seek = 8,
+    Mmap = 9,
+    Munmap = 11,
+    SigAction = 13,
+    SigMask = 14,
+    Yield = 24,
+    Mremap = 25,
+    Madvise = 28,
+    Dup2 = 33,
+    Sleep = 35,
+    GetPid = 39,
+    Execve = 59,
+    Wait4 = 61,
+    Fcntl = 72,
+    Flock = 73,
+    GetCwd = 79,
+    Rename = 82,
+    Mkdir = 83,
+    Unlink = 87,
+    ReadLink = 89,
+    GetLimit = 97,
+    ArchPrctl = 158,
+    SetLimit = 160,
+    GetTid = 186,
+    Futex = 202,
+    ExitGroup = 231,
+    TgKill = 234,
+    QueueSignal = 297,
+    MemFd = 319,
+    MemBarrier = 324,
+}
+
+/// # Safety
+///
+/// The arguments must be what the kernel expects, and what it does to memory must be sound.
+pub unsafe fn call<const N: usize>(number: Call, given: [usize; N]) -> Result<usize, Errno> {
+    let mut arguments: [usize; 6] = [0; 6];
+    arguments[..N].copy_from_slice(&given);
+    let result: isize;
+    // SAFETY: the caller's promise.
+    unsafe {
+        asm!(
+            "syscall",
+            inlateout("rax") number as isize => result,
+            in("rdi") arguments[0], in("rsi") arguments[1], in("rdx") arguments[2],
+            in("r10") arguments[3], in("r8") arguments[4], in("r9") arguments[5],
+            lateout("rcx") _, lateout("r11") _,
+            options(nostack),
+        );
+    }
+    if (-4095..0).contains(&result) { Err(Errno(-result as i32)) } else { Ok(result as usize) }
+}
+
+pub fn address_of<T>(value: &T) -> usize {
+    core::ptr::from_ref(value) as usize
+}
+
+pub fn address_of_mut<T>(value: &mut T) -> usize {
+    core::ptr::from_mut(value) as usize
+}
+
+const READ_WRITE: usize = 3;
+const PRIVATE_ANONYMOUS: usize = 0x22;
+
+/// Fresh zeroed pages.
+pub fn map(bytes: usize) -> Option<usize> {
+    // SAFETY: the kernel chooses an unused address.
+    unsafe { call(Call::Mmap, [0, bytes, READ_WRITE, PRIVATE_ANONYMOUS, usize::MAX]) }.ok()
+}
+
+/// Zeroed pages at `start` that are not accounted for until they are written, nor dumped.
+pub fn reserve(start: usize, bytes: usize) -> Result<(), Errno> {
+    const NO_RESERVE: usize = 0x4000;
+    const FIXED_NO_REPLACE: usize = 0x10_0000;
+    const NO_HUGE_PAGES: usize = 15;
+    const DO_NOT_DUMP: usize = 16;
+    let flags: usize = PRIVATE_ANONYMOUS | NO_RESERVE | FIXED_NO_REPLACE;
+    // SAFETY: nothing is replaced, and the advice does not change contents.
+    unsafe {
+        // A kernel older than 4.17 takes the address as a hint.
+        if call(Call::Mmap, [start, bytes, READ_WRITE, flags, usize::MAX])? != start {
+            return Err(Errno::EXISTS);
+        }
+        let _ = call(Call::Madvise, [start, bytes, NO_HUGE_PAGES]);
+        let _ = call(Call::Madvise, [start, bytes, DO_NOT_DUMP]);
+    }
+    Ok(())
+}
+
+pub fn prefer_huge_pages(start: usize, bytes: usize) {
+    const HUGE_PAGES: usize = 14;
+    // SAFETY: the advice does not change contents.
+    let _ = unsafe { call(Call::Madvise, [start, bytes, HUGE_PAGES]) };
+}
+
+/// # Safety
+///
+/// The pages must be the caller's, with no references into them.
+pub unsafe fn remap(start: usize, old_bytes: usize, bytes: usize) -> Option<usize> {
+    const MAY_MOVE: usize = 1;
+    // SAFETY: the caller's promise.
+    unsafe { call(Call::Mremap, [start, old_bytes, bytes, MAY_MOVE]) }.ok()
+}
+
+/// # Safety
+///
+/// As for [`remap`].
+pub unsafe fn unmap(start: usize, bytes: usize) {
+    // SAFETY: the caller's promise.
+    let _ = unsafe { call(Call::Munmap, [start, bytes]) };
+}
+
+/// # Safety
+///
+/// The pages will read as zero.
+pub unsafe fn discard(pages: Span) {
+    const DO_NOT_NEED: usize = 4;
+    // SAFETY: the caller's promise.
+    let _ = unsafe { call(Call::Madvise, [pages.start, pages.len(), DO_NOT_NEED]) };
+}
+
+pub fn exit(status: i32) -> ! {
+    loop {
+        // SAFETY: no memory is involved.
+        let _ = unsafe { call(Call::ExitGroup, [status as usize]) };
+    }
+}
+
+pub fn yield_now() {
+    // SAFETY: no memory is involved.
+    let _ = unsafe { call(Call::Yield, []) };
+}
+
+pub fn sleep_micros(micros: u64) {
+    let time: [u64; 2] = [0, micros * 1000];
+    // SAFETY: the kernel only reads the time.
+    let _ = unsafe { call(Call::Sleep, [address_of(&time)]) };
+}
+
+pub fn process_id() -> i32 {
+    // SAFETY: no memory is involved.
+    unsafe { call(Call::GetPid, []) }.unwrap_or(0) as i32
+}
+
+pub fn thread_id() -> i32 {
+    // SAFETY: no memory is involved.
+    unsafe { call(Call::GetTid, []) }.unwrap_or(0) as i32
+}
+
+pub fn thread_exists(id: i32) -> bool {
+    // SAFETY: signal zero is not sent.
+    unsafe { call(Call::TgKill, [process_id() as usize, id as usize, 0]) != Err(Errno::NO_PROCESS) }
+}
+
+/// Every signal but the two that glibc keeps for cancellation and `setuid`.
+pub const PROGRAM_SIGNALS: u64 = !(0b11 << 31);
+
+fn change_signal_mask(how: usize, signals: u64) -> u64 {
+    let mut old: u64 = 0;
+    // SAFETY: both sets have the eight bytes that the last argument says.
+    let _ =
+        unsafe { call(Call::SigMask, [how, address_of(&signals), address_of_mut(&mut old), 8]) };
+    old
+}
+
+/// Returns the old mask.
+pub fn block_signals(signals: u64) -> u64 {
+    change_signal_mask(0, signals)
+}
+
+pub fn unblock_signals(signals: u64) {
+    change_signal_mask(1, signals);
+}
+
+pub fn set_signal_mask(signals: u64) {
+    change_signal_mask(2, signals);
+}
+
+/// Makes every running thread of the process execute a full fence.
+pub fn fence_all_threads() {
+    const PRIVATE_EXPEDITED: usize = 8;
+    const REGISTER: usize = 16;
+    // SAFETY: no memory is involved.
+    let barrier = |command: usize| unsafe { call(Call::MemBarrier, [command]) };
+    if barrier(PRIVATE_EXPEDITED)
+        .or_else(|_| barrier(REGISTER).and(barrier(PRIVATE_EXPEDITED)))
+        .is_err()
+    {
+        // Where the call is forbidden, store buffers still drain in far less than this.
+        sleep_micros(1000);
+    }
+}
+
+const STACK_LIMIT: usize = 3;
+
+/// The soft and the hard limit.
+pub fn stack_limits() -> [usize; 2] {
+    let mut limits: [usize; 2] = [0; 2];
+    // SAFETY: the kernel writes two words.
+    let _ = unsafe { call(Call::GetLimit, [STACK_LIMIT, address_of_mut(&mut limits)]) };
+    limits
+}
+
+pub fn set_stack_limits(limits: [usize; 2]) -> Result<usize, Errno> {
+    // SAFETY: the kernel reads two words.
+    unsafe { call(Call::SetLimit, [STACK_LIMIT, address_of(&limits)]) }
+}

@@ -1,0 +1,240 @@
+//! The history of one aligned 8-byte word.
+//!
+//! Cells come in blocks, one for each page that was ever watched. A block stays with its page, so a
+//! pointer to a cell is never stale. Two stamps fit in the cell, and any number spill to the pool.
+//!
+//! Changes are made under the cell's lock. The same-epoch test takes none: only a thread itself adds
+//! stamps of its current epoch, and no other can replace them, so a stale view can only miss.
+
+use super::sites::Sites;
+use super::variable::Variables;
+use crate::access::{Span, Stamp, Verdict};
+use crate::clock::VectorClock;
+use crate::memory::pages::{self, Page};
+use crate::platform::layout;
+use crate::platform::system::PAGE;
+use crate::stack::depot::Node;
+use crate::support::plain::Plain;
+use crate::support::pool::{Block, Pool};
+use crate::support::spin::LockedWord;
+use crate::support::table::{Fresh, Table, Zeroed};
+use core::sync::atomic::{AtomicU32, AtomicU64};
+
+pub const WORD: usize = 8;
+const PER_BLOCK: usize = PAGE / WORD;
+const BLOCKS: usize = layout::CELLS.bytes / (PER_BLOCK * size_of::<Cell>());
+
+#[repr(C, align(32))]
+pub struct Cell {
+    stamps: [AtomicU64; 2],
+    sites: [AtomicU32; 2],
+    /// The cell's lock, and a block with more stamps, each followed by its sites.
+    spill: LockedWord,
+    pub variables: Variables,
+}
+
+// SAFETY: integers.
+unsafe impl Zeroed for Cell {}
+
+// SAFETY: only this table views the area.
+const CELLS: Table<Cell> = unsafe { Table::new(layout::CELLS, BLOCKS * PER_BLOCK) };
+/// Block zero stays empty, so that readers need no test for a page that has none.
+static FRESH: Fresh = Fresh::new(1, BLOCKS, "room for byte histories");
+
+#[inline(always)]
+fn in_block(block: u32, address: usize) -> &'static Cell {
+    CELLS.get(block as usize * PER_BLOCK + address % PAGE / WORD)
+}
+
+/// The cell for `address`, or an empty one that must not be changed.
+#[inline(always)]
+pub fn peek(address: usize) -> &'static Cell {
+    in_block(pages::at(address).cells(), address)
+}
+
+#[inline(always)]
+pub fn at(address: usize) -> &'static Cell {
+    match pages::at(address).cells() {
+        0 => in_block(pages::give_cells(address, FRESH.take(1)), address),
+        block => in_block(block, address),
+    }
+}
+
+/// Calls `visit` with the address and cell of each word in `span` that has anything.
+#[inline]
+pub fn for_each_used(span: Span, mut visit: impl FnMut(usize, &'static Cell)) {
+    let has_cells = |(_, page): &(Span, &Page)| page.cells() != 0;
+    for (piece, page) in pages::touched(span.round_out(WORD)).filter(has_cells) {
+        for word in (piece.start..piece.end).step_by(WORD) {
+            let cell: &Cell = in_block(page.cells(), word);
+            if cell.is_used() {
+                visit(word, cell);
+            }
+        }
+    }
+}
+
+/// A stamp and its sites.
+#[derive(Clone, Copy)]
+struct Place<'a> {
+    stamp: &'a AtomicU64,
+    sites: Sites<'a>,
+}
+
+impl Place<'_> {
+    #[inline(always)]
+    fn stamp(self) -> Stamp {
+        Stamp(self.stamp.get())
+    }
+
+    #[inline(always)]
+    fn vacate(self, pool: &mut Pool) {
+        self.stamp.set(Stamp::VACANT.0);
+        self.sites.clear(pool);
+    }
+
+    #[cold]
+    fn report(self, new: Stamp, on_race: &mut impl FnMut(Stamp, Node)) {
+        let old: Stamp = self.stamp();
+        self.sites
+            .for_each(old.bytes(), new.bytes(), |bytes, site| on_race(old.without(!bytes), site));
+    }
+}
+
+#[inline(always)]
+fn spilled<'a>(block: Block) -> impl Iterator<Item = Place<'a>> {
+    let sites = block.halves().chunks_exact(4).map(|halves| Sites(&halves[2]));
+    block.words().chunks_exact(2).zip(sites).map(|(words, sites)| Place { stamp: &words[0], sites })
+}
+
+impl Cell {
+    #[inline(always)]
+    fn inline(&self, index: usize) -> Place<'_> {
+        Place { stamp: &self.stamps[index], sites: Sites(&self.sites[index]) }
+    }
+
+    #[inline(always)]
+    fn for_each_place<'a>(&'a self, spill: Block, mut visit: impl FnMut(Place<'a>)) {
+        visit(self.inline(0));
+        visit(self.inline(1));
+        if spill != Block::NONE {
+            spilled(spill).for_each(visit);
+        }
+    }
+
+    #[inline(always)]
+    fn is_used(&self) -> bool {
+        self.stamps[0].get() | self.stamps[1].get() != 0
+            || !self.spill.is_zero()
+            || !self.variables.is_empty()
+    }
+
+    #[inline(always)]
+    pub fn covers(&self, new: Stamp) -> bool {
+        if self.inline(0).stamp().covers(new) || self.inline(1).stamp().covers(new) {
+            return true;
+        }
+        let spill: Block = Block(self.spill.peek());
+        // The block may be given back and reused while it is read.
+        spill != Block::NONE
+            && spilled(spill).any(|place| place.stamp().covers(new))
+            && self.spill.peek() == spill.0
+    }
+
+    /// Adds an access to the history, and calls `on_race` with each that it races with.
+    #[inline(always)]
+    pub fn record(
+        &self,
+        new: Stamp,
+        site: Node,
+        clock: &VectorClock,
+        pool: &mut Pool,
+        mut on_race: impl FnMut(Stamp, Node),
+    ) {
+        let mut spill: Block = Block(self.spill.lock());
+        let mut same: Option<Place<'_>> = None;
+        let mut vacant: Option<Place<'_>> = None;
+        self.for_each_place(
+            spill,
+            #[inline(always)]
+            |place| {
+                let old: Stamp = place.stamp();
+                if old.merges_with(new) {
+                    same = Some(place);
+                    return;
+                }
+                match new.judge(old, clock) {
+                    Verdict::Keep => {}
+                    Verdict::Race => place.report(new, &mut on_race),
+                    Verdict::Replace if old.without(new.bytes()).is_vacant() => place.vacate(pool),
+                    Verdict::Replace => place.stamp.set(old.without(new.bytes()).0),
+                }
+                if vacant.is_none() && place.stamp().is_vacant() {
+                    vacant = Some(place);
+                }
+            },
+        );
+        let mut outgrown: Block = Block::NONE;
+        if let Some(place) = same {
+            place.sites.add(new.bytes() & !place.stamp().bytes(), site, pool);
+            place.stamp.set(place.stamp().0 | new.0);
+        } else {
+            let place: Place<'_> = vacant.unwrap_or_else(|| {
+                outgrown = spill;
+                spill = pool.enlarge(outgrown, outgrown.words().len() + 2);
+                spilled(spill).nth(outgrown.words().len() / 2).expect("the block grew")
+            });
+            place.sites.begin(site);
+            place.stamp.set(new.0);
+        }
+        self.spill.unlock(spill.0);
+        pool.give(outgrown);
+    }
+
+    /// As [`Cell::record`], but leaves the history as it is.
+    #[inline]
+    pub fn for_each_race(
+        &self,
+        new: Stamp,
+        clock: &VectorClock,
+        mut on_race: impl FnMut(Stamp, Node),
+    ) {
+        let races = |place: Place<'_>| new.judge(place.stamp(), clock) == Verdict::Race;
+        if self.spill.is_zero() && !races(self.inline(0)) && !races(self.inline(1)) {
+            return;
+        }
+        let spill: Block = Block(self.spill.lock());
+        self.for_each_place(spill, |place| {
+            if races(place) {
+                place.report(new, &mut on_race);
+            }
+        });
+        self.spill.unlock(spill.0);
+    }
+
+    pub fn for_each_stamp(&self, mut visit: impl FnMut(Stamp)) {
+        let spill: Block = Block(self.spill.lock());
+        self.for_each_place(spill, |place| {
+            if !place.stamp().is_vacant() {
+                visit(place.stamp());
+            }
+        });
+        self.spill.unlock(spill.0);
+    }
+
+    /// Only a program that uses the word as it is freed can be changing the cell meanwhile. The lock
+    /// is then needed just to keep a block from being given back twice.
+    #[inline]
+    pub fn clear(&self, pool: &mut Pool) {
+        let owns_blocks: bool = !self.spill.is_zero()
+            || self.inline(0).sites.is_per_byte()
+            || self.inline(1).sites.is_per_byte();
+        if !owns_blocks {
+            return self.stamps.iter().for_each(|stamp| stamp.set(Stamp::VACANT.0));
+        }
+        let spill: Block = Block(self.spill.lock());
+        self.for_each_place(spill, |place| place.vacate(pool));
+        self.spill.unlock(0);
+        pool.give(spill);
+    }
+}

@@ -1,0 +1,9 @@
+//! What `std` would give us: locks, memory and messages.
+
+pub mod list;
+pub mod message;
+pub mod plain;
+pub mod pool;
+pub mod spin;
+pub mod stock;
+pub mod table;

@@ -1,0 +1,126 @@
+//! What the runtime keeps for each thread, and the way into the runtime.
+
+mod entrance;
+pub mod locks;
+pub mod permits;
+pub mod registry;
+pub mod segment;
+
+pub use entrance::{Inside, enter, fork_gate};
+
+use crate::access::Span;
+use crate::clock::{Epoch, VectorClock};
+use crate::filter::object::ObjectId;
+use crate::filter::policy::SAMPLE_PERIOD;
+use crate::finding::Race;
+use crate::memory::heap;
+use crate::stack::depot::{self, Node};
+use crate::support::list::List;
+use crate::support::message;
+use crate::support::plain::Plain;
+use crate::support::pool::Pool;
+use crate::support::stock::Shelf;
+use core::sync::atomic::AtomicU32;
+use segment::Segment;
+
+/// The state that only its own thread touches. It starts as all zeroes and passes, with its caches,
+/// to the slot's next thread.
+#[repr(C)]
+pub struct Thread {
+    pub epoch: Epoch,
+    /// Whether the filter is off.
+    pub exact: bool,
+    /// Empty if the program supplied the stack, which is then part of another object.
+    pub stack: Span,
+    pub stack_object: ObjectId,
+    pub random: u32,
+    /// Found while locks were held, and reported on the way out of the runtime.
+    pub races: List<Race>,
+    pub locks: locks::Held,
+    /// The variable and routine of the `pthread_once` call that is starting.
+    pub once: (usize, usize),
+    pub launch: Launch,
+    pub object_ids: Shelf,
+    pub sync_ids: Shelf,
+    pub pool: Pool,
+    pub heap: heap::Cache,
+    pub clock: VectorClock,
+    /// What relaxed loads have read from, for the next acquire fence.
+    pub observed: VectorClock,
+    /// The clock at the last release fence, which relaxed stores publish.
+    pub fenced: VectorClock,
+    pub scratch: VectorClock,
+    pub nodes: depot::Cache,
+}
+
+/// What a creator leaves for its new thread.
+#[derive(Clone, Copy)]
+pub struct Launch {
+    pub routine: usize,
+    pub argument: usize,
+    pub signal_mask: u64,
+    pub has_own_stack: bool,
+}
+
+impl Thread {
+    #[inline(always)]
+    pub fn segment(&self) -> &'static Segment {
+        Segment::of(self.epoch.slot())
+    }
+
+    /// Ends the epoch, which a release has just published.
+    #[inline]
+    pub fn tick(&mut self) {
+        let next: Epoch = self.epoch.next().unwrap_or_else(|| message::exhausted("epochs"));
+        self.begin_epoch(next);
+    }
+
+    #[inline]
+    fn begin_epoch(&mut self, epoch: Epoch) {
+        self.epoch = epoch;
+        self.clock.see(epoch);
+        let segment: &Segment = self.segment();
+        segment.header.set_epoch(epoch);
+        segment.permits.expire();
+    }
+
+    /// The stack of a call whose return address is `pc`.
+    #[inline]
+    pub fn stack_at(&mut self, pc: usize) -> Node {
+        let caller: Node = self.segment().calls().innermost(&mut self.nodes);
+        self.nodes.frame(caller, pc)
+    }
+
+    /// As [`Thread::stack_at`], with the locks that are held.
+    #[inline]
+    pub fn site_at(&mut self, pc: usize) -> Node {
+        let stack: Node = self.stack_at(pc);
+        self.with_locks(stack)
+    }
+
+    #[inline]
+    pub fn with_locks(&mut self, stack: Node) -> Node {
+        self.locks.attach(stack, &mut self.nodes)
+    }
+
+    /// Counts a watched access, and says whether it is the one in about [`SAMPLE_PERIOD`] that
+    /// stands for the rest. The stubs count the accesses that they clear, until a sample is due.
+    #[inline]
+    pub fn is_sample(&mut self) -> bool {
+        let until_sample: &AtomicU32 = &self.segment().header.until_sample;
+        until_sample.set(until_sample.get().saturating_sub(1));
+        self.renew_sample()
+    }
+
+    /// Starts the next count if this one has run out. Counts vary, so no loop's period matches them.
+    #[inline(always)]
+    pub fn renew_sample(&mut self) -> bool {
+        let until_sample: &AtomicU32 = &self.segment().header.until_sample;
+        let is_due: bool = until_sample.get() as i32 <= 0;
+        if is_due {
+            self.random = self.random.wrapping_mul(747_796_405).wrapping_add(2_891_336_453);
+            until_sample.set(SAMPLE_PERIOD / 2 + (self.random >> 16) % SAMPLE_PERIOD);
+        }
+        is_due
+    }
+}

@@ -1,0 +1,106 @@
+//! A slot's memory, which the `gs` register points to.
+//!
+//! Instrumented code, the assembly stubs, signal handlers and other threads all reach the parts that
+//! are laid out here, so they are atomic. The [`Thread`] behind them is private.
+
+use super::Thread;
+use super::permits::Permits;
+use crate::access::Stamp;
+use crate::clock::{Epoch, SLOTS, Slot};
+use crate::memory::locals::Locals;
+use crate::platform::layout;
+use crate::stack::calls::Calls;
+use crate::support::plain::Plain;
+use crate::support::spin::Spin;
+use crate::support::table::{Table, Zeroed};
+use core::cell::UnsafeCell;
+use core::mem::offset_of;
+use core::sync::atomic::{AtomicBool, AtomicU32, AtomicU64, AtomicUsize};
+use raddle_abi::layout as abi;
+
+const BYTES: usize = layout::SEGMENTS.bytes / SLOTS;
+/// The offset of the call stack, which takes the rest of the segment.
+pub const CALLS: usize = 2 << 20;
+
+#[repr(C)]
+pub struct Header {
+    pub stack_top: AtomicUsize,
+    pub locals_floor: AtomicUsize,
+    /// The current epoch with its spare bits set, as the stubs compare it.
+    pub full_stamp: AtomicU64,
+    pub until_sample: AtomicU32,
+    /// Whether the thread is inside the runtime.
+    pub busy: AtomicBool,
+    /// Set by its creator, once the thread's handle is known.
+    pub may_start: AtomicBool,
+    /// Signals that arrived while it was, and stay blocked until it leaves.
+    pub deferred_signals: AtomicU64,
+    /// The segment's own address, which cannot be read from `gs` cheaply.
+    pub address: AtomicUsize,
+    /// The owner's thread pointer. A new thread inherits `gs`, and finds out by this.
+    pub owner: AtomicUsize,
+}
+
+impl Header {
+    #[inline]
+    pub fn set_epoch(&self, epoch: Epoch) {
+        self.full_stamp.set(epoch.0 | !Stamp::EPOCH_MASK);
+    }
+
+    /// [`Epoch::DAWN`] if the slot was never used.
+    pub fn epoch(&self) -> Epoch {
+        Stamp(self.full_stamp.get()).epoch()
+    }
+}
+
+const BEFORE_THREAD: usize = abi::PERMITS + size_of::<Permits>();
+
+#[repr(C)]
+pub struct Segment {
+    pub header: Header,
+    pub locals: Spin<Locals>,
+    _to_permits: [u8; abi::PERMITS - size_of::<Header>() - size_of::<Spin<Locals>>()],
+    pub permits: Permits,
+    thread: UnsafeCell<Thread>,
+    _to_calls: [u8; CALLS - BEFORE_THREAD - size_of::<Thread>()],
+    calls: [AtomicU64; (BYTES - CALLS) / 8],
+}
+
+const _: () = {
+    assert!(offset_of!(Header, stack_top) == abi::STACK_TOP);
+    assert!(offset_of!(Header, locals_floor) == abi::LOCALS_FLOOR);
+    assert!(offset_of!(Segment, permits) == abi::PERMITS);
+    assert!(offset_of!(Segment, calls) == CALLS && size_of::<Segment>() == BYTES);
+};
+
+// SAFETY: all but `thread` is atomic or locked, and `Segment::thread` demands exclusive use.
+unsafe impl Sync for Segment {}
+// SAFETY: every field is made of integers, null pointers and types that say that zero is valid.
+unsafe impl Zeroed for Segment {}
+
+// SAFETY: only this table views the area.
+const SEGMENTS: Table<Segment> = unsafe { Table::new(layout::SEGMENTS, SLOTS) };
+
+impl Segment {
+    #[inline(always)]
+    pub fn of(slot: Slot) -> &'static Segment {
+        SEGMENTS.get(slot.index())
+    }
+
+    /// # Safety
+    ///
+    /// No other reference to the thread's state may be in use while the result is. That holds for
+    /// the slot's thread while it is `busy`, for its creator until it starts, and for its joiner.
+    #[inline(always)]
+    #[allow(clippy::mut_from_ref)]
+    pub unsafe fn thread(&self) -> &mut Thread {
+        // SAFETY: the caller's promise.
+        unsafe { &mut *self.thread.get() }
+    }
+
+    #[inline(always)]
+    pub fn calls(&self) -> Calls<'_> {
+        let depth: usize = self.header.stack_top.get().wrapping_sub(CALLS) / 8;
+        Calls(self.calls.get(..depth).unwrap_or_default())
+    }
+}
