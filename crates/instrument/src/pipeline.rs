@@ -28,11 +28,12 @@ pub fn compile(api: &Api, modules: &[&[u8]], settings: &Settings) -> Result<Vec<
     if settings.opt_level != OptLevel::O0 {
         machine.run_passes(CLEAN_UP)?;
     }
-    if cfg!(debug_assertions) {
+    let is_machine_code: bool = matches!(settings.output, Output::Object | Output::Assembly);
+    if cfg!(debug_assertions) || !is_machine_code {
         module.verify().map_err(|why: String| Error::Compile(format!("invalid IR: {why}")))?;
     }
 
-    if matches!(settings.output, Output::Object | Output::Assembly) {
+    if is_machine_code {
         sections::lower_constructors(&module);
         if settings.function_sections {
             sections::separate(&module);

@@ -65,13 +65,25 @@ impl<'a, 'c> Memory<'a, 'c> {
     }
 
     /// Code that was optimised without the sanitiser's mark may load ahead of the condition that
-    /// guards the load. Moving it there takes away both its line and its promise of a defined value.
+    /// guards the load. Moving it there takes away its promise of a defined value, and either takes
+    /// away its line or turns the condition into a select.
     fn is_probably_invented(&self, instruction: Value<'c>) -> bool {
         self.program.source == Source::OptimisedRust
             && instruction.opcode() == Opcode::Load
             && instruction.metadata("noundef").is_none()
-            && line_of(instruction).is_none()
+            && (line_of(instruction).is_none() || is_used_conditionally(instruction, 3))
     }
+}
+
+/// Whether a value feeds, within a few steps in its own block, what was once a branch.
+fn is_used_conditionally(value: Value, depth: u32) -> bool {
+    let mut users = value.users().filter(|user: &Value| user.block() == value.block());
+    users.any(|user: Value| match user.opcode() {
+        Opcode::Select => user.operand(0) != value,
+        Opcode::And | Opcode::Or if user.ty().bits() == Some(1) => true,
+        Opcode::Phi | Opcode::Load | Opcode::Call => false,
+        _ => depth > 0 && is_used_conditionally(user, depth - 1),
+    })
 }
 
 /// Whether a base is constant data, a vtable or one of the compiler's racy counters.
