@@ -2,7 +2,7 @@
 
 use raddle_abi::entry::{WRAPPED, Wrapped};
 
-use crate::llvm::{Value, ValueKind};
+use crate::llvm::{TypeKind, Value, ValueKind};
 
 /// A call whose first three arguments are two pointers (or a pointer and a byte) and a size.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -45,11 +45,11 @@ pub fn wrapped(function: Value) -> Option<&'static Wrapped> {
 pub fn is_self_contained(function: Value) -> bool {
     const TOUCHES_NO_MEMORY: u64 = 0;
     let name: &str = function.name();
-    // The `float` and `long double` forms add one letter.
-    let is_math = |name: &str| MATH.split_ascii_whitespace().any(|known: &str| known == name);
-    function.attribute("memory") == Some(TOUCHES_NO_MEMORY)
-        || is_math(name)
-        || name.strip_suffix(['f', 'l']).is_some_and(is_math)
+    let is_listed = |name: &str| MATH.split_ascii_whitespace().any(|known: &str| known == name);
+    // The `float` and `long double` forms add one letter. A program's own `log` takes no number.
+    let is_math: bool = function.parameters().any(|at: Value| at.ty().kind() == TypeKind::Float)
+        && (is_listed(name) || name.strip_suffix(['f', 'l']).is_some_and(is_listed));
+    is_math || function.attribute("memory") == Some(TOUCHES_NO_MEMORY)
 }
 
 const MATH: &str = "

@@ -8,6 +8,7 @@ use super::{Context, Value};
 /// The kinds of type that the passes tell apart.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum TypeKind {
+    Float,
     Integer,
     Struct,
     Array,
@@ -31,6 +32,7 @@ impl PartialEq for Type<'_> {
 impl<'c> Type<'c> {
     pub fn kind(self) -> TypeKind {
         match ffi!(self.context.api, LLVMGetTypeKind(self.raw)) {
+            1..=6 => TypeKind::Float,
             8 => TypeKind::Integer,
             10 => TypeKind::Struct,
             11 => TypeKind::Array,

@@ -74,7 +74,7 @@ impl<'c> Cluster<'c> {
             };
             let same_bytes: bool = earlier.offset == member.offset
                 && matches!((earlier.size, member.size), (Size::Fixed(a), Size::Fixed(b)) if a == b);
-            !(same_line && same_bytes)
+            !(same_line && same_bytes && earlier.kind <= member.kind)
         });
         self.members.push(member);
     }

@@ -34,6 +34,24 @@ fn a_read_needs_no_hook_beside_a_write_on_its_own_line() {
 }
 
 #[test]
+fn a_write_is_never_dropped_for_a_later_read() {
+    let others: String = (1..100).map(|i| format!("p[{i}].b;")).collect();
+    let source = format!("{PRELUDE} void f(struct s *p) {{ p->a = 1; {others} p->a; }}");
+    for ir in optimised(&source, &[]) {
+        ir.function("f").has("@__raddle_write4");
+    }
+}
+
+#[test]
+fn a_function_that_only_shares_a_name_with_libm_may_synchronise() {
+    for ir in
+        optimised("void log(char *); void f(volatile int *p) { p[0]; log(0); p[1]; }", &["-w"])
+    {
+        ir.function("f").with_probes(2);
+    }
+}
+
+#[test]
 fn an_access_is_redundant_only_if_every_path_has_made_it() {
     check("p->a = 1; if (n) quiet(); p->a;", "write4", 1);
     check("if (n) p->a = 1; p->a;", "read4 write4", 2);
