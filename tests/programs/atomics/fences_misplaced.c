@@ -25,13 +25,28 @@ static void read_properly(void) {
   USE(a); //~ read_a
 }
 
+// Even a relaxed step would carry a release fence's order, so such turns pass through the kernel.
+int id;
+
+static void announce(int number) {
+  __atomic_store_n(&id, kernel_id(), __ATOMIC_RELAXED);
+  step(number);
+}
+
+static void outlive(int number) {
+  wait_for(number);
+  wait_for_exit(__atomic_load_n(&id, __ATOMIC_RELAXED));
+}
+
 static void write_properly(void) {
+  announce(1);
   b = 1; //~ write_b
   atomic_thread_fence(memory_order_release);
   raise_flag();
 }
 
 static void fence_before_load(void) {
+  outlive(1);
   atomic_thread_fence(memory_order_acquire);
   see_flag();
   USE(b); //~ read_b
@@ -61,26 +76,21 @@ static void read_with_signal_fence(void) {
   USE(d); //~ read_d
 }
 
-// Even a relaxed step would carry these fences' order, so the turn passes through the kernel.
-int id;
-
 static void write_then_fence(void) {
-  __atomic_store_n(&id, kernel_id(), __ATOMIC_RELAXED);
-  step(1);
+  announce(2);
   e = 1; //~ write_e
   atomic_thread_fence(memory_order_seq_cst);
 }
 
 static void fence_then_read(void) {
-  wait_for(1);
-  wait_for_exit(__atomic_load_n(&id, __ATOMIC_RELAXED));
+  outlive(2);
   atomic_thread_fence(memory_order_seq_cst);
   USE(e); //~ read_e
 }
 
 int main(void) {
   in_turn(write_after_fence, read_properly);
-  in_turn(write_properly, fence_before_load);
+  together(write_properly, fence_before_load);
   in_turn(write_with_acquire_fence, read_with_full_fence);
   in_turn(write_with_signal_fence, read_with_signal_fence);
   together(write_then_fence, fence_then_read);

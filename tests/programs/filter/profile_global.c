@@ -3,14 +3,15 @@
 //@ filter: hides
 #include "test.h"
 
-volatile int value;
+volatile int values[4];
 
 static void first(void) {
-  for (int i = 0; i < HOT; i++) value = i; //~ write
+  for (int i = 0; i < HOT; i++) values[0] = i;
+  values[3] = 1; //~ write
 }
 
 static void second(void) {
-  USE(value); //~ read
+  USE(values[3]); //~ read
 }
 
 int main(void) { in_turn(first, second); }

@@ -12,8 +12,18 @@ use crate::support::spin::Guard;
 use crate::thread::registry::{self, Biography, ThreadId};
 use core::fmt::{self, Display, Formatter};
 
-/// A deeper stack keeps its innermost frames.
-const MAX_FRAMES: usize = 4096;
+/// A deeper stack keeps this many frames at each end.
+const FRAMES_AT_EACH_END: usize = 256;
+
+/// A zero stands for the frames that are left out.
+fn frames(stack: Node) -> impl Iterator<Item = usize> {
+    let outer: usize = stack.frames().count().saturating_sub(FRAMES_AT_EACH_END);
+    stack.frames().enumerate().filter_map(move |(index, pc)| match index {
+        _ if index < FRAMES_AT_EACH_END || index >= outer => Some(pc),
+        FRAMES_AT_EACH_END => Some(0),
+        _ => None,
+    })
+}
 
 struct Text<'a>(&'a [u8]);
 
@@ -39,7 +49,7 @@ struct Stack(Node);
 
 impl Display for Stack {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
-        f.debug_list().entries(self.0.frames().take(MAX_FRAMES)).finish()
+        f.debug_list().entries(frames(self.0)).finish()
     }
 }
 
@@ -167,7 +177,7 @@ pub fn print_raw(race: &Race) {
             event.span.len()
         );
         let modules: Guard<'_, Modules> = MODULES.lock();
-        for pc in event.site.frames().take(MAX_FRAMES) {
+        for pc in frames(event.site) {
             if let Some((module, path)) =
                 modules.iter().find(|(module, _)| module.span.contains(pc))
             {

@@ -18,9 +18,17 @@ pub struct Inside(&'static Segment);
 /// that was installed behind libc's back. That is counted, and the caller goes on unchecked.
 #[inline(always)]
 pub fn enter() -> Option<Inside> {
+    let inside: Option<Inside> = enter_unless_inside();
+    if inside.is_none() {
+        unchecked::count(unchecked::Cause::Reentry);
+    }
+    inside
+}
+
+#[inline(always)]
+pub fn enter_unless_inside() -> Option<Inside> {
     let segment: &'static Segment = register::own_segment().unwrap_or_else(platform::adopt_thread);
     if segment.header.busy.get() {
-        unchecked::count(unchecked::Cause::Reentry);
         return None;
     }
     mark_busy(&segment.header);

@@ -6,7 +6,7 @@ pub mod permits;
 pub mod registry;
 pub mod segment;
 
-pub use entrance::{Inside, enter, fork_gate};
+pub use entrance::{Inside, enter, enter_unless_inside, fork_gate};
 
 use crate::access::Span;
 use crate::clock::{Epoch, VectorClock};

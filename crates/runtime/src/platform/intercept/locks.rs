@@ -3,6 +3,8 @@
 use super::inside;
 use crate::platform::caller::Caller;
 use crate::races::sync::{self, Hold};
+use crate::stack::depot::Node;
+use crate::thread::enter_unless_inside;
 
 /// A robust mutex is locked although its last owner died.
 pub const OWNER_DIED: i32 = 130;
@@ -30,15 +32,18 @@ locks! {
         pthread_rwlock_clockwrlock(clock, time);
 }
 
+/// libatomic locks while we bracket its operation. Its lock is no part of the program's order.
 pub fn note_locked(lock: usize, hold: Hold, caller: Caller) {
-    inside(|thread| {
-        let taken_at: crate::stack::depot::Node = caller.stack(thread).0;
-        sync::locked(thread, lock, hold, taken_at);
-    });
+    if let Some(mut thread) = enter_unless_inside() {
+        let (taken_at, _): (Node, bool) = caller.stack(&mut thread);
+        sync::locked(&mut thread, lock, hold, taken_at);
+    }
 }
 
 pub fn note_unlocking(lock: usize) {
-    inside(|thread| sync::unlocking(thread, lock));
+    if let Some(mut thread) = enter_unless_inside() {
+        sync::unlocking(&mut thread, lock);
+    }
 }
 
 macro_rules! unlocks {

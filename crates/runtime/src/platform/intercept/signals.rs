@@ -77,8 +77,7 @@ extern "C" fn sigaction(number: i32, new: *const Action, old: *mut Action) -> i3
     let result: i32 = real!(sigaction(number, new, old) -> i32);
     // SAFETY: the program passed room for an action or null, and libc has filled it.
     let old: Option<&mut Action> = unsafe { old.as_mut() };
-    if let Some(old) = old.filter(|it| result == 0 && it.handler == our_handler())
-    {
+    if let Some(old) = old.filter(|it| result == 0 && it.handler == our_handler()) {
         old.handler = before.0;
         old.flags &= if before.1 { !0 } else { !WANTS_INFO };
     }
