@@ -3,7 +3,7 @@
 //! Invariant: each access names only bytes that the program really touches, since the precise
 //! detector would report a race on any others.
 
-use super::libraries::{MemoryOperation, memory_operation};
+use super::libraries::{MemoryOperation, memory_operation, string_member};
 use crate::llvm::{Location, Module, Opcode, Type, Value};
 
 /// A write is the stronger kind: permission for it covers a read.
@@ -25,6 +25,12 @@ pub enum Size<'c> {
     },
     /// A store of this vtable pointer, which is a write only if it changes the old one.
     IfChanged(Value<'c>),
+    /// A load that counts only if a select, whose condition this is, takes its value.
+    IfChosen {
+        condition: Value<'c>,
+        when: bool,
+        bytes: u64,
+    },
 }
 
 /// An access to consecutive bytes.
@@ -67,7 +73,14 @@ pub fn plain<'c>(module: &Module<'c>, instruction: Value<'c>) -> Vec<Access<'c>>
     let size_of = |ty: Type| Size::Fixed(module.store_size(ty));
     match instruction.opcode() {
         Opcode::Load | Opcode::Store if instruction.ordering().is_some() => Vec::new(),
+        Opcode::Load if instruction.is_volatile_load() => {
+            vec![access(Kind::Read, 0, size_of(instruction.ty()))]
+        }
         Opcode::Load => {
+            if let Some((condition, when)) = choice_of(module, instruction) {
+                let bytes: u64 = module.store_size(instruction.ty());
+                return vec![access(Kind::Read, 0, Size::IfChosen { condition, when, bytes })];
+            }
             let whole: Access = access(Kind::Read, 0, size_of(instruction.ty()));
             used_runs(module, instruction, whole).unwrap_or_else(|| vec![whole])
         }
@@ -93,6 +106,8 @@ pub fn plain<'c>(module: &Module<'c>, instruction: Value<'c>) -> Vec<Access<'c>>
                     MemoryOperation::Compare => &[(Kind::Read, 0), (Kind::Read, 1)],
                 };
                 parts.iter().map(|&(kind, operand)| access(kind, operand, size)).collect()
+            } else if let Some((kind, offset)) = string_member(instruction) {
+                vec![Access { offset, ..access(kind, 0, Size::Fixed(1)) }]
             } else if name.starts_with("llvm.masked.expandload") {
                 vec![access(Kind::Read, 0, packed(1, instruction.ty()))]
             } else if name.starts_with("llvm.masked.compressstore") {
@@ -107,6 +122,30 @@ pub fn plain<'c>(module: &Module<'c>, instruction: Value<'c>) -> Vec<Access<'c>>
         }
         _ => Vec::new(),
     }
+}
+
+/// Whether a load may be half of what was `*(c ? p : q)`. Before version 20, LLVM loads both, even in
+/// a sanitised function, and gives the new loads no metadata.
+pub fn may_be_an_unchosen_load(module: &Module, load: Value) -> bool {
+    let is_arm = |user: Value| user.opcode() == Opcode::Select && user.operand(0) != load;
+    module.llvm_major_version() < 20
+        && load.opcode() == Opcode::Load
+        && !load.is_volatile_load()
+        && load.metadata("tbaa").is_none()
+        && load.metadata("noundef").is_none()
+        && load.users().next().is_some()
+        && load.users().all(is_arm)
+}
+
+/// For such a load, the select's condition and the value of it that takes the load, if that is known
+/// by the time of the load.
+fn choice_of<'c>(module: &Module<'c>, load: Value<'c>) -> Option<(Value<'c>, bool)> {
+    let select: Value = load.users().next().filter(|_| may_be_an_unchosen_load(module, load))?;
+    let condition: Value = select.operand(0);
+    let mut between = std::iter::successors(Some(load), |at: &Value| at.next());
+    let is_known: bool = between.find(|&at: &Value| at == condition || at == select)? == select;
+    (is_known && load.users().count() == 1 && condition.ty().lanes().is_none())
+        .then(|| (condition, select.operand(1) == load))
 }
 
 /// The runs of lanes that are used, of a vector load that is only taken apart.
@@ -143,7 +182,7 @@ fn used_runs<'c>(
         }
         offset += size;
     }
-    // A load with no user at all is volatile, and touches everything.
+    // Unoptimised code keeps loads that have no user at all.
     (!runs.is_empty()).then_some(runs)
 }
 

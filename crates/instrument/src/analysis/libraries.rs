@@ -2,6 +2,7 @@
 
 use raddle_abi::entry::{WRAPPED, Wrapped};
 
+use super::accesses::Kind;
 use crate::llvm::{TypeKind, Value, ValueKind};
 
 /// A call whose first three arguments are two pointers (or a pointer and a byte) and a size.
@@ -29,6 +30,31 @@ pub fn memory_operation(call: Value) -> Option<MemoryOperation> {
         && call.argument_count() >= 3
         && call.operand(2).ty().bits().is_some();
     fits.then_some(operation)
+}
+
+/// For a call of a `std::string` member that the C++ library holds prebuilt, the access that stands
+/// for it: its kind, and the offset of a byte that the inlined members use to find the length.
+pub fn string_member(call: Value) -> Option<(Kind, i64)> {
+    const CLASSES: [(&str, i64); 2] = [
+        ("St7__cxx1112basic_stringIcSt11char_traitsIcESaIcEE", 8),
+        ("St3__112basic_stringIcNS_11char_traitsIcEENS_9allocatorIcEEE", 0),
+    ];
+    const READERS: &str = "4size 6length 5empty 5c_str 4data 4find 5rfind 7compare 2at ix 3end";
+    const WRITERS: &str = "6append 9_M_append 6assign 9_M_assign 10_M_replace 14_M_replace_aux aS pL
+        9push_back 8pop_back 6insert 5erase 8_M_erase 7replace 6resize 5clear";
+
+    let name: &str = call.callee_name().strip_prefix("_ZN")?;
+    let (kind, members, name): (Kind, &str, &str) = match name.strip_prefix('K') {
+        Some(name) => (Kind::Read, READERS, name),
+        None => (Kind::Write, WRITERS, name),
+    };
+    let (member, offset): (&str, i64) =
+        CLASSES.iter().find_map(|&(class, offset)| Some((name.strip_prefix(class)?, offset)))?;
+    let is_this = |rest: &str| rest.starts_with('E');
+    let is_known: bool =
+        members.split_ascii_whitespace().any(|it: &str| member.strip_prefix(it).is_some_and(is_this));
+    let fits: bool = call.argument_count() > 0 && call.operand(0).ty().is_plain_pointer();
+    (is_known && fits && !call.callee().is_defined()).then_some((kind, offset))
 }
 
 /// The wrapper that stands in for a function, if it is one of libc's.

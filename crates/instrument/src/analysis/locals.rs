@@ -2,7 +2,7 @@
 
 use rustc_hash::FxHashSet;
 
-use super::accesses::{is_vtable_access, line_of};
+use super::accesses::{is_vtable_access, line_of, may_be_an_unchosen_load};
 use super::bases::{Bases, is_merge, strip_offsets};
 use super::cfg::Cfg;
 use super::escape::escapes;
@@ -10,14 +10,16 @@ use super::program::Program;
 use crate::Source;
 use crate::llvm::{Module, Opcode, Value, ValueKind};
 
-/// A variable in the fixed part of the frame whose address escapes.
+/// A stack variable whose address escapes.
 pub struct Local<'c> {
     pub alloca: Value<'c>,
-    pub size: u64,
+    /// `None` if it is allocated as the function runs.
+    pub size: Option<u64>,
 }
 
 /// Tells memory that another thread could be writing from memory that none could.
 pub struct Memory<'a, 'c> {
+    module: &'a Module<'c>,
     program: &'a Program<'c>,
     pub bases: Bases<'c>,
     private: FxHashSet<Value<'c>>,
@@ -25,7 +27,7 @@ pub struct Memory<'a, 'c> {
 }
 
 impl<'a, 'c> Memory<'a, 'c> {
-    pub fn new(module: &Module<'c>, program: &'a Program<'c>, cfg: &Cfg<'c>) -> Memory<'a, 'c> {
+    pub fn new(module: &'a Module<'c>, program: &'a Program<'c>, cfg: &Cfg<'c>) -> Memory<'a, 'c> {
         let bases: Bases = Bases::new(cfg);
         let function: Value = cfg.blocks[0].function();
         let copies = (0..)
@@ -37,11 +39,11 @@ impl<'a, 'c> Memory<'a, 'c> {
         for variable in copies.chain(allocas.filter(|at: &Value| at.opcode() == Opcode::Alloca)) {
             if !escapes(variable, |merge: Value| bases.of(merge) == variable) {
                 private.insert(variable);
-            } else if let Some(size @ 1..) = static_size(module, variable) {
-                escaping.push(Local { alloca: variable, size });
+            } else if variable.is_instruction() && static_size(module, variable) != Some(0) {
+                escaping.push(Local { alloca: variable, size: static_size(module, variable) });
             }
         }
-        Memory { program, bases, private, escaping }
+        Memory { module, program, bases, private, escaping }
     }
 
     /// Whether only this thread can reach what a pointer points to.
@@ -61,7 +63,15 @@ impl<'a, 'c> Memory<'a, 'c> {
             || is_exempt(self.bases.of(pointer), 2)
             || instruction.metadata("nosanitize").is_some()
             || instruction.metadata("invariant.load").is_some()
-            || self.is_probably_invented(instruction))
+            || self.is_probably_invented(instruction)
+            || self.is_hoisted_from_its_choice(instruction))
+    }
+
+    /// A load that LLVM may have invented for a select, and then moved out of a loop.
+    fn is_hoisted_from_its_choice(&self, load: Value<'c>) -> bool {
+        may_be_an_unchosen_load(self.module, load)
+            && line_of(load).is_none()
+            && load.users().all(|select: Value| select.block() != load.block())
     }
 
     /// Code that was optimised without the sanitiser's mark may load ahead of the condition that

@@ -209,6 +209,10 @@ impl<'c> Check<'_, 'c> {
                 let count: Value = emitter.intrinsic("llvm.ctpop", &[bits.ty()], &[bits]);
                 builder.immediate(Opcode::Mul, builder.resize(count, 64, false), element)
             }
+            Size::IfChosen { condition, when, bytes } => {
+                let size = |taken: bool| context.i64(if taken == when { bytes } else { 0 });
+                builder.select(condition, size(true), size(false))
+            }
             Size::IfChanged(new) => {
                 let bytes: u64 = emitter.module.store_size(new.ty());
                 let old: Value = builder.load_volatile(new.ty(), address);

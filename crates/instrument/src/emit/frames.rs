@@ -70,6 +70,8 @@ pub struct Frame<'c> {
     exits: Vec<Value<'c>>,
     /// Landing pads and calls that return twice: deeper frames may have vanished before these.
     reentries: Vec<Value<'c>>,
+    /// Where variable-length arrays end.
+    shrinkings: Vec<Value<'c>>,
     /// The `lifetime.start` calls of each variable.
     births: FxHashMap<Value<'c>, Vec<Value<'c>>>,
     declarations: FxHashMap<Value<'c>, Location<'c>>,
@@ -89,6 +91,9 @@ impl<'c> Frame<'c> {
                 _ => {}
             }
             if has_locals {
+                if at.callee_name().starts_with("llvm.stackrestore") {
+                    frame.shrinkings.push(at);
+                }
                 frame.declarations.extend(at.declared_variables());
                 if let Some(variable) = started_variable(at) {
                     frame.births.entry(variable).or_default().push(at);
@@ -132,6 +137,10 @@ impl<'c> Frame<'c> {
             builder.before(exit);
             set_top(emitter, saved);
         }
+        for &shrinking in &self.shrinkings {
+            builder.locate(shrinking.location());
+            leave(emitter, shrinking, || shrinking.operand(0));
+        }
         for &reentry in &self.reentries {
             builder.locate(reentry.location());
             builder.after(reentry);
@@ -158,7 +167,7 @@ impl<'c> Frame<'c> {
         let mut places: Vec<Value> =
             births.iter().filter_map(|birth: &Value| birth.next()).collect();
         if places.is_empty() {
-            places.push(start);
+            places.extend(if local.size.is_some() { Some(start) } else { alloca.next() });
         }
         for place in places {
             let done: Block = builder.split_before(place);
@@ -169,7 +178,11 @@ impl<'c> Frame<'c> {
             builder.branch(settled, Odds::AlmostAlways, done, cold);
             builder.at_end(cold);
             builder.locate(declaration);
-            emitter.call_cold(LOCAL, context.void(), &[alloca, context.i64(local.size), site]);
+            let size: Value = local.size.map(|size: u64| context.i64(size)).unwrap_or_else(|| {
+                let element: u64 = emitter.module.allocation_size(alloca.allocated_type());
+                builder.immediate(Opcode::Mul, builder.resize(alloca.operand(0), 64, false), element)
+            });
+            emitter.call_cold(LOCAL, context.void(), &[alloca, size, site]);
             builder.jump(done);
         }
     }

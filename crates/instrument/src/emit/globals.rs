@@ -20,11 +20,15 @@ pub fn register<'c>(emitter: &Emitter<'_, 'c>, variables: &[Value<'c>]) {
             rows.push(context.structure(&[variable, context.i64(size)]));
         }
     }
-    if rows.is_empty() {
-        return;
-    }
-    let table: Value =
-        module.add_variable("raddle.globals", Linkage::Private, context.array(&rows));
+    // The call is also how the runtime learns of a library that `dlopen` loaded.
+    let may_be_library: bool = module.flag("PIC Level").unwrap_or(0) > 0
+        && module.flag("PIE Level").unwrap_or(0) == 0
+        && module.functions().into_iter().any(Value::is_defined);
+    let table: Value = match rows.is_empty() {
+        true if !may_be_library => return,
+        true => context.pointer().zero(),
+        false => module.add_variable("raddle.globals", Linkage::Private, context.array(&rows)),
+    };
     let constructor: Value =
         module.add_function("raddle.register", context.void().function_of(&[]));
     constructor.set_linkage(Linkage::Internal);

@@ -14,11 +14,12 @@ type Text = *const c_char;
 type Message = *mut c_char;
 type Bool = c_int;
 
-/// Options that have no function in the C API.
-const OPTIONS: [&CStr; 2] = [
-    c"raddle",
+/// Options that have no function in the C API, each with the first version that has it.
+const OPTIONS: [(u32, &CStr); 2] = [
     // Otherwise the address arithmetic of cold paths moves out of loops and occupies registers.
-    c"-disable-hoisting-to-hotter-blocks=all",
+    (16, c"-disable-hoisting-to-hotter-blocks=all"),
+    // A vectorised search reads past the element that ends it, even in a sanitised function.
+    (20, c"-enable-early-exit-vectorization=false"),
 ];
 
 macro_rules! table {
@@ -215,6 +216,7 @@ table! {
         LLVMGetOrdering(Raw) -> c_int;
         LLVMGetCmpXchgSuccessOrdering(Raw) -> c_int;
         LLVMGetCmpXchgFailureOrdering(Raw) -> c_int;
+        LLVMGetVolatile(Raw) -> Bool;
         LLVMSetVolatile(Raw, Bool);
         LLVMGetCalledValue(Raw) -> Raw;
         LLVMGetNumArgOperands(Raw) -> c_uint;
@@ -299,7 +301,9 @@ impl Api {
         ffi!(self, LLVMInitializeX86TargetMC());
         ffi!(self, LLVMInitializeX86AsmPrinter());
         ffi!(self, LLVMInitializeX86AsmParser());
-        let options: [Text; OPTIONS.len()] = OPTIONS.map(CStr::as_ptr);
+        let known = OPTIONS.iter().filter(|(since, _)| *since <= self.version().0);
+        let options: Vec<Text> =
+            [c"raddle".as_ptr()].into_iter().chain(known.map(|(_, it)| it.as_ptr())).collect();
         ffi!(self, LLVMParseCommandLineOptions(options.len() as c_int, options.as_ptr(), NO_NAME));
     }
 

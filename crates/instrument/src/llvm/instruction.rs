@@ -212,6 +212,10 @@ impl<'c> Value<'c> {
         Ordering::from_number(ffi!(self.context.api, LLVMGetCmpXchgFailureOrdering(self.raw)))
     }
 
+    pub fn is_volatile_load(self) -> bool {
+        self.opcode() == Opcode::Load && ffi!(self.context.api, LLVMGetVolatile(self.raw)) != 0
+    }
+
     /// Whether a fence orders only against the thread's own signal handlers.
     pub fn is_signal_fence(self) -> bool {
         self.has_keyword("syncscope(\"singlethread\")")

@@ -41,6 +41,10 @@ impl<'c> Module<'c> {
         self.context.api.take_buffer(buffer)
     }
 
+    pub fn llvm_major_version(&self) -> u32 {
+        self.context.api.version().0
+    }
+
     pub fn triple(&self) -> String {
         copy_text(ffi!(self.context.api, LLVMGetTarget(self.raw)))
     }
