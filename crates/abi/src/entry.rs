@@ -110,6 +110,7 @@ pub const WRAPPED: &[Wrapped] = wrapped! {
         strcmp/2 strncmp/3 strcasecmp/2 strncasecmp/3 strcoll/2
         strchr/2 strchrnul/2 strrchr/2 strstr/2 strcasestr/2 strspn/2 strcspn/2 strpbrk/2
         strsep/2 strtok_r/3 strtol/3 strtoul/3 strtoll/3 strtoull/3 atoi/1 atol/1
+        __isoc23_strtol/3 __isoc23_strtoul/3 __isoc23_strtoll/3 __isoc23_strtoull/3
         wcslen/1 wmemcpy/3 wmemmove/3 wmemset/3
         __memcpy_chk/4 __memmove_chk/4 __mempcpy_chk/4 __memset_chk/4
         __strcpy_chk/3 __stpcpy_chk/3 __strncpy_chk/4 __strcat_chk/3 __strncat_chk/4;

@@ -17,11 +17,14 @@
 //!
 //! # The call stack
 //!
-//! `gs:[STACK_TOP]` is the `gs` offset of the first free word of a stack of return addresses. A
-//! function first raises it, then fills its words, and restores the old value when it returns. A
-//! function with locals that escape pushes four words, lowest first: its stack pointer, the address
-//! of its return address, its local sites' address ORed with [`LOCALS_TAG`], and its return address.
-//! Any other function pushes its return address alone.
+//! `gs:[STACK_TOP]` is the `gs` offset of the first free word of a stack of *paths*. A function first
+//! raises it, then fills its words, and restores the old value when it returns. Its path is
+//! `caller's path * PATH_MULTIPLIER + return address`, wrapping, where the caller's path is the word
+//! below the old top. So the top word names the whole stack, and two neighbours give a return address.
+//!
+//! A function with locals that escape pushes four words, lowest first: its stack pointer, the address
+//! of its return address, its local sites' address ORed with [`LOCALS_TAG`], and its path. Any other
+//! function pushes its path alone.
 //!
 //! A function's *local sites* are a writable `u32` array: the number of escaping locals, then one
 //! word for each, initially zero. The runtime owns those words; see [`crate::entry::LOCAL`].
@@ -30,8 +33,8 @@
 pub const GRANULE_SHIFT: u32 = 4;
 /// Globals and escaping locals are aligned to this, so that no granule holds two objects.
 pub const GRANULE: usize = 1 << GRANULE_SHIFT;
-/// Where the object map starts. It fits an instruction's 32-bit displacement.
-pub const OBJECT_MAP: usize = 0x7fff_8000;
+/// Where the object map starts. It fits a 32-bit displacement, and starts a huge page.
+pub const OBJECT_MAP: usize = 0x7fe0_0000;
 /// Width of a user-space address.
 pub const ADDRESS_BITS: u32 = 47;
 
@@ -39,8 +42,8 @@ pub const ADDRESS_BITS: u32 = 47;
 pub const STACK_TOP: usize = 0;
 /// `gs` offset of the lowest address of a registered local, or all ones.
 pub const LOCALS_FLOOR: usize = 8;
-/// `gs` offset of the permit cache.
-pub const PERMITS: usize = 0x1_0000;
+/// `gs` offset of the permit cache. Its first entries do not share a page offset with the words above.
+pub const PERMITS: usize = 0x1_0100;
 /// Entries in the permit cache, each a read permit and then a write permit.
 pub const PERMIT_SLOTS: usize = 1 << 16;
 
@@ -51,6 +54,8 @@ pub const MIN_CHUNK: usize = 64;
 
 /// Marks the call stack word that points to a function's local sites.
 pub const LOCALS_TAG: u64 = 1 << 62;
+/// Odd, so that no frame's share in a path is ever lost, and small enough for an immediate.
+pub const PATH_MULTIPLIER: u64 = 0x7feb_352d;
 
 /// Loop iterations after which a check's result must be renewed.
 pub const LEASE_ITERATIONS: u32 = 1024;

@@ -22,6 +22,13 @@ impl Span {
         Span { start, end: start.saturating_add(len) }
     }
 
+    /// As [`Span::at`], for a small access to an address that the object map has an entry for.
+    #[inline(always)]
+    pub fn within(start: usize, len: usize) -> Self {
+        let start: usize = start & ((1 << raddle_abi::layout::ADDRESS_BITS) - 1);
+        Span { start, end: start + len }
+    }
+
     #[inline(always)]
     pub fn len(self) -> usize {
         self.end.saturating_sub(self.start)
@@ -165,6 +172,17 @@ impl Stamp {
     #[inline(always)]
     pub fn covers(self, new: Stamp) -> bool {
         self.0 & (new.0 | Self::EPOCH_MASK) == new.0
+    }
+
+    /// What is left of `old` once this stamp joins the history, or `None` if they race.
+    #[inline(always)]
+    pub fn leaves(self, old: Stamp, clock: &VectorClock) -> Option<Stamp> {
+        match self.judge(old, clock) {
+            Verdict::Keep => Some(old),
+            Verdict::Replace if old.bytes() & !self.bytes() == 0 => Some(Stamp::VACANT),
+            Verdict::Replace => Some(old.without(self.bytes())),
+            Verdict::Race => None,
+        }
     }
 
     /// Judges `old` from the point of view of this stamp's thread, whose clock is `clock`.

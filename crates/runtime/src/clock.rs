@@ -31,8 +31,15 @@ impl Epoch {
     /// Happens before everything.
     pub const DAWN: Epoch = Epoch(0);
 
-    pub fn first(slot: Slot) -> Self {
-        Epoch(u64::from(slot.0) << (64 - SLOT_BITS) | 1 << SPARE_BITS)
+    pub const COUNT_BITS: u32 = 64 - SLOT_BITS - SPARE_BITS;
+
+    pub fn new(slot: Slot, count: u64) -> Self {
+        Epoch(u64::from(slot.0) << (64 - SLOT_BITS) | count << SPARE_BITS)
+    }
+
+    #[inline(always)]
+    pub fn count(self) -> u64 {
+        self.0 << SLOT_BITS >> (SLOT_BITS + SPARE_BITS)
     }
 
     #[inline(always)]
@@ -41,7 +48,7 @@ impl Epoch {
     }
 
     /// `None` when the count is used up.
-    #[inline]
+    #[inline(always)]
     pub fn next(self) -> Option<Self> {
         let next: Epoch = Epoch(self.0.wrapping_add(1 << SPARE_BITS));
         (next.slot() == self.slot()).then_some(next)
@@ -62,19 +69,19 @@ impl VectorClock {
         self.epochs[epoch.slot().index()] >= epoch.0
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn epochs(&self) -> &[u64] {
-        &self.epochs[..self.len]
+        &self.epochs[..self.len.min(SLOTS)]
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn see(&mut self, epoch: Epoch) {
         let index: usize = epoch.slot().index();
         self.epochs[index] = self.epochs[index].max(epoch.0);
         self.len = self.len.max(index + 1);
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn join(&mut self, other: &VectorClock) {
         for (mine, &theirs) in self.epochs.iter_mut().zip(other.epochs()) {
             *mine = theirs.max(*mine);
@@ -82,7 +89,7 @@ impl VectorClock {
         self.len = self.len.max(other.len);
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn join_shared(&mut self, other: &[AtomicU64]) {
         for (mine, theirs) in self.epochs.iter_mut().zip(other) {
             *mine = theirs.get().max(*mine);
@@ -91,7 +98,7 @@ impl VectorClock {
     }
 
     /// Whether joining `other` would change nothing.
-    #[inline]
+    #[inline(always)]
     pub fn covers_shared(&self, other: &[AtomicU64]) -> bool {
         self.epochs.iter().zip(other).all(|(&mine, theirs)| mine >= theirs.get())
     }

@@ -40,7 +40,8 @@ pub fn string_member(call: Value) -> Option<(Kind, i64)> {
         ("St3__112basic_stringIcNS_11char_traitsIcEENS_9allocatorIcEEE", 0),
     ];
     const READERS: &str = "4size 6length 5empty 5c_str 4data 4find 5rfind 7compare 2at ix 3end";
-    const WRITERS: &str = "6append 9_M_append 6assign 9_M_assign 10_M_replace 14_M_replace_aux aS pL
+    const WRITERS: &str =
+        "6append 9_M_append 6assign 9_M_assign 10_M_replace 14_M_replace_aux aS pL
         9push_back 8pop_back 6insert 5erase 8_M_erase 7replace 6resize 5clear";
 
     let name: &str = call.callee_name().strip_prefix("_ZN")?;
@@ -51,8 +52,9 @@ pub fn string_member(call: Value) -> Option<(Kind, i64)> {
     let (member, offset): (&str, i64) =
         CLASSES.iter().find_map(|&(class, offset)| Some((name.strip_prefix(class)?, offset)))?;
     let is_this = |rest: &str| rest.starts_with('E');
-    let is_known: bool =
-        members.split_ascii_whitespace().any(|it: &str| member.strip_prefix(it).is_some_and(is_this));
+    let is_known: bool = members
+        .split_ascii_whitespace()
+        .any(|it: &str| member.strip_prefix(it).is_some_and(is_this));
     let fits: bool = call.argument_count() > 0 && call.operand(0).ty().is_plain_pointer();
     (is_known && fits && !call.callee().is_defined()).then_some((kind, offset))
 }
@@ -61,6 +63,11 @@ pub fn string_member(call: Value) -> Option<(Kind, i64)> {
 pub fn wrapped(function: Value) -> Option<&'static Wrapped> {
     let name: &str = function.name();
     if function.kind() != ValueKind::Function || function.is_defined() {
+        return None;
+    }
+    // libc's take only words. A program's own `send` may take anything.
+    let is_word = |at: Value| matches!(at.ty().kind(), TypeKind::Integer | TypeKind::Pointer);
+    if !function.parameters().all(is_word) {
         return None;
     }
     let count: usize = function.parameters().len();

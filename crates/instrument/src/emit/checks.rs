@@ -87,6 +87,7 @@ impl<'c> Check<'_, 'c> {
         let (emitter, builder) = (self.emitter, &self.emitter.builder);
         let kind: Kind = self.cluster.kind();
         let mut sets: Vec<Flag> = decision.sets.clone();
+        let mut old_limit: Option<Value> = None;
         builder.locate(self.cluster.at.location());
         match decision.form {
             Form::First => {}
@@ -97,6 +98,7 @@ impl<'c> Check<'_, 'c> {
             }
             Form::Strided(limit, _) => {
                 self.finish_if(self.variables.test(limit), Odds::Usually);
+                old_limit = Some(self.variables.load(limit));
                 sets.push(limit);
             }
         }
@@ -128,9 +130,11 @@ impl<'c> Check<'_, 'c> {
         if !sets.is_empty() {
             self.variables.assign(&sets, is(Grant::Object));
         }
-        if let Form::Strided(limit, stride) = &decision.form {
+        if let (Form::Strided(limit, stride), Some(old_limit)) = (&decision.form, old_limit) {
             let leasing: Block = emitter.new_block();
-            builder.branch(is(Grant::Chunk), Odds::Even, leasing, self.done);
+            let is_long: Value = self.variables.seems_long(old_limit);
+            let pays: Value = builder.binary(Opcode::And, is(Grant::Chunk), is_long);
+            builder.branch(pays, Odds::Even, leasing, self.done);
             builder.at_end(leasing);
             self.variables.lease(*limit, self.lease(stride));
         }

@@ -96,9 +96,28 @@ impl<'a, 'c> Emitter<'a, 'c> {
     }
 
     fn id_of_granule(&self, granule: Value<'c>) -> Value<'c> {
+        self.builder.load_volatile(self.context.int(32), self.map_entry(granule))
+    }
+
+    fn map_entry(&self, granule: Value<'c>) -> Value<'c> {
         let address: Value = self.element_address(OBJECT_MAP, granule, 4);
-        let place: Value = self.builder.cast(Opcode::IntToPtr, address, self.context.pointer());
-        self.builder.load_volatile(self.context.int(32), place)
+        self.builder.cast(Opcode::IntToPtr, address, self.context.pointer())
+    }
+
+    /// If `call` prefetches, also prefetches the map entry that the access's check will read.
+    pub fn follow_prefetch(&self, call: Value<'c>) {
+        if call.callee_name().starts_with("llvm.prefetch")
+            && call.operand(0).ty().is_plain_pointer()
+        {
+            self.builder.locate(call.location());
+            self.builder.before(call);
+            let address: Value = self.builder.address_of(call.operand(0));
+            let granule: Value =
+                self.builder.immediate(Opcode::LShr, address, GRANULE_SHIFT.into());
+            let (read, keep, data): (u32, u32, u32) = (0, 3, 1);
+            let [read, keep, data]: [Value; 3] = [read, keep, data].map(|it| self.context.i32(it));
+            self.builder.call(call.callee(), &[self.map_entry(granule), read, keep, data]);
+        }
     }
 
     /// Whether the thread's permit for object `id` equals `expected`.

@@ -1,11 +1,11 @@
 //! The call stack that the runtime reads, and the lives of escaping locals.
 //!
-//! Invariant: whenever a hook runs, the stack holds the return address of every instrumented function
+//! Invariant: whenever a hook runs, the stack holds the path of every instrumented function
 //! in progress. A function restores the top that it saved instead of subtracting, so frames that
 //! unwinding or `longjmp` skipped are dropped by the next function that regains control.
 
 use raddle_abi::entry::{LEAVE, LOCAL};
-use raddle_abi::layout::{GRANULE, LOCALS_FLOOR, LOCALS_TAG, STACK_TOP};
+use raddle_abi::layout::{GRANULE, LOCALS_FLOOR, LOCALS_TAG, PATH_MULTIPLIER, STACK_TOP};
 use rustc_hash::FxHashMap;
 
 use super::emitter::Emitter;
@@ -39,7 +39,7 @@ impl Pushing {
     }
 }
 
-/// Pushes some words and then the return address. Returns the old top.
+/// Pushes some words and then the function's path. Returns the old top.
 fn push<'c>(emitter: &Emitter<'_, 'c>, words: &[Value<'c>]) -> Value<'c> {
     let (builder, context) = (&emitter.builder, emitter.context);
     let saved: Value = builder.load_volatile(context.int(64), emitter.gs_word(STACK_TOP));
@@ -47,7 +47,11 @@ fn push<'c>(emitter: &Emitter<'_, 'c>, words: &[Value<'c>]) -> Value<'c> {
     set_top(emitter, builder.immediate(Opcode::Add, saved, (words.len() as u64 + 1) * WORD));
     let caller: Value =
         emitter.intrinsic("llvm.returnaddress", &[context.pointer()], &[context.i32(0)]);
-    for (index, &word) in (0..).zip(words.iter().chain([&caller])) {
+    let below: Value = builder.offset(emitter.gs(saved), -(WORD as i64));
+    let outer: Value = builder.load_volatile(context.int(64), below);
+    let scaled: Value = builder.immediate(Opcode::Mul, outer, PATH_MULTIPLIER);
+    let path: Value = builder.binary(Opcode::Add, scaled, builder.address_of(caller));
+    for (index, &word) in (0..).zip(words.iter().chain([&path])) {
         builder.store_volatile(word, builder.offset(emitter.gs(saved), index * WORD as i64));
     }
     saved
@@ -180,7 +184,11 @@ impl<'c> Frame<'c> {
             builder.locate(declaration);
             let size: Value = local.size.map(|size: u64| context.i64(size)).unwrap_or_else(|| {
                 let element: u64 = emitter.module.allocation_size(alloca.allocated_type());
-                builder.immediate(Opcode::Mul, builder.resize(alloca.operand(0), 64, false), element)
+                builder.immediate(
+                    Opcode::Mul,
+                    builder.resize(alloca.operand(0), 64, false),
+                    element,
+                )
             });
             emitter.call_cold(LOCAL, context.void(), &[alloca, size, site]);
             builder.jump(done);

@@ -54,6 +54,7 @@ pub fn instrument<'c>(emitter: &Emitter<'_, 'c>, program: &Program<'c>, function
     checks.masked.iter().for_each(|access| masked::emit(emitter, access, pushing));
     if is_checked {
         calls.iter().for_each(|&call: &Value| wrappers::follow_printer(emitter, call));
+        calls.iter().for_each(|&call: &Value| emitter.follow_prefetch(call));
     }
     if pushing == Pushing::OnEntry {
         frame.emit(emitter, function, &memory.escaping);

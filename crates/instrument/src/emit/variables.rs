@@ -49,7 +49,7 @@ impl<'a, 'c> Variables<'a, 'c> {
         self.slots[flag].expect("a live flag is read somewhere")
     }
 
-    fn load(&self, flag: Flag) -> Value<'c> {
+    pub fn load(&self, flag: Flag) -> Value<'c> {
         self.builder.load(self.type_of(flag), self.slot(flag))
     }
 
@@ -77,6 +77,14 @@ impl<'a, 'c> Variables<'a, 'c> {
             true => self.builder.compare(Predicate::Below, self.tick(), self.load(flag)),
             false => self.load(flag),
         }
+    }
+
+    /// Whether a lease is worth asking for: the loop has outlived one, or this is one tick in four.
+    pub fn seems_long(&self, limit: Value<'c>) -> Value<'c> {
+        let (builder, zero): (&Builder, Value) = (self.builder, self.context.i64(0));
+        let phase: Value = builder.immediate(Opcode::And, self.tick(), 3);
+        let is_due: Value = builder.compare(Predicate::Equal, phase, zero);
+        builder.binary(Opcode::Or, is_due, builder.compare(Predicate::NotEqual, limit, zero))
     }
 
     pub fn clear(&self, flags: &[Flag]) {

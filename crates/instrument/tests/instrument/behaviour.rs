@@ -20,6 +20,7 @@ fn passes(files: &[&str]) {
         ("STACK_TOP", layout::STACK_TOP),
         ("LOCALS_FLOOR", layout::LOCALS_FLOOR),
         ("PERMITS", layout::PERMITS),
+        ("PATH_MULTIPLIER", layout::PATH_MULTIPLIER as usize),
         ("CHUNK_PERMIT", layout::CHUNK_PERMIT as usize),
         ("LEASE_ITERATIONS", layout::LEASE_ITERATIONS as usize),
     ] {

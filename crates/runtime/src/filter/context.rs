@@ -8,6 +8,7 @@ use super::object::{Class, Object};
 use super::policy::HOT_ACCESSES;
 use crate::access::Span;
 use crate::platform::{layout, modules};
+use crate::stack::cache::mix;
 use crate::stack::depot::{Label, Node};
 use crate::support::list::List;
 use crate::support::plain::Plain;
@@ -58,10 +59,6 @@ pub struct Context {
 
 // SAFETY: integers, flags, a lock and a list.
 unsafe impl Zeroed for Context {}
-
-fn mix(key: u64, value: u64) -> u64 {
-    (key.rotate_left(23) ^ value).wrapping_mul(0x9e37_79b9_7f4a_7c15)
-}
 
 impl ContextId {
     #[inline(always)]

@@ -2,7 +2,7 @@
 
 use super::context::{Belief, Context};
 use super::object::{Class, Object, ObjectId, State};
-use super::{policy, split};
+use super::{owned, policy, split};
 use crate::access::{Kind, Span, Stamp};
 use crate::finding::unchecked::{self, Cause};
 use crate::support::plain::Plain;
@@ -19,10 +19,11 @@ pub fn revoke_permits(id: ObjectId) {
 }
 
 /// The object must be locked. Its stamps stay until it dies, so a residue can be read with no lock.
-fn demote(thread: &Thread, id: ObjectId) {
+pub fn demote(thread: &mut Thread, id: ObjectId) {
     let object: &Object = id.object();
+    owned::recall_readings(thread, id);
     let splits: bool =
-        !thread.exact && object.class() != Class::Chunk && object.span().len() >= policy::MIN_SPLIT;
+        !thread.is_exact() && !object.is(Class::Chunk) && object.span().len() >= policy::MIN_SPLIT;
     if splits {
         // Chunks are watched until the object has been hot again.
         object.heat.set(0);
@@ -75,7 +76,7 @@ pub fn count_miss(thread: &mut Thread, whole: &Object, chunk: Option<Span>) {
         None => {}
     }
     unchecked::count(Cause::Contact);
-    if whole.class() == Class::Global {
+    if whole.is(Class::Global) {
         context.lower_to(Belief::Refuted);
     } else {
         refute(thread, context);

@@ -3,7 +3,7 @@
 
 use super::context::{Belief, ContextId};
 use super::object::{Class, Object, ObjectId, State};
-use super::{demotion, map, split};
+use super::{demotion, map, owned, split};
 use crate::access::{Kind, Span, Stamp};
 use crate::clock::Epoch;
 use crate::races;
@@ -19,16 +19,24 @@ use raddle_abi::layout::GRANULE;
 pub fn allocate(thread: &mut Thread, id: ObjectId, class: Class, span: Span, origin: Node) {
     let object: &Object = id.object();
     object.describe(class, span, origin, thread.epoch);
-    if thread.exact {
+    if thread.is_exact() {
         return object.set_state(State::Watched);
     }
-    object.stamps.begin(Stamp::whole(thread.epoch, Kind::Write));
-    if ContextId::at(origin).context().belief() == Belief::Orderly {
-        // Before the state, so that a demotion finds the permit.
-        thread.segment().permits.grant(id, true, Grant::Object);
-        object.set_state(State::Owned);
-    } else {
-        object.set_state(State::Trial);
+    match ContextId::at(origin).context().belief() {
+        Belief::Orderly => {
+            object.stamps.begin(Stamp::whole(thread.epoch, Kind::Write));
+            // Before the state, so that a demotion finds the permit.
+            thread.segment().permits.grant(id, true, Grant::Object);
+            object.set_state(State::Owned);
+        }
+        Belief::Undecided => {
+            object.stamps.begin(Stamp::whole(thread.epoch, Kind::Write));
+            object.set_state(State::Trial);
+        }
+        Belief::Mixed | Belief::Refuted => {
+            object.may_appeal.set(true);
+            object.set_state(State::Watched);
+        }
     }
 }
 
@@ -36,7 +44,7 @@ pub fn allocate(thread: &mut Thread, id: ObjectId, class: Class, span: Span, ori
 pub fn appear(thread: &Thread, id: ObjectId, class: Class, span: Span, origin: Node) {
     let maker: Epoch = if class == Class::ThreadLocals { thread.epoch } else { Epoch::DAWN };
     id.object().describe(class, span, origin, maker);
-    id.object().set_state(if thread.exact { State::Watched } else { State::Trial });
+    id.object().set_state(if thread.is_exact() { State::Watched } else { State::Trial });
 }
 
 /// Frees a heap block, as a write at `site` unless that is `None`. Returns false if it was not alive.
@@ -68,6 +76,7 @@ pub fn free(thread: &mut Thread, id: ObjectId, site: Option<Node>) -> bool {
 #[inline(always)]
 fn strip(thread: &mut Thread, id: ObjectId, state: State) -> bool {
     let object: &Object = id.object();
+    owned::recall_readings(thread, id);
     let missed: bool = (state == State::Owned || object.has_residue.get())
         && object.stamps.races_with(Stamp::whole(thread.epoch, Kind::Write), &thread.clock);
     demotion::revoke_permits(id);

@@ -3,7 +3,7 @@
 //! Small objects are painted into the map at birth. Large ones are listed as regions, and a page of
 //! the map is filled from that list when it is first looked at, so untouched memory costs nothing.
 
-use super::object::{ObjectId, State};
+use super::object::{Class, ObjectId, State};
 use crate::access::Span;
 use crate::memory::pages::{self, Page};
 use crate::platform::layout;
@@ -36,6 +36,11 @@ pub fn peek(address: usize) -> ObjectId {
 }
 
 #[inline(always)]
+pub fn prefetch(address: usize) {
+    crate::platform::prefetch(system::address_of(IDS.get(address >> GRANULE_SHIFT)));
+}
+
+#[inline(always)]
 pub fn id_at(address: usize) -> ObjectId {
     match peek(address) {
         ObjectId::UNKNOWN => look_up(address),
@@ -52,6 +57,14 @@ fn look_up(address: usize) -> ObjectId {
     }
 }
 
+/// Whether a span that starts in `id` seems to end there too. A long one may lie in it all the same.
+#[inline(always)]
+pub fn holds(id: ObjectId, span: Span) -> bool {
+    span.len() <= 2 * GRANULE
+        && peek(span.end - 1) == id
+        && (span.len() <= GRANULE || peek(span.start + GRANULE) == id)
+}
+
 /// Where the first part of `span`, which starts in `id`, ends. It may stop short of the object's end.
 #[inline(always)]
 pub fn run_end(id: ObjectId, span: Span) -> usize {
@@ -63,8 +76,9 @@ fn long_run_end(id: ObjectId, span: Span) -> usize {
     let own: Span = id.object().span();
     let is_solid: bool =
         matches!(id.object().state(), State::Owned | State::Trial | State::Watched);
-    // A frame has registered locals inside it.
-    if is_solid && own.contains(span.start) && id.object().class() != super::Class::Frame {
+    // Registered locals lie inside these.
+    let has_holes: bool = id.object().is(Class::Frame) || id.object().is(Class::Stack);
+    if is_solid && own.contains(span.start) && !has_holes {
         return span.end.min(own.round_out(GRANULE).end);
     }
     let limit: usize = span.end.min((span.start | (PAGE - 1)).saturating_add(1));
@@ -181,6 +195,12 @@ pub fn cut_region(span: Span) -> Option<(ObjectId, bool)> {
     let is_left: bool =
         nearby.iter().take_while(|it| it.span.start < extent.end).any(|it| it.id == id);
     Some((id, is_left))
+}
+
+/// Asks for huge pages under the entries of `span`.
+pub fn expect_dense(span: Span) {
+    let ids: &[AtomicU32] = entries(span);
+    system::prefer_huge_pages(Span::at(ids.as_ptr() as usize, size_of_val(ids)));
 }
 
 /// Makes whole pages unknown again.

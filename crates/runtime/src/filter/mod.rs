@@ -16,45 +16,73 @@
 //!
 //! An object on trial is watched, and keeps stamps as well. Promotion therefore loses nothing, and
 //! happens only if no two accesses so far were in conflict as whole-object accesses. The chunks of a
-//! split object are objects of their own that never split.
+//! split object are objects of their own that never split. Where a context's objects have had contacts,
+//! a trial would seldom pay, so they are born watched and *appeal* only once they are hot.
 
 pub mod context;
 pub mod demotion;
+pub mod lease;
 pub mod life;
 pub mod map;
 pub mod object;
+mod owned;
 pub mod policy;
 pub mod profile;
 mod split;
 mod stamps;
+mod trial;
 
-use crate::access::{Access, Kind, Span, Stamp};
+use crate::access::{Access, Kind, Span};
 use crate::memory::locals;
 use crate::races;
 use crate::support::plain::Plain;
-use crate::support::spin::RawGuard;
 use crate::thread::Thread;
 use crate::thread::permits::Permits;
-use object::{Class, Object, ObjectId, State};
+use object::{Object, ObjectId, State};
 use raddle_abi::entry::Grant;
-use raddle_abi::layout::{GRANULE, LEASE_ITERATIONS};
+use raddle_abi::layout::GRANULE;
 
 /// Checks an access, and says what the thread may now do unchecked.
 #[inline(always)]
 pub fn check(thread: &mut Thread, access: Access) -> Grant {
-    let id: ObjectId = map::id_at(access.span.start);
-    if map::run_end(id, access.span) == access.span.end
+    let id: ObjectId = map::peek(access.span.start);
+    if map::holds(id, access.span)
         && let Some(grant) = visit(thread, id, access)
     {
         return grant;
     }
-    check_pieces(thread, access)
+    check_pieces(thread, access.span, access.kind, access.pc)
+}
+
+/// As [`check`], for a thread that has no permit and an object that is probably owned.
+#[inline(always)]
+pub fn check_owned(thread: &mut Thread, access: Access) -> Grant {
+    let id: ObjectId = map::peek(access.span.start);
+    if map::holds(id, access.span)
+        && let Some(grant) = owned::restamp(thread, id, access.span.start, access.kind)
+    {
+        return grant;
+    }
+    check_pieces(thread, access.span, access.kind, access.pc)
+}
+
+/// As [`check`], for a thread that has no permit and an object that is probably watched.
+#[inline(always)]
+pub fn check_watched(thread: &mut Thread, access: Access) -> Grant {
+    let id: ObjectId = map::peek(access.span.start);
+    if id.object().state() == State::Watched
+        && map::holds(id, access.span)
+        && visit_watched(thread, id, access)
+    {
+        return Grant::Nothing;
+    }
+    check_pieces(thread, access.span, access.kind, access.pc)
 }
 
 #[inline(never)]
-fn check_pieces(thread: &mut Thread, access: Access) -> Grant {
+fn check_pieces(thread: &mut Thread, whole: Span, kind: Kind, pc: usize) -> Grant {
     let mut grant: Grant = Grant::Object;
-    let mut rest: Span = access.span;
+    let mut rest: Span = whole;
     while !rest.is_empty() {
         let id: ObjectId = map::id_at(rest.start);
         let span: Span = Span { end: map::run_end(id, rest), ..rest };
@@ -62,15 +90,18 @@ fn check_pieces(thread: &mut Thread, access: Access) -> Grant {
             // A wild length should crash the program, as it would without us, not fill the shadow.
             crate::platform::touch(span.start);
         }
-        if let Some(piece) = visit(thread, id, Access { span, ..access }) {
-            grant = grant.min(if span == access.span { piece } else { piece.min(Grant::Chunk) });
+        let access: Access = Access { span, kind, pc };
+        if let Some(piece) =
+            visit(thread, id, access).or_else(|| visit_rare(thread, id, span, kind, pc))
+        {
+            grant = grant.min(if span == whole { piece } else { piece.min(Grant::Chunk) });
             rest.start = span.end;
         }
     }
     grant
 }
 
-/// Checks an access within one object. `None` means that the object changed: look it up again.
+/// Checks an access within one object. `None` means that it is in another state, or has changed.
 #[inline(always)]
 fn visit(thread: &mut Thread, id: ObjectId, access: Access) -> Option<Grant> {
     let held: Grant = thread.segment().permits.held(id, access.kind);
@@ -78,140 +109,72 @@ fn visit(thread: &mut Thread, id: ObjectId, access: Access) -> Option<Grant> {
         return Some(held);
     }
     match id.object().state() {
-        State::Owned => restamp(thread, id, access),
-        State::Watched => Some(watch(thread, id, access)),
-        state => visit_rare(thread, id, state, access),
+        State::Owned => owned::restamp(thread, id, access.span.start, access.kind),
+        State::Watched => visit_watched(thread, id, access).then_some(Grant::Nothing),
+        _ => None,
     }
 }
 
+/// As [`visit`], for the other states. `None` means that the object must be looked up again.
 #[inline(never)]
-fn visit_rare(thread: &mut Thread, id: ObjectId, state: State, access: Access) -> Option<Grant> {
+fn visit_rare(
+    thread: &mut Thread,
+    id: ObjectId,
+    span: Span,
+    kind: Kind,
+    pc: usize,
+) -> Option<Grant> {
     let permits: &Permits = &thread.segment().permits;
-    match state {
-        State::Trial => try_out(thread, id, access),
+    let access: Access = Access { span, kind, pc };
+    match id.object().state() {
+        State::Owned | State::Watched => None,
+        State::Trial => trial::try_out(thread, id, access).then_some(Grant::Nothing),
         // An access past the end, in the slack of a heap slot, has no chunk.
-        State::Split if id.object().span().round_out(GRANULE).contains(access.span.start) => {
-            split::make_chunk(thread, id, access.span.start);
+        State::Split if id.object().span().round_out(GRANULE).contains(span.start) => {
+            split::make_chunk(thread, id, span.start);
             None
         }
         State::Freed => {
             races::check_freed(thread, id, access);
             Some(Grant::Nothing)
         }
-        State::Constant if !access.kind.writes() => {
+        State::Constant if !kind.writes() => {
             permits.grant_for_good(id, false, Grant::Object);
             Some(Grant::Object)
         }
-        State::Stack if !thread.exact && id == thread.stack_object => {
+        State::Stack if id == thread.stack_object => {
             permits.grant_for_good(id, true, Grant::Object);
             Some(Grant::Object)
         }
-        State::Stack if !thread.exact && id.object().span().contains(access.span.start) => {
-            locals::expose(thread, id, access.span.start);
+        State::Stack if id.object().span().contains(span.start) => {
+            locals::expose(thread, id, span.start);
             None
         }
-        _ => Some(watch(thread, id, access)),
+        _ => {
+            thread.is_sample();
+            watch(thread, id, access);
+            Some(Grant::Nothing)
+        }
     }
 }
 
+/// Returns false if the object has changed, in which case the access must be checked again.
 #[inline(always)]
-fn watch(thread: &mut Thread, id: ObjectId, access: Access) -> Grant {
-    // The stub comes here when a sample is due, and must be given a new count.
-    thread.renew_sample();
+fn visit_watched(thread: &mut Thread, id: ObjectId, access: Access) -> bool {
+    let object: &Object = id.object();
+    let samples: u8 = policy::samples(thread, access.span.len());
+    if samples != 0 && object.may_appeal.get() {
+        trial::appeal(thread, id, samples);
+    }
+    watch(thread, id, access);
+    object.state() == State::Watched
+}
+
+#[inline(always)]
+fn watch(thread: &mut Thread, id: ObjectId, access: Access) {
     let whole: ObjectId = id.whole();
     demotion::check_residue(thread, whole, access.kind);
     races::check(thread, whole, access);
-    Grant::Nothing
-}
-
-/// Stamps an owned object: the owner's new epoch, a handover, or one more reader.
-#[inline(always)]
-fn restamp(thread: &mut Thread, id: ObjectId, access: Access) -> Option<Grant> {
-    let object: &Object = id.object();
-    let stamp: Stamp = Stamp::whole(thread.epoch, access.kind);
-    // Atomic accesses get no permit, so they come here every time.
-    if access.kind.is_atomic() && object.stamps.covers(stamp) {
-        return Some(Grant::Nothing);
-    }
-    let held: RawGuard<'_> = object.lock();
-    if object.state() != State::Owned {
-        return None;
-    }
-    if !object.stamps.add(stamp, &thread.clock, &mut thread.pool) {
-        demotion::on_unchecked_contact(thread, id, held, access.span.start);
-        return None;
-    }
-    let scope: Grant = if object.class() == Class::Chunk { Grant::Chunk } else { Grant::Object };
-    let grant: Grant = if access.kind.is_atomic() { Grant::Nothing } else { scope };
-    if grant != Grant::Nothing {
-        thread.segment().permits.grant(id, access.kind.writes(), scope);
-    }
-    drop(held);
-    if scope == Grant::Chunk {
-        demotion::check_residue(thread, id.whole(), access.kind);
-    }
-    Some(grant)
-}
-
-fn try_out(thread: &mut Thread, id: ObjectId, access: Access) -> Option<Grant> {
-    let object: &Object = id.object();
-    let stamp: Stamp = Stamp::whole(thread.epoch, access.kind);
-    if !object.stamps.covers(stamp) {
-        let held: RawGuard<'_> = object.lock();
-        if object.state() != State::Trial {
-            return None;
-        }
-        if !object.stamps.add(stamp, &thread.clock, &mut thread.pool) {
-            demotion::on_checked_contact(thread, id, held);
-            return None;
-        }
-    }
-    match policy::judge_trial(thread, id, access.span.len()) {
-        policy::Sentence::Continue => {}
-        policy::Sentence::Promote => {
-            let _held: RawGuard<'_> = object.lock();
-            if object.state() == State::Trial {
-                object.set_state(State::Owned);
-            }
-            return None;
-        }
-        policy::Sentence::Demote => {
-            demotion::end_trial(thread, id);
-            return None;
-        }
-    }
-    watch(thread, id, access);
-    // Chunks take their first stamps from the byte history, perhaps just before this joined it.
-    // Locking a cell is a full fence, so either they saw this access or this sees the split.
-    (object.state() != State::Split).then_some(Grant::Nothing)
-}
-
-/// How many iterations of a strided loop, from the one that touches `first`, `permits` cover.
-pub fn lease(permits: &Permits, first: Span, stride: isize, kind: Kind) -> u32 {
-    let permitted = |address: usize| -> Option<Span> {
-        let id: ObjectId = map::peek(address);
-        (permits.held(id, kind) != Grant::Nothing && id.object().state() == State::Owned)
-            .then(|| id.object().span().round_out(GRANULE))
-            .filter(|span| span.contains(address))
-    };
-    let mut known: Span = Span::EMPTY;
-    let mut iterations: usize = 0;
-    while iterations < LEASE_ITERATIONS as usize {
-        let start: usize =
-            first.start.wrapping_add_signed(stride.wrapping_mul(iterations as isize));
-        let touched: Span = Span::at(start, first.len());
-        if !known.contains(start) {
-            let Some(span) = permitted(start) else { break };
-            known = span;
-        }
-        while known.end < touched.end {
-            let Some(span) = permitted(known.end) else { return iterations as u32 };
-            known.end = span.end;
-        }
-        let room: usize = if stride < 0 { start - known.start } else { known.end - touched.end };
-        iterations += 1 + room.checked_div(stride.unsigned_abs()).unwrap_or(room.max(1 << 20));
-    }
-    iterations.min(LEASE_ITERATIONS as usize) as u32
 }
 
 /// Notes that synchronisation at `address` left something in the cells, to clear with its object.

@@ -10,9 +10,7 @@ use crate::support::spin::{RawGuard, RawLock};
 use crate::support::stock::{Batch, Store};
 use crate::support::table::{Fresh, Table, Zeroed};
 use crate::thread::Thread;
-use core::sync::atomic::{
-    AtomicBool, AtomicU8, AtomicU16, AtomicU32, AtomicU64, AtomicUsize, Ordering,
-};
+use core::sync::atomic::{AtomicBool, AtomicU8, AtomicU32, AtomicU64, AtomicUsize, Ordering};
 
 const OBJECTS: usize = 1 << 30;
 
@@ -46,7 +44,7 @@ impl ObjectId {
     #[inline(always)]
     pub fn whole(self) -> ObjectId {
         let object: &Object = self.object();
-        if object.class() == Class::Chunk { ObjectId(object.origin.get()) } else { self }
+        if object.is(Class::Chunk) { ObjectId(object.origin.get()) } else { self }
     }
 
     /// The first of `count` consecutive ids, which are never given back.
@@ -120,17 +118,20 @@ impl Class {
 
     #[inline(always)]
     fn unpack(byte: u8) -> Self {
-        match byte {
-            0 => Class::Other,
-            1 => Class::Global,
-            2 => Class::Local,
-            3 => Class::Frame,
-            4 => Class::ThreadLocals,
-            5 => Class::Mapping,
-            6 => Class::Stack,
-            7 => Class::Chunk,
-            _ => Class::Heap(byte - Self::FIRST_HEAP),
-        }
+        const SIMPLE: [Class; Class::FIRST_HEAP as usize] = [
+            Class::Other,
+            Class::Global,
+            Class::Local,
+            Class::Frame,
+            Class::ThreadLocals,
+            Class::Mapping,
+            Class::Stack,
+            Class::Chunk,
+        ];
+        SIMPLE
+            .get(usize::from(byte))
+            .copied()
+            .unwrap_or(Class::Heap(byte.wrapping_sub(Self::FIRST_HEAP)))
     }
 }
 
@@ -141,20 +142,28 @@ pub struct Object {
     lock: RawLock,
     state: AtomicU8,
     class: AtomicU8,
-    /// Samples that fell on it during its trial, or on its chunks during theirs.
+    /// Samples that fell on it or its chunks. While it is owned: reads that followed another's read.
     pub heat: AtomicU8,
-    /// The site of its birth or, for a chunk, the whole object's id.
-    origin: AtomicU32,
-    pub stamps: Stamps,
-    birth: AtomicU64,
-    start: AtomicUsize,
-    size_low: AtomicU32,
-    size_high: AtomicU16,
     /// Whether its cells may hold anything.
     pub has_cells: AtomicBool,
     /// Whether the stamps are left from a time when it was owned, and no contact has been counted.
     pub has_residue: AtomicBool,
+    /// Whether a reader may keep a later epoch than its stamp's in its own readings.
+    pub has_readings: AtomicBool,
+    /// Whether it is watched only until it is hot.
+    pub may_appeal: AtomicBool,
+    pub stamps: Stamps,
+    birth: AtomicU64,
+    /// The site of its birth or, for a chunk, the whole object's id.
+    origin: AtomicU32,
+    size_low: AtomicU32,
+    /// The address, and above it the rest of the size.
+    start: AtomicUsize,
 }
+
+/// Where the stubs find a record's state.
+pub const STATE_OFFSET: usize = core::mem::offset_of!(Object, state);
+const START_BITS: u32 = 48;
 
 // SAFETY: integers and flags.
 unsafe impl Zeroed for Object {}
@@ -182,14 +191,20 @@ impl Object {
         Class::unpack(self.class.get())
     }
 
+    /// Cheaper than a comparison with [`Object::class`].
+    #[inline(always)]
+    pub fn is(&self, class: Class) -> bool {
+        self.class.get() == class.pack()
+    }
+
     #[inline(always)]
     pub fn start(&self) -> usize {
-        self.start.get()
+        self.start.get() & ((1 << START_BITS) - 1)
     }
 
     #[inline(always)]
     pub fn span(&self) -> Span {
-        let size: usize = usize::from(self.size_high.get()) << 32 | self.size_low.get() as usize;
+        let size: usize = self.start.get() >> START_BITS << 32 | self.size_low.get() as usize;
         Span { start: self.start(), end: self.start() + size }
     }
 
@@ -211,11 +226,12 @@ impl Object {
         self.heat.set(0);
         self.origin.set(origin.0);
         self.birth.set(birth.0);
-        self.start.set(span.start);
+        self.start.set(span.start | span.len() >> 32 << START_BITS);
         self.size_low.set(span.len() as u32);
-        self.size_high.set((span.len() >> 32) as u16);
         self.has_cells.set(false);
         self.has_residue.set(false);
+        self.has_readings.set(false);
+        self.may_appeal.set(false);
         self.stamps.reset();
     }
 

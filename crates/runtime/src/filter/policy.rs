@@ -11,10 +11,15 @@ use raddle_abi::layout::MIN_CHUNK;
 pub const SAMPLE_PERIOD: u32 = 64;
 /// Watched accesses after which an object or a context is hot.
 pub const HOT_ACCESSES: u32 = 4096;
+/// Samples after which an object that was born watched gets a trial, which costs more than watching.
+pub const APPEAL_SAMPLES: u8 = u8::MAX;
 /// A range counts as one access for each this many bytes.
 const RANGE_BYTES_PER_ACCESS: usize = 64;
 /// Registering a local costs about as much as this many watched accesses.
 pub const LOCAL_BIRTH_ACCESSES: u32 = 8;
+
+/// Reads that follow another thread's, with no write between, before readers keep their own epochs.
+pub const SHARED_READS: u8 = 6;
 
 /// A smaller object is watched whole after a contact.
 pub const MIN_SPLIT: usize = 512;
@@ -31,23 +36,33 @@ pub enum Sentence {
     Demote,
 }
 
+/// How many samples a watched access of `len` bytes counts for.
+#[inline(always)]
+pub fn samples(thread: &mut Thread, len: usize) -> u8 {
+    let in_range: usize = len / (RANGE_BYTES_PER_ACCESS * SAMPLE_PERIOD as usize);
+    (in_range + usize::from(thread.is_sample())).min(u8::MAX.into()) as u8
+}
+
+fn is_hot(object: &Object) -> bool {
+    u32::from(object.heat.get()) * SAMPLE_PERIOD >= HOT_ACCESSES
+}
+
 /// Counts an access of `len` bytes to an object on trial, and decides what becomes of the object.
 pub fn judge_trial(thread: &mut Thread, id: ObjectId, len: usize) -> Sentence {
     let whole: &Object = id.whole().object();
     let context: &Context = Context::of(whole);
     let class: Class = id.object().class();
-    let in_range: usize = len / (RANGE_BYTES_PER_ACCESS * SAMPLE_PERIOD as usize);
-    let samples: u8 = (in_range + usize::from(thread.is_sample())).min(u8::MAX.into()) as u8;
+    let samples: u8 = samples(thread, len);
     if samples > 0 {
         whole.heat.set(whole.heat.get().saturating_add(samples));
         context.warm(u32::from(samples) * SAMPLE_PERIOD);
     }
-    if whole.class() == Class::Local && whole.birth().slot() != thread.epoch.slot() {
+    if whole.is(Class::Local) && whole.birth().slot() != thread.epoch.slot() {
         context.note_visit();
     }
-    let is_hot: bool = u32::from(whole.heat.get()) * SAMPLE_PERIOD >= HOT_ACCESSES;
+    let is_hot: bool = is_hot(whole);
     match (class, context.belief()) {
-        _ if thread.exact => Sentence::Demote,
+        _ if thread.is_exact() => Sentence::Demote,
         (Class::Chunk, _) if is_hot && !context.was_suspect() => Sentence::Promote,
         (Class::Chunk, _) => Sentence::Continue,
         (_, Belief::Refuted) => Sentence::Demote,

@@ -2,10 +2,8 @@
 
 use super::context::Context;
 use super::object::{Object, ObjectId, State};
-use super::{map, policy};
-use crate::access::{Span, Stamp};
-use crate::races::cell::{self, Cell};
-use crate::support::plain::Plain;
+use super::{map, policy, trial};
+use crate::access::Span;
 use crate::support::spin::RawGuard;
 use crate::thread::Thread;
 use raddle_abi::layout::GRANULE;
@@ -43,13 +41,7 @@ fn make(thread: &mut Thread, whole: ObjectId, address: usize, watched: bool) {
     if watched || Context::of(parent).watches(offsets(id)) {
         chunk.set_state(State::Watched);
     } else {
-        if parent.has_cells.get() {
-            cell::for_each_used(span, |_, cell: &Cell| {
-                cell.for_each_stamp(|old| {
-                    chunk.stamps.absorb(Stamp::whole(old.epoch(), old.kind()), &mut thread.pool);
-                });
-            });
-        }
+        trial::take_stamps_from_history(thread, chunk, parent);
         chunk.set_state(State::Trial);
     }
     map::repaint(span, whole, id);

@@ -32,6 +32,12 @@ impl Stamps {
         self.places().map(|place| Stamp(place.get())).filter(|stamp| !stamp.is_vacant())
     }
 
+    /// Usually the newest.
+    #[inline(always)]
+    pub fn first(&self) -> Stamp {
+        Stamp(self.0[0].get())
+    }
+
     /// Needs no lock: only the caller adds stamps of its epoch, and nobody else can replace them.
     #[inline(always)]
     pub fn covers(&self, new: Stamp) -> bool {
@@ -49,14 +55,10 @@ impl Stamps {
     pub fn add(&self, new: Stamp, clock: &VectorClock, pool: &mut Pool) -> bool {
         let [first, second]: [Stamp; 2] = [Stamp(self.0[0].get()), Stamp(self.0[1].get())];
         if self.block() == Block::NONE {
-            let kept = |old: Stamp| -> Option<Stamp> {
-                match new.judge(old, clock) {
-                    Verdict::Keep => Some(old),
-                    Verdict::Replace => Some(Stamp::VACANT),
-                    Verdict::Race => None,
-                }
+            let (Some(first), Some(second)) = (new.leaves(first, clock), new.leaves(second, clock))
+            else {
+                return false;
             };
-            let (Some(first), Some(second)) = (kept(first), kept(second)) else { return false };
             if first.is_vacant() || second.is_vacant() {
                 self.0[0].set(new.0);
                 self.0[1].set(first.0 | second.0);

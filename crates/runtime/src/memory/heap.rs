@@ -4,13 +4,14 @@
 //! a record. Free lists hold ids, so a freed block's bytes are left alone and its record can still
 //! say who freed it. Slots stay in their size class; large blocks go back to the system.
 
+use super::large;
+use super::runs::{self, RUN};
 use super::size_class::{MAX_SIZE, SizeClass};
-use super::{large, regions};
 use crate::access::Span;
 use crate::clock::Epoch;
 use crate::filter::object::{Class, Object, ObjectId};
 use crate::filter::{life, map};
-use crate::platform::system;
+use crate::platform::{prefetch_to_write, system};
 use crate::stack::depot::Node;
 use crate::support::spin::{Guard, Spin};
 use crate::support::stock::{Batch, Shelf, Store};
@@ -18,9 +19,13 @@ use crate::thread::Thread;
 
 const LARGEST_SLOT: SizeClass = SizeClass::of(128 << 10);
 const SLOT_CLASSES: usize = LARGEST_SLOT.0 as usize + 1;
-const ARENA: usize = 8 << 20;
-/// Runs of slots start on a cache line, so that threads' runs share none.
+const ARENA: usize = large::UNDER_HUGE_MAP_PAGE;
+/// Too small for huge pages, which a small program should not pay for.
+const FIRST_ARENA: usize = 1 << 20;
+const LARGEST_IN_RUN: usize = 1024;
 const CACHE_LINE: usize = 64;
+/// This many records fill whole cache lines.
+const RECORDS_ALIGNED: usize = 4;
 
 static STORES: [Store; SLOT_CLASSES] = [const { Store::new() }; SLOT_CLASSES];
 static UNCARVED: Spin<Span> = Spin::new(Span::EMPTY);
@@ -68,6 +73,8 @@ pub fn allocate(thread: &mut Thread, size: usize, align: usize, by: Request) -> 
     let (id, is_zeroed): (ObjectId, bool) = if class > LARGEST_SLOT {
         large::take(thread, class, align)?
     } else if let Some(id) = thread.heap.0[index].take(&STORES[index], BATCHES[index]) {
+        // Another thread may have freed the next block, and still have its record.
+        prefetch_to_write(system::address_of(ObjectId(thread.heap.0[index].next()).object()));
         (ObjectId(id), false)
     } else {
         (carve(thread, class)?, true)
@@ -86,23 +93,32 @@ fn begin(thread: &mut Thread, id: ObjectId, class: SizeClass, span: Span, by: Re
     }
 }
 
-/// Makes a batch of slots, returns one and shelves the rest.
+/// Makes more slots, returns one and shelves the rest.
 #[cold]
 fn carve(thread: &mut Thread, class: SizeClass) -> Option<ObjectId> {
     let index: usize = class.0.into();
-    let count: usize = BATCHES[index].len();
+    let is_run: bool = class.size() <= LARGEST_IN_RUN;
+    let count: usize = if is_run { RUN / class.size() } else { BATCHES[index].len() };
     let bytes: usize = count * class.size();
-    let align: usize = class.align().max(CACHE_LINE);
     let mut uncarved: Guard<'_, Span> = UNCARVED.lock();
-    if uncarved.start.next_multiple_of(align) + bytes > uncarved.end {
-        *uncarved = Span::at(system::map(ARENA)?, ARENA);
-        regions::forget(thread, *uncarved);
+    if uncarved.len() < bytes + class.align().max(RUN) {
+        let size: usize = if *uncarved == Span::EMPTY { FIRST_ARENA } else { ARENA };
+        *uncarved = large::map_pages(thread, size, RUN)?;
     }
-    let start: usize = uncarved.start.next_multiple_of(align);
-    uncarved.start = start + bytes;
+    // Runs come from the bottom and other slots from the top, so neither wastes room on alignment.
+    let start: usize = if is_run {
+        uncarved.start += RUN;
+        uncarved.start - RUN
+    } else {
+        uncarved.end = (uncarved.end - bytes) & !(class.align().max(CACHE_LINE) - 1);
+        uncarved.end
+    };
     drop(uncarved);
 
-    let first: ObjectId = ObjectId::reserve(count);
+    let first: ObjectId = ObjectId::reserve(count.next_multiple_of(RECORDS_ALIGNED));
+    if is_run {
+        runs::note(start, first, class.size());
+    }
     for offset in (0..count).rev() {
         let id: ObjectId = ObjectId(first.0 + offset as u32);
         let slot: Span = Span::at(start + offset * class.size(), class.size());
@@ -132,6 +148,7 @@ impl Block {
     /// `None` for memory from elsewhere, such as the loader's first allocator.
     #[inline(always)]
     pub fn at(address: usize) -> Result<Option<Block>, Misuse> {
+        runs::prefetch_record(address);
         let id: ObjectId = map::id_at(address).whole();
         let object: &Object = id.object();
         match object.class() {

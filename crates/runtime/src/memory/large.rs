@@ -6,7 +6,7 @@ use crate::access::Span;
 use crate::clock::Epoch;
 use crate::filter::map;
 use crate::filter::object::{Class, ObjectId};
-use crate::platform::system::{self, PAGE};
+use crate::platform::system::{self, HUGE_PAGE, PAGE};
 use crate::stack::depot::Node;
 use crate::support::list::List;
 use crate::support::spin::{Guard, Spin};
@@ -15,6 +15,10 @@ use crate::thread::Thread;
 const KEPT_BYTES: usize = 48 << 20;
 /// What may stay when the heap has to grow, so that keeping blocks hardly raises the peak.
 const KEPT_BYTES_WHEN_GROWING: usize = 4 << 20;
+
+const LARGEST_DENSE: usize = 512 << 20;
+/// The memory that one huge page of the object map describes.
+pub const UNDER_HUGE_MAP_PAGE: usize = HUGE_PAGE * 4;
 
 /// Oldest first.
 static KEPT: Spin<List<(ObjectId, SizeClass)>> = Spin::new(List::new());
@@ -31,22 +35,27 @@ pub fn take(thread: &mut Thread, class: SizeClass, align: usize) -> Option<(Obje
     drop(kept);
     trim(thread, KEPT_BYTES_WHEN_GROWING);
 
-    let span: Span = map_aligned(class.size(), align.max(PAGE))?;
-    regions::forget(thread, span);
+    let span: Span = map_pages(thread, class.size(), align)?;
     let id: ObjectId = ObjectId::take(thread);
     id.object().describe(Class::Heap(class.0), span, Node::ROOT, Epoch::DAWN);
     map::add_region(span, id);
     Some((id, true))
 }
 
-fn map_aligned(size: usize, align: usize) -> Option<Span> {
-    let padded: Span = Span::at(system::map(size + align - PAGE)?, size + align - PAGE);
-    let span: Span = Span::at(padded.start.next_multiple_of(align), size);
-    for spare in [Span { end: span.start, ..padded }, Span { start: span.end, ..padded }] {
-        if !spare.is_empty() {
-            // SAFETY: these pages were just mapped, and nobody has been given them.
-            unsafe { system::unmap(spare.start, spare.len()) };
-        }
+/// Maps memory for the heap. Checking doubles the pages that a program touches, and huge pages make
+/// up for that, except in a block so large that it is probably sparse.
+pub fn map_pages(thread: &mut Thread, size: usize, align: usize) -> Option<Span> {
+    let is_dense: bool = (HUGE_PAGE..=LARGEST_DENSE).contains(&size);
+    let wanted: usize = match size {
+        _ if !is_dense => PAGE,
+        ..UNDER_HUGE_MAP_PAGE => HUGE_PAGE,
+        _ => UNDER_HUGE_MAP_PAGE,
+    };
+    let span: Span = system::map_aligned(size, align.max(wanted))?;
+    regions::forget(thread, span);
+    if is_dense {
+        system::prefer_huge_pages(span);
+        map::expect_dense(span);
     }
     Some(span)
 }

@@ -80,7 +80,7 @@ pub fn register(thread: &mut Thread, span: Span, site: &AtomicU32, pc: usize) {
         if old.start() >= span.end {
             break;
         }
-        if old.class() == Class::Local && old.span().overlaps(span) {
+        if old.is(Class::Local) && old.span().overlaps(span) {
             life::remove(thread, locals.0.remove(index), thread.stack_object);
         }
     }

@@ -5,4 +5,5 @@ mod large;
 pub mod locals;
 pub mod pages;
 pub mod regions;
+pub mod runs;
 mod size_class;

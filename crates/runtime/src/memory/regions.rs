@@ -101,11 +101,11 @@ pub fn add_stack(thread: &mut Thread, pages: Span, frames: Span) {
     forget(thread, pages);
     // The slot keeps the id, because the permit for it never expires.
     if thread.stack_object == ObjectId::UNKNOWN {
-        thread.stack_object = ObjectId::reserve(1);
+        thread.stack_object = ObjectId::take(thread);
     }
     let object: &Object = thread.stack_object.object();
     object.describe(Class::Stack, frames, Node::ROOT, thread.epoch);
-    object.set_state(State::Stack);
+    object.set_state(if thread.is_exact() { State::Watched } else { State::Stack });
     map::add_region(pages.round_out(PAGE), thread.stack_object);
     thread.stack = frames;
 }

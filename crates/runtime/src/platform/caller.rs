@@ -29,14 +29,28 @@ impl Caller {
     /// The call's stack, and whether the code that made it is code whose synchronisation we see.
     #[inline(always)]
     pub fn stack(self, thread: &mut Thread) -> (Node, bool) {
+        let (pc, is_seen): (usize, bool) = self.own_pc(thread);
+        (thread.stack_at(pc), is_seen)
+    }
+
+    /// As [`Caller::stack`], with the locks that are held.
+    #[inline(always)]
+    pub fn site(self, thread: &mut Thread) -> (Node, bool) {
+        let (pc, is_seen): (usize, bool) = self.own_pc(thread);
+        (thread.site_at(pc), is_seen)
+    }
+
+    #[inline(always)]
+    fn own_pc(self, thread: &Thread) -> (usize, bool) {
         match modules::code_at(self.pc()) {
-            Code::CxxRuntime => (self.stack_through_library(thread), true),
-            code => (thread.stack_at(self.pc()), code == Code::Instrumented),
+            Code::CxxRuntime => (self.call_into_library(thread), true),
+            code => (self.pc(), code == Code::Instrumented),
         }
     }
 
     /// The library pushes nothing on our call stack, so the line that says `new` is not there.
-    fn stack_through_library(self, thread: &mut Thread) -> Node {
+    #[inline(never)]
+    fn call_into_library(self, thread: &Thread) -> usize {
         let top: usize = if thread.stack.contains(self.slot()) {
             thread.stack.end
         } else {
@@ -46,16 +60,11 @@ impl Caller {
         // SAFETY: the words are on this thread's stack, above the stack pointer.
         let word =
             |index: usize| unsafe { (self.slot() as *const usize).add(index).read_volatile() };
-        match (1..count).map(word).find(|&word| follows_call(word)) {
-            Some(pc) => {
-                let stack: Node = thread.stack_at(pc);
-                thread.nodes.frame(stack, self.pc())
-            }
-            None => thread.stack_at(self.pc()),
-        }
+        (1..count).map(word).find(|&word| follows_call(word)).unwrap_or(self.pc())
     }
 }
 
+#[inline(always)]
 fn follows_call(pc: usize) -> bool {
     if modules::code_at(pc) != Code::Instrumented || modules::code_at(pc - 6) != Code::Instrumented
     {

@@ -1,10 +1,10 @@
 //! What instrumented code calls; [`raddle_abi::entry`] has the contracts.
 
 use super::caller::Caller;
-use super::{modules, register, touch};
+use super::{modules, prefetch, prefetch_to_write, register, touch};
 use crate::access::{Access, Kind, Span};
 use crate::filter;
-use crate::memory::{locals, regions};
+use crate::memory::{locals, regions, runs};
 use crate::races::atomic::{self, Operation};
 use crate::races::variable::{Locked, Variables};
 use crate::thread::{Inside, enter};
@@ -16,6 +16,8 @@ export!("__raddle_": register_globals, atomic_load, atomic_begin, atomic_end, fe
 #[inline(always)]
 fn access(address: usize, size: usize, kind: Kind, pc: usize) -> Grant {
     let span: Span = Span::at(address, size);
+    prefetch(address);
+    runs::prefetch_record(address);
     match enter() {
         Some(mut thread) if !span.is_empty() => {
             filter::check(&mut thread, Access { span, kind, pc })
@@ -32,8 +34,34 @@ pub extern "C" fn write(address: usize, size: usize, pc: usize) -> Grant {
     access(address, size, Kind::Write, pc)
 }
 
+/// The stub has found no permit, and an object that was owned.
+pub extern "C" fn read_owned(address: usize, size: usize, pc: usize) -> Grant {
+    let access: Access = Access { span: Span::within(address, size), kind: Kind::Read, pc };
+    let Some(mut thread) = enter() else { return Grant::Nothing };
+    filter::check_owned(&mut thread, access)
+}
+
+pub extern "C" fn write_owned(address: usize, size: usize, pc: usize) -> Grant {
+    let access: Access = Access { span: Span::within(address, size), kind: Kind::Write, pc };
+    let Some(mut thread) = enter() else { return Grant::Nothing };
+    filter::check_owned(&mut thread, access)
+}
+
+/// The stub has found no permit, and an object that was not owned.
+pub extern "C" fn watched<const WRITES: bool, const SIZE: usize>(
+    address: usize,
+    pc: usize,
+) -> Grant {
+    let kind: Kind = if WRITES { Kind::Write } else { Kind::Read };
+    let access: Access = Access { span: Span::within(address, SIZE), kind, pc };
+    let Some(mut thread) = enter() else { return Grant::Nothing };
+    filter::check_watched(&mut thread, access)
+}
+
+#[inline(always)]
 fn lease(first: Span, stride: isize, kind: Kind) -> u32 {
-    register::own_segment().map_or(0, |own| filter::lease(&own.permits, first, stride, kind))
+    let Some(own) = register::own_segment() else { return 0 };
+    filter::lease::iterations(&own.permits, first, stride, kind)
 }
 
 pub extern "C" fn lease_read(first: usize, span: usize, stride: isize) -> u32 {
@@ -77,6 +105,7 @@ extern "C" fn atomic_load(address: usize, operation: Operation, caller: Caller) 
             _ => AtomicU64::from_ptr(address as *mut u64).load(Ordering::SeqCst),
         }
     };
+    runs::prefetch_record(address);
     touch(address);
     match enter() {
         Some(mut thread) => atomic::load(&mut thread, address, operation, caller.pc(), read),
@@ -85,8 +114,11 @@ extern "C" fn atomic_load(address: usize, operation: Operation, caller: Caller) 
 }
 
 extern "C" fn atomic_begin(address: usize) -> Option<&'static Variables> {
+    prefetch_to_write(address);
+    runs::prefetch_record(address);
     touch(address);
     let thread: Inside = enter()?;
+    thread.hints.fetch_to_write(address);
     let token: &Variables = Locked::new(address).suspend();
     thread.suspend();
     Some(token)

@@ -4,6 +4,7 @@
 //! the pages that are written cost memory.
 
 use super::system;
+use crate::access::Span;
 use raddle_abi::layout as abi;
 
 #[derive(Clone, Copy)]
@@ -24,7 +25,8 @@ impl Area {
 pub const OBJECT_MAP: Area =
     Area { start: abi::OBJECT_MAP, bytes: 4 << (abi::ADDRESS_BITS - abi::GRANULE_SHIFT) };
 pub const PAGES: Area = OBJECT_MAP.then(256 * GIB);
-pub const STRETCHES: Area = PAGES.then(8 * MIB);
+pub const RUNS: Area = PAGES.then(64 * GIB);
+pub const STRETCHES: Area = RUNS.then(8 * MIB);
 pub const NODE_BUCKETS: Area = STRETCHES.then(2 * MIB);
 pub const NODES: Area = NODE_BUCKETS.then(24 * GIB);
 pub const CONTEXTS: Area = NODES.then(16 * GIB);
@@ -38,13 +40,10 @@ pub const ALL: Area =
     Area { start: OBJECT_MAP.start, bytes: SEGMENTS.start + SEGMENTS.bytes - OBJECT_MAP.start };
 
 pub fn reserve() -> Result<(), system::Errno> {
-    system::reserve(ALL.start, ALL.bytes)
-}
-
-/// With no filter these are large and dense, so huge pages save faults and TLB misses.
-pub fn expect_dense_histories() {
-    const SPARSE_START: usize = 2 * MIB;
-    for area in [CELLS, POOL] {
-        system::prefer_huge_pages(area.start + SPARSE_START, area.bytes - SPARSE_START);
+    system::reserve(ALL.start, ALL.bytes)?;
+    // These fill from the start and are read at random. A small program stays below the first huge page.
+    for area in [OBJECTS, VARIABLES, POOL, CELLS] {
+        system::prefer_huge_pages(Span::at(area.start + 1, area.bytes - 1));
     }
+    Ok(())
 }

@@ -8,6 +8,7 @@ mod entry;
 pub mod file;
 mod intercept;
 pub mod layout;
+mod machine;
 pub mod modules;
 pub mod register;
 pub mod spawn;
@@ -15,13 +16,5 @@ mod start;
 mod stubs;
 pub mod system;
 
+pub use machine::{prefetch, prefetch_to_write, store_twice, touch};
 pub use start::adopt_thread;
-
-/// Reads a byte that the program is about to access, so that a bad address faults now.
-#[inline(always)]
-pub fn touch(address: usize) {
-    // SAFETY: the instruction changes nothing, and if it faults so would the program's own.
-    unsafe {
-        core::arch::asm!("cmp byte ptr [{}], 0", in(reg) address, options(nostack, readonly));
-    }
-}

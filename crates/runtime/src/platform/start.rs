@@ -55,10 +55,7 @@ extern "C" fn start(_count: i32, _arguments: usize, environment: *const *const c
     limit = limit.min(ROOMY_STACK);
 
     let Some(mut thread): Option<Inside> = thread::enter() else { return };
-    thread.exact = run::options().exact;
-    if thread.exact {
-        layout::expect_dense_histories();
-    }
+    thread.set_exact(run::options().exact);
     let end: usize = __libc_stack_end & !(GRANULE - 1);
     let frames: Span = Span { start: (end - limit).next_multiple_of(PAGE), end };
     regions::add_stack(&mut thread, frames, frames);
@@ -104,7 +101,7 @@ pub fn adopt_thread() -> &'static Segment {
     if let Some(mut thread) = thread::enter() {
         registry::set_handle(ticket, register::thread_pointer());
         if !is_main {
-            thread.exact = run::options().exact;
+            thread.set_exact(run::options().exact);
             registry::see_everything(&mut thread);
             // Nobody will tell us when it ends, so the kernel is asked from now on.
             registry::note_exiting(&thread);

@@ -6,6 +6,9 @@
 
 use super::{entry, layout};
 use crate::access::{Kind, Stamp};
+use crate::filter::object::{Object, STATE_OFFSET, State};
+use crate::memory::runs::{RUN, SCALE_SHIFT};
+use crate::races::cell::Cell;
 use crate::thread::segment::Header;
 use core::mem::offset_of;
 use raddle_abi::layout::{MIN_CHUNK, OBJECT_MAP, PERMITS};
@@ -14,14 +17,18 @@ use raddle_abi::layout::{MIN_CHUNK, OBJECT_MAP, PERMITS};
 /// `rax` and `r11`. Seven words realign the stack.
 macro_rules! call_saving {
     ($setup:expr, $pc:literal) => {
+        call_saving!($setup, $pc, "{target}")
+    };
+    ($setup:expr, $pc:literal, $target:literal) => {
         concat!(
             ".irp register, rcx, rdx, rsi, rdi, r8, r9, r10\n",
             "push \\register\n .cfi_adjust_cfa_offset 8\n .endr\n",
             $setup,
             "\n mov ",
             $pc,
-            ", [rsp + 56]\n",
-            "call {target}\n",
+            ", [rsp + 56]\n call ",
+            $target,
+            "\n",
             ".irp register, r10, r9, r8, rdi, rsi, rdx, rcx\n",
             "pop \\register\n .cfi_adjust_cfa_offset -8\n .endr\n",
         )
@@ -43,113 +50,132 @@ macro_rules! call_saving_all {
 }
 
 /// For each offset in a word: the bits in which a stamp must equal the thread's full stamp to cover
-/// an access. The first table is for the first word, and the second for the last if that is another.
-const fn masks(size: usize, kind: Kind) -> [[u64; 8]; 2] {
-    let mut masks: [[u64; 8]; 2] = [[0; 8]; 2];
+/// an access, once for each of a cell's places. The first table is for the first word, and the second
+/// for the last if that is another.
+#[repr(align(16))]
+struct Masks([[[u64; 2]; 8]; 2]);
+
+const fn masks(size: usize, kind: Kind) -> Masks {
+    let mut masks: Masks = Masks([[[0; 2]; 8]; 2]);
     let mut offset: usize = 0;
     while offset < 8 {
         let bytes: u64 = ((1 << size) - 1) << offset;
-        masks[0][offset] = Stamp::EPOCH_MASK | kind as u64 | bytes & 0xff;
-        masks[1][offset] = Stamp::EPOCH_MASK | kind as u64 | bytes >> ((offset + size - 1) & !7);
+        let common: u64 = Stamp::EPOCH_MASK | kind as u64;
+        masks.0[0][offset] = [common | bytes & 0xff; 2];
+        masks.0[1][offset] = [common | bytes >> ((offset + size - 1) & !7); 2];
         offset += 1;
     }
     masks
 }
 
-/// Goes on if the cell at `rax + $cell` covers the mask in `r11`, else jumps to `8`. Changes `rcx`.
-macro_rules! require_cover {
-    ($cell:literal) => {
-        concat!(
-            "mov rcx, [rax + ",
-            $cell,
-            "]\n xor rcx, gs:[{full_stamp}]\n test rcx, r11\n jz 2f\n",
-            "mov rcx, [rax + ",
-            $cell,
-            " + 8]\n xor rcx, gs:[{full_stamp}]\n test rcx, r11\n jnz 8f\n",
-            "2:\n",
-        )
+/// Loads into `xmm2` and `xmm3` the masks for the first and the last word. Changes `rax` and `r11`.
+macro_rules! load_masks {
+    () => {
+        "mov r11d, edi\n and r11d, 7\n add r11d, r11d\n lea rax, [rip + {masks}]
+         movdqa xmm2, [rax + r11 * 8]
+         .if {size} > 1\n movdqa xmm3, [rax + r11 * 8 + 128]\n .endif\n"
     };
 }
 
-macro_rules! load_mask {
-    ($table:literal) => {
+/// Goes on if the cell at `rax + $cell` covers `$mask`, else jumps to `8`. Changes `r11`.
+/// SSE2 compares half words, so each half's result is ANDed with the other's.
+macro_rules! require_cover {
+    ($cell:literal, $mask:literal) => {
         concat!(
-            "mov ecx, edi\n and ecx, 7\n lea r11, [rip + {masks}]\n mov r11, [r11 + rcx * 8 + ",
-            $table,
-            "]\n"
+            "movdqa xmm0, [rax + ",
+            $cell,
+            "]\n pxor xmm0, gs:[{full_stamp}]\n pand xmm0, ",
+            $mask,
+            "\n pxor xmm1, xmm1\n pcmpeqd xmm0, xmm1\n pshufd xmm1, xmm0, 0xb1\n pand xmm0, xmm1",
+            "\n pmovmskb r11d, xmm0\n test r11d, r11d\n jz 8f\n",
         )
     };
 }
 
 macro_rules! access_stub {
-    ($name:literal, $kind:expr, $target:path, $($size:literal)+) => {$(
+    ($name:literal, $writes:literal, $owned:path, $($size:literal)+) => {$(
         const _: () = {
-            static MASKS: [[u64; 8]; 2] = masks($size, $kind);
+            static MASKS: Masks = masks($size, if $writes { Kind::Write } else { Kind::Read });
             #[unsafe(naked)]
             #[cfg_attr(raddle_guest, unsafe(export_name = concat!("__raddle_", $name, $size)))]
             extern "C" fn stub() {
                 core::arch::naked_asm!(
                     ".cfi_startproc",
+                    "cmp byte ptr gs:[{exact}], 0",
+                    "prefetcht0 [rdi]",
+                    "jne 2f",
                     "mov rax, rdi",
                     "shr rax, 4",
                     "mov eax, [rax * 4 + {map}]",
                     "movzx r11d, ax",
-                    "xor eax, gs:[r11 * 8 + {permits}]",
-                    "add eax, eax",
+                    "mov r11d, gs:[r11 * 8 + {permits}]",
+                    "xor r11d, eax",
+                    "add r11d, r11d",
                     "jz 6f",
-                    // No permit: look at the history, unless the access leaves its page.
-                    "push rcx",
-                    ".cfi_adjust_cfa_offset 8",
-                    "mov ecx, edi",
-                    "and ecx, 4095",
-                    ".if {size} > 1",
-                    "cmp ecx, 4096 - {size}",
-                    "ja 8f",
-                    ".endif",
+                    // This does not wait for the map, so it runs ahead when that is not in the cache.
+                    "mov rax, rdi",
+                    "shr rax, {run_shift}",
+                    "movabs r11, {runs}",
+                    "lea r11, [r11 + rax * 8]",
+                    "mov eax, edi",
+                    "and eax, (1 << {run_shift}) - 1",
+                    "imul eax, [r11 + 4]",
+                    "shr eax, {scale_shift}",
+                    "add eax, [r11]",
+                    "lea rax, [rax + rax * 2]",
+                    "shl rax, 4",
+                    "movabs r11, {states}",
+                    "prefetcht0 [r11 + rax]",
+                    "mov rax, rdi",
+"shr rax, 4",
+"mov eax, [rax * 4 + {map}]",
+                    // No permit: an owned object needs a stamp, and any other has a history.
+                    "lea rax, [rax + rax * 2]",
+                    "shl rax, 4",
+                    "cmp byte ptr [r11 + rax], {owned_state}",
+                    "je 9f",
+                    "dec dword ptr gs:[{until_sample}]",
+                    "jle 8f",
+                    "2:",
+                    load_masks!(),
                     "mov rax, rdi",
                     "shr rax, 12",
                     "movabs r11, {pages}",
                     "mov eax, [r11 + rax * 8]",
-                    "shl rax, 12",
-                    "and ecx, -8",
-                    "add rax, rcx",
+                    "shl rax, 14",
                     "movabs r11, {cells}",
-                    "lea rax, [r11 + rax * 4]",
-                    load_mask!(0),
-                    require_cover!(0),
+                    "add rax, r11",
+                    "mov r11d, edi",
+                    "and r11d, 4088",
+                    "lea rax, [rax + r11 * 4]",
+                    require_cover!(0, "xmm2"),
                     ".if {size} > 1",
-                    "lea ecx, [rdi + {size} - 1]",
-                    "xor ecx, edi",
-                    "cmp ecx, 8",
+                    "lea r11d, [rdi + {size} - 1]",
+                    "xor r11d, edi",
+                    "cmp r11d, 8",
                     "jae 4f",
                     ".endif",
-                    "3:",
-                    "dec dword ptr gs:[{until_sample}]",
-                    "jle 8f",
-                    ".cfi_remember_state",
-                    "pop rcx",
-                    ".cfi_adjust_cfa_offset -8",
                     "xor eax, eax",
                     "ret",
-                    ".cfi_restore_state",
-                    // More words: an unaligned vector has a whole one in the middle.
+                    // More words, unless they are on the next page.
                     "4:",
+                    ".if {size} > 1",
+                    "cmp r11d, 4096",
+                    "jae 8f",
+                    // An unaligned vector has a whole word in the middle.
                     ".if {size} > 8",
                     "test dil, 7",
                     "jz 5f",
-                    "mov r11, [rip + {masks}]",
-                    require_cover!(32),
+                    require_cover!(32, "[rip + {masks}]"),
                     "add rax, 32",
                     "5:",
                     ".endif",
-                    load_mask!(64),
-                    require_cover!(32),
-                    "jmp 3b",
+                    require_cover!(32, "xmm3"),
+                    "xor eax, eax",
+                    "ret",
+                    ".endif",
                     "8:",
-                    "pop rcx",
-                    ".cfi_adjust_cfa_offset -8",
-                    "9:",
-                    call_saving!("mov esi, {size}", "rdx"),
+                    call_saving!("", "rsi", "{watched}"),
                     "ret",
                     // A permit. The carry says that it is for a chunk, which the access may leave.
                     "6:",
@@ -158,21 +184,40 @@ macro_rules! access_stub {
                     "lea eax, [rdi + {size} - 1]",
                     "xor eax, edi",
                     "cmp eax, {min_chunk}",
-                    "jae 9b",
+                    "jae 3f",
                     "mov eax, 1",
                     "7:",
+                    "ret",
+                    "3:",
+                    "lea rax, [rdi + {size} - 1]",
+                    "shr rax, 4",
+                    "mov eax, [rax * 4 + {map}]",
+                    "movzx r11d, ax",
+                    "xor eax, gs:[r11 * 8 + {permits}]",
+                    "add eax, eax",
+                    "mov eax, 1",
+                    "jz 7b",
+                    "9:",
+                    call_saving!("mov esi, {size}", "rdx", "{owned}"),
                     "ret",
                     ".cfi_endproc",
                     size = const $size,
                     map = const OBJECT_MAP,
-                    permits = const PERMITS + if $kind as u64 == Kind::Write as u64 { 4 } else { 0 },
+                    permits = const PERMITS + if $writes { 4 } else { 0 },
+                    states = const layout::OBJECTS.start + STATE_OFFSET,
+                    owned_state = const State::Owned as u8,
+                    runs = const layout::RUNS.start,
+                    run_shift = const RUN.ilog2(),
+                    scale_shift = const SCALE_SHIFT,
                     pages = const layout::PAGES.start,
                     cells = const layout::CELLS.start,
+                    exact = const offset_of!(Header, exact),
                     full_stamp = const offset_of!(Header, full_stamp),
                     until_sample = const offset_of!(Header, until_sample),
                     min_chunk = const MIN_CHUNK,
                     masks = sym MASKS,
-                    target = sym $target,
+                    owned = sym $owned,
+                    watched = sym entry::watched::<$writes, $size>,
                 );
             }
             let _: extern "C" fn() = stub;
@@ -180,8 +225,11 @@ macro_rules! access_stub {
     )+};
 }
 
-access_stub!("read", Kind::Read, entry::read, 1 2 4 8 16);
-access_stub!("write", Kind::Write, entry::write, 1 2 4 8 16);
+// The stubs index these by shifts.
+const _: () = assert!(size_of::<Object>() == 48 && size_of::<Cell>() == 32);
+
+access_stub!("read", false, entry::read_owned, 1 2 4 8 16);
+access_stub!("write", true, entry::write_owned, 1 2 4 8 16);
 
 assemble!(symbol!("__raddle_read_range"); call_saving!("", "rdx"), "ret"; target = sym entry::read);
 assemble!(symbol!("__raddle_write_range"); call_saving!("", "rdx"), "ret"; target = sym entry::write);

@@ -6,6 +6,7 @@ use core::arch::asm;
 pub use super::file::Fd;
 
 pub const PAGE: usize = 4096;
+pub const HUGE_PAGE: usize = 2 << 20;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Errno(pub i32);
@@ -125,10 +126,27 @@ pub fn reserve(start: usize, bytes: usize) -> Result<(), Errno> {
     Ok(())
 }
 
-pub fn prefer_huge_pages(start: usize, bytes: usize) {
+/// As [`map`], at a multiple of `align`, which is a power of two and at least a page.
+pub fn map_aligned(bytes: usize, align: usize) -> Option<Span> {
+    let padded: Span = Span::at(map(bytes + align - PAGE)?, bytes + align - PAGE);
+    let span: Span = Span::at(padded.start.next_multiple_of(align), bytes);
+    for spare in [Span { end: span.start, ..padded }, Span { start: span.end, ..padded }] {
+        if !spare.is_empty() {
+            // SAFETY: these pages were just mapped, and nobody has been given them.
+            unsafe { unmap(spare.start, spare.len()) };
+        }
+    }
+    Some(span)
+}
+
+/// Asks for huge pages where they fit in `span`. The system may say no.
+pub fn prefer_huge_pages(span: Span) {
     const HUGE_PAGES: usize = 14;
-    // SAFETY: the advice does not change contents.
-    let _ = unsafe { call(Call::Madvise, [start, bytes, HUGE_PAGES]) };
+    let pages: Span = span.round_in(HUGE_PAGE);
+    if !pages.is_empty() {
+        // SAFETY: the advice does not change contents.
+        let _ = unsafe { call(Call::Madvise, [pages.start, pages.len(), HUGE_PAGES]) };
+    }
 }
 
 /// # Safety

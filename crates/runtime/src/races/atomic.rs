@@ -48,6 +48,7 @@ pub fn load<T>(
 ) -> T {
     let target: &mut VectorClock =
         if operation.has(bits::ACQUIRE) { &mut thread.clock } else { &mut thread.observed };
+    thread.hints.fetch(address);
     let mut backoff: Backoff = Backoff::default();
     let value: T = loop {
         let variable: Option<&Variable> = variable::find(address, Lane::Main);
@@ -66,6 +67,7 @@ pub fn load<T>(
         {
             if is_news {
                 target.join(&thread.scratch);
+                variable.inspect(|variable| thread.hints.note(address, variable));
             }
             break value;
         }
@@ -105,6 +107,7 @@ pub fn finish(
     }
     variable.join(if releases { &thread.clock } else { &thread.fenced }, &mut thread.pool);
     variable.count_change();
+    thread.hints.note(address, variable);
     drop(locked);
     if releases {
         thread.tick();

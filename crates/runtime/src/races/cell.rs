@@ -93,6 +93,29 @@ impl Place<'_> {
         self.sites.clear(pool);
     }
 
+    /// Keeps only `rest` of the stamp that was here.
+    #[inline(always)]
+    fn reduce(self, rest: Stamp, pool: &mut Pool) {
+        self.stamp.set(rest.0);
+        if rest.is_vacant() && self.sites.is_per_byte() {
+            self.sites.clear(pool);
+        }
+    }
+
+    /// For a place that is vacant.
+    #[inline(always)]
+    fn fill(self, new: Stamp, site: Node) {
+        self.sites.begin(site);
+        self.stamp.set(new.0);
+    }
+
+    /// For a place whose stamp differs from `new` in its bytes alone.
+    #[inline(always)]
+    fn merge(self, new: Stamp, site: Node, pool: &mut Pool) {
+        self.sites.add(new.bytes(), site, pool);
+        self.stamp.set(self.stamp().0 | new.0);
+    }
+
     #[cold]
     fn report(self, new: Stamp, on_race: &mut impl FnMut(Stamp, Node)) {
         let old: Stamp = self.stamp();
@@ -103,8 +126,7 @@ impl Place<'_> {
 
 #[inline(always)]
 fn spilled<'a>(block: Block) -> impl Iterator<Item = Place<'a>> {
-    let sites = block.halves().chunks_exact(4).map(|halves| Sites(&halves[2]));
-    block.words().chunks_exact(2).zip(sites).map(|(words, sites)| Place { stamp: &words[0], sites })
+    block.pairs().iter().map(|pair| Place { stamp: &pair.word, sites: Sites(&pair.half) })
 }
 
 impl Cell {
@@ -117,15 +139,16 @@ impl Cell {
     fn for_each_place<'a>(&'a self, spill: Block, mut visit: impl FnMut(Place<'a>)) {
         visit(self.inline(0));
         visit(self.inline(1));
-        if spill != Block::NONE {
-            spilled(spill).for_each(visit);
+        for place in spilled(spill) {
+            visit(place);
         }
     }
 
     #[inline(always)]
     fn is_used(&self) -> bool {
-        self.stamps[0].get() | self.stamps[1].get() != 0
-            || !self.spill.is_zero()
+        // The lock first: a change that is under way may have left both places vacant.
+        !self.spill.is_zero()
+            || self.stamps[0].get() | self.stamps[1].get() != 0
             || !self.variables.is_empty()
     }
 
@@ -141,6 +164,39 @@ impl Cell {
             && self.spill.peek() == spill.0
     }
 
+    /// As [`Cell::record`], if there is no race and two places are enough. Returns whether it did.
+    #[inline(always)]
+    pub fn record_simply(
+        &self,
+        new: Stamp,
+        site: Node,
+        clock: &VectorClock,
+        pool: &mut Pool,
+    ) -> bool {
+        if !self.spill.is_zero() || !self.spill.try_lock(0) {
+            return false;
+        }
+        let (first, second): (Place<'_>, Place<'_>) = (self.inline(0), self.inline(1));
+        let rests: Option<(Stamp, Stamp)> =
+            new.leaves(first.stamp(), clock).zip(new.leaves(second.stamp(), clock));
+        let has_room = |rest: Stamp| rest.is_vacant() || rest.merges_with(new);
+        let Some((one, two)) = rests.filter(|&(one, two)| has_room(one) || has_room(two)) else {
+            self.spill.unlock(0);
+            return false;
+        };
+        first.reduce(one, pool);
+        second.reduce(two, pool);
+        if one.merges_with(new) {
+            first.merge(new, site, pool);
+        } else if two.merges_with(new) {
+            second.merge(new, site, pool);
+        } else {
+            self.inline(usize::from(!one.is_vacant())).fill(new, site);
+        }
+        self.spill.unlock(0);
+        true
+    }
+
     /// Adds an access to the history, and calls `on_race` with each that it races with.
     #[inline(always)]
     pub fn record(
@@ -151,44 +207,58 @@ impl Cell {
         pool: &mut Pool,
         mut on_race: impl FnMut(Stamp, Node),
     ) {
-        let mut spill: Block = Block(self.spill.lock());
+        let old: Block = Block(self.spill.lock());
         let mut same: Option<Place<'_>> = None;
-        let mut vacant: Option<Place<'_>> = None;
         self.for_each_place(
-            spill,
+            old,
             #[inline(always)]
-            |place| {
-                let old: Stamp = place.stamp();
-                if old.merges_with(new) {
-                    same = Some(place);
-                    return;
-                }
-                match new.judge(old, clock) {
-                    Verdict::Keep => {}
-                    Verdict::Race => place.report(new, &mut on_race),
-                    Verdict::Replace if old.without(new.bytes()).is_vacant() => place.vacate(pool),
-                    Verdict::Replace => place.stamp.set(old.without(new.bytes()).0),
-                }
-                if vacant.is_none() && place.stamp().is_vacant() {
-                    vacant = Some(place);
+            |place| match new.leaves(place.stamp(), clock) {
+                None => place.report(new, &mut on_race),
+                Some(rest) => {
+                    if rest != place.stamp() {
+                        place.reduce(rest, pool);
+                    }
+                    if rest.merges_with(new) {
+                        same = Some(place);
+                    }
                 }
             },
         );
-        let mut outgrown: Block = Block::NONE;
+        let is_vacant = |place: &Place<'_>| place.stamp().is_vacant();
+        let mut spill: Block = old;
         if let Some(place) = same {
-            place.sites.add(new.bytes() & !place.stamp().bytes(), site, pool);
-            place.stamp.set(place.stamp().0 | new.0);
+            place.merge(new, site, pool);
+        } else if let Some(place) = [self.inline(0), self.inline(1)].into_iter().find(is_vacant) {
+            place.fill(new, site);
+            if spilled(old).all(|place| is_vacant(&place)) {
+                spill = Block::NONE;
+            }
         } else {
-            let place: Place<'_> = vacant.unwrap_or_else(|| {
-                outgrown = spill;
-                spill = pool.enlarge(outgrown, outgrown.words().len() + 2);
-                spilled(spill).nth(outgrown.words().len() / 2).expect("the block grew")
+            let spare: Place<'_> = spilled(old).find(is_vacant).unwrap_or_else(|| {
+                spill = pool.enlarge(old, old.words().len() + 2);
+                spilled(spill).nth(old.pairs().len()).expect("the block grew")
             });
-            place.sites.begin(site);
-            place.stamp.set(new.0);
+            self.make_way(spare, new, clock).fill(new, site);
         }
         self.spill.unlock(spill.0);
-        pool.give(outgrown);
+        if spill != old {
+            pool.give(old);
+        }
+    }
+
+    /// The stubs see only the cell's own places, so a stamp whose epoch has ended moves from there to
+    /// `spare`. Returns the place for `new`.
+    #[inline(always)]
+    fn make_way<'a>(&'a self, spare: Place<'a>, new: Stamp, clock: &VectorClock) -> Place<'a> {
+        let has_ended = |place: &Place<'_>| -> bool {
+            place.stamp().epoch() != new.epoch() && clock.has_seen(place.stamp().epoch())
+        };
+        let Some(place) = [self.inline(0), self.inline(1)].into_iter().find(has_ended) else {
+            return spare;
+        };
+        spare.sites.0.set(place.sites.0.get());
+        spare.stamp.set(place.stamp().0);
+        place
     }
 
     /// As [`Cell::record`], but leaves the history as it is.

@@ -7,6 +7,7 @@
 
 pub mod atomic;
 pub mod cell;
+pub mod hints;
 mod sites;
 pub mod sync;
 pub mod variable;
@@ -42,37 +43,86 @@ fn earlier_event(word: usize, stamp: Stamp, site: Node) -> Event {
 /// Checks and records an access within the object `id`.
 #[inline(always)]
 pub fn check(thread: &mut Thread, id: ObjectId, access: Access) {
-    let mut site: Option<Node> = None;
-    let mut raced: bool = false;
-    for piece in access.span.pieces(WORD) {
-        let stamp: Stamp = Stamp::new(thread.epoch, access.kind, bytes_of(piece));
-        let cell: &Cell = cell::at(piece.start);
-        if cell.covers(stamp) {
-            continue;
-        }
-        let site: Node = *site.get_or_insert_with(|| {
-            if !id.object().has_cells.get() {
-                id.object().has_cells.set(true);
-            }
-            thread.site_at(access.pc)
-        });
-        cell.record(stamp, site, &thread.clock, &mut thread.pool, |old, old_site| {
-            raced = true;
-            let later: Event = Event::of(access, thread.epoch, site);
-            let earlier: Event = earlier_event(piece.start & !(WORD - 1), old, old_site);
-            finding::note_race(&mut thread.races, later, earlier, id);
-        });
+    let Access { span, kind, pc }: Access = access;
+    if span.start % WORD + span.len() > WORD {
+        return check_words(thread, id, span, kind, pc);
     }
-    if let Some(site) = site
-        && id.object().birth().slot() != thread.epoch.slot()
-        && !raced
-    {
+    let stamp: Stamp = Stamp::new(thread.epoch, kind, bytes_of(span));
+    let cell: &Cell = cell::at(span.start);
+    if !cell.covers(stamp) {
+        let site: Node = begin_recording(thread, id, pc);
+        let raced: bool = !cell.record_simply(stamp, site, &thread.clock, &mut thread.pool)
+            && record(thread, id, span, span.start, stamp, site);
+        end_recording(thread, id, access, site, raced);
+    }
+}
+
+#[inline(never)]
+fn check_words(thread: &mut Thread, id: ObjectId, span: Span, kind: Kind, pc: usize) {
+    let mut site: Node = Node::ROOT;
+    let mut raced: bool = false;
+    let mut word: usize = span.start & !(WORD - 1);
+    let mut bytes: u8 = u8::MAX << (span.start % WORD);
+    while word < span.end {
+        if span.end - word < WORD {
+            bytes &= !(u8::MAX << (span.end - word));
+        }
+        let stamp: Stamp = Stamp::new(thread.epoch, kind, bytes);
+        let cell: &Cell = cell::at(word);
+        if !cell.covers(stamp) {
+            if site == Node::ROOT {
+                site = begin_recording(thread, id, pc);
+            }
+            raced |= !cell.record_simply(stamp, site, &thread.clock, &mut thread.pool)
+                && record(thread, id, span, word, stamp, site);
+        }
+        (word, bytes) = (word.saturating_add(WORD), u8::MAX);
+    }
+    if site != Node::ROOT {
+        end_recording(thread, id, Access { span, kind, pc }, site, raced);
+    }
+}
+
+#[inline(always)]
+fn begin_recording(thread: &mut Thread, id: ObjectId, pc: usize) -> Node {
+    if !id.object().has_cells.get() {
+        id.object().has_cells.set(true);
+    }
+    thread.site_at(pc)
+}
+
+/// Records the part of an access to `span` that is in the word of `address`. Returns whether it raced.
+#[inline(never)]
+fn record(
+    thread: &mut Thread,
+    id: ObjectId,
+    span: Span,
+    address: usize,
+    stamp: Stamp,
+    site: Node,
+) -> bool {
+    let mut raced: bool = false;
+    cell::at(address).record(stamp, site, &thread.clock, &mut thread.pool, |old, old_site| {
+        raced = true;
+        let later: Event =
+            Event { deed: Deed::Access(stamp.kind()), span, epoch: stamp.epoch(), site };
+        let earlier: Event = earlier_event(address & !(WORD - 1), old, old_site);
+        finding::note_race(&mut thread.races, later, earlier, id);
+    });
+    raced
+}
+
+#[inline(always)]
+fn end_recording(thread: &mut Thread, id: ObjectId, access: Access, site: Node, raced: bool) {
+    let object: &Object = id.object();
+    let is_visit: bool = object.is(Class::Local) && object.birth().slot() != thread.epoch.slot();
+    if (is_visit || !thread.clock.has_seen(object.birth())) && !raced {
         check_birth(thread, id, Event::of(access, thread.epoch, site));
     }
 }
 
 /// Allocation is reported only when no access is, since a write after it has taken its place.
-#[inline(always)]
+#[inline(never)]
 fn check_birth(thread: &mut Thread, id: ObjectId, later: Event) {
     let object: &Object = id.object();
     match object.class() {

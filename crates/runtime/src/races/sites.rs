@@ -43,6 +43,7 @@ impl Sites<'_> {
         }
     }
 
+    #[inline(never)]
     fn add_different(self, bytes: u8, site: Node, pool: &mut Pool) {
         if !self.is_per_byte() {
             let block: Block = pool.take(4);

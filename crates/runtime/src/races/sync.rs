@@ -42,18 +42,19 @@ pub enum Hold {
 }
 
 /// The program's own lock keeps its clocks still while it is held, so ours is not needed.
-#[inline]
+#[inline(always)]
 pub fn locked(thread: &mut Thread, address: usize, hold: Hold, taken_at: Node) {
     let lanes: &[Lane] =
         if hold == Hold::Writer { &[Lane::Main, Lane::Second] } else { &[Lane::Main] };
     for variable in lanes.iter().filter_map(|&lane| variable::find(address, lane)) {
         thread.clock.join_shared(variable.clock());
+        thread.hints.note(address, variable);
     }
     thread.locks.add(address, hold == Hold::Reader, taken_at);
 }
 
 /// Readers release to a clock of their own, which only writers acquire.
-#[inline]
+#[inline(always)]
 pub fn unlocking(thread: &mut Thread, address: usize) {
     match (thread.locks.remove(address), variable::find(address, Lane::Main)) {
         (Some(false), Some(variable)) if variable.fits(&thread.clock) => {

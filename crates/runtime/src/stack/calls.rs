@@ -1,16 +1,18 @@
 //! Reads the call stack that instrumented code keeps (see [`raddle_abi::layout`]).
 //!
-//! Once a frame's stack is interned, its node replaces the return address. So a frame costs one
-//! look-up in its life, and none unless it or a callee needs a stack. Code that switches stacks can
-//! leave nonsense here; that makes a wrong stack, never a wrong access.
+//! The top word is a hash of the whole stack, so a stack that the thread has met before costs one
+//! look-up, and only a new one is walked. Code that switches stacks can leave nonsense here; that
+//! makes a wrong stack, never a wrong access.
 
-use super::depot::{Cache, Node};
+use super::cache::{Cache, Path};
+use super::depot::Node;
 use crate::access::Span;
 use crate::support::plain::Plain;
 use core::sync::atomic::AtomicU64;
 use raddle_abi::layout::{ADDRESS_BITS, LOCALS_TAG};
 
-const INTERNED: u64 = 1 << 63;
+/// The words of a function with locals, before its path.
+const LOCALS_WORDS: usize = 3;
 
 /// The live words, outermost first.
 #[derive(Clone, Copy)]
@@ -24,40 +26,42 @@ pub struct Frame {
 }
 
 impl Calls<'_> {
-    /// The stack of the innermost function's caller.
-    #[inline(always)]
-    pub fn innermost(self, nodes: &mut Cache) -> Node {
-        match self.0.last().map(Plain::get) {
-            Some(word) if word & INTERNED != 0 => Node(word as u32),
-            _ => self.intern(nodes),
-        }
+    /// The path of the stack's lowest `len` words.
+    fn path(self, len: usize) -> Path {
+        Path(self.0[..len].last().map_or(0, Plain::get))
     }
 
-    fn intern(self, nodes: &mut Cache) -> Node {
-        let known: Option<usize> = self.0.iter().rposition(|word| word.get() & INTERNED != 0);
-        let mut node: Node = known.map_or(Node::ROOT, |index| Node(self.0[index].get() as u32));
-        let mut index: usize = known.map_or(0, |index| index + 1);
-        while index < self.0.len() {
-            if self.frame_at(index).is_some() {
-                index += 3;
+    /// The stack of a call from the innermost function, whose return address is `pc`.
+    pub fn intern(self, pc: usize, cache: &mut Cache) -> Node {
+        let mut len: usize = self.0.len();
+        let mut node: Node = loop {
+            match cache.find(self.path(len)) {
+                _ if len == 0 => break Node::ROOT,
+                Some(node) => break node,
+                None => len -= 1,
             }
-            let word: &AtomicU64 = &self.0[index];
-            node = nodes.frame(node, (word.get() & ((1 << ADDRESS_BITS) - 1)) as usize);
-            word.set(INTERNED | u64::from(node.0));
-            index += 1;
+            if len >= LOCALS_WORDS && self.frame_at(len - LOCALS_WORDS).is_some() {
+                len -= LOCALS_WORDS;
+            }
+        };
+        while len < self.0.len() {
+            let outer: Path = self.path(len);
+            len += if self.frame_at(len).is_some() { LOCALS_WORDS + 1 } else { 1 };
+            node = node.frame(self.path(len).return_address(outer));
+            cache.keep(self.path(len), node);
         }
+        node = node.frame(pc);
+        cache.keep(self.path(len).then(pc), node);
         node
     }
 
-    #[inline(always)]
+    /// A path looks like these three words with a chance of one in 2^51.
     fn frame_at(self, index: usize) -> Option<Frame> {
         let [low, high, sites, _]: &[AtomicU64; 4] = self.0.get(index..)?.first_chunk()?;
-        let sites: u64 = sites.get();
-        // The two words before a tag are never return addresses, so no other entry can match.
-        (sites & LOCALS_TAG != 0).then(|| Frame {
-            span: Span { start: low.get() as usize, end: high.get() as usize },
-            sites: (sites ^ LOCALS_TAG) as usize,
-        })
+        let [start, end, sites]: [usize; 3] =
+            [low.get(), high.get(), sites.get() ^ LOCALS_TAG].map(|word| word as usize);
+        ((start | end | sites) >> ADDRESS_BITS == 0)
+            .then_some(Frame { span: Span { start, end }, sites })
     }
 
     /// May be called on another thread's stack. Frames that stay live meanwhile are read correctly.

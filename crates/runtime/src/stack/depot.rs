@@ -2,7 +2,7 @@
 //!
 //! The tree also interns what hangs off stacks: sets of locks, allocation contexts and reported
 //! pairs. Nodes are never removed, so look-ups take no lock. To keep the tree finite, a large one
-//! folds recursion, and a very large one stops telling locks apart.
+//! folds recursion.
 
 use crate::platform::layout;
 use crate::support::plain::Plain;
@@ -11,9 +11,7 @@ use core::sync::atomic::{AtomicU32, AtomicU64, Ordering};
 
 const NODES: usize = 1 << 30;
 const BUCKET_BITS: u32 = 17;
-const CACHE_BITS: u32 = 13;
 const FOLD_RECURSION_AT: usize = 1 << 17;
-const FORGET_LOCKS_AT: usize = 1 << 19;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Node(pub u32);
@@ -140,7 +138,7 @@ impl Node {
             .find(|node| node.entry().label.get() == label && node.parent() == self)
     }
 
-    fn find_child(self, label: Label) -> Option<Node> {
+    pub fn find_child(self, label: Label) -> Option<Node> {
         self.find_from(self.bucket(label.pack()).load(Ordering::SeqCst), label.pack())
     }
 
@@ -164,7 +162,8 @@ impl Node {
         }
     }
 
-    fn frame_child(self, pc: usize) -> Node {
+    /// Extends a stack by one call.
+    pub fn frame(self, pc: usize) -> Node {
         let label: Label = Label::Frame(pc);
         if FRESH.end() < FOLD_RECURSION_AT {
             return self.child(label);
@@ -174,53 +173,6 @@ impl Node {
                 Some(outermost) => outermost.child(Label::Frame(0)).child(label),
                 None => self.child(label),
             }
-        })
-    }
-}
-
-#[derive(Clone, Copy)]
-struct Cached {
-    label: u64,
-    parent: Node,
-    child: Node,
-}
-
-/// A thread's recent look-ups. All zeroes is empty.
-pub struct Cache([Cached; 1 << CACHE_BITS]);
-
-impl Cache {
-    #[inline(always)]
-    fn get(&mut self, parent: Node, label: Label, find: impl FnOnce() -> Node) -> Node {
-        #[cold]
-        fn miss(cached: &mut Cached, parent: Node, label: u64, find: impl FnOnce() -> Node) {
-            *cached = Cached { label, parent, child: find() };
-        }
-        let label: u64 = label.pack();
-        let cached: &mut Cached = &mut self.0[(hash(parent, label) >> (64 - CACHE_BITS)) as usize];
-        if cached.label != label || cached.parent != parent {
-            miss(cached, parent, label, find);
-        }
-        cached.child
-    }
-
-    #[inline(always)]
-    pub fn child(&mut self, parent: Node, label: Label) -> Node {
-        self.get(parent, label, move || parent.child(label))
-    }
-
-    #[inline(always)]
-    pub fn frame(&mut self, parent: Node, pc: usize) -> Node {
-        self.get(parent, Label::Frame(pc), move || parent.frame_child(pc))
-    }
-
-    pub fn lock(&mut self, parent: Node, address: usize, shared: bool) -> Node {
-        let label: Label = Label::Lock { address, shared };
-        self.get(parent, label, move || {
-            if FRESH.end() < FORGET_LOCKS_AT {
-                return parent.child(label);
-            }
-            let nameless: Label = Label::Lock { address: 0, shared };
-            parent.find_child(label).unwrap_or_else(|| parent.child(nameless))
         })
     }
 }

@@ -24,10 +24,16 @@ static STORES: [Store; CLASSES] = [const { Store::new() }; CLASSES];
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub struct Block(pub u32);
 
+#[repr(C)]
+pub struct Pair {
+    pub word: AtomicU64,
+    pub half: AtomicU32,
+}
+
 impl Block {
     pub const NONE: Block = Block(0);
 
-    #[inline]
+    #[inline(always)]
     pub fn words(self) -> &'static [AtomicU64] {
         if self == Block::NONE {
             return &[];
@@ -44,6 +50,14 @@ impl Block {
         unsafe { core::slice::from_raw_parts(words.as_ptr().cast(), words.len() * 2) }
     }
 
+    /// The same memory as pairs of words, where only half of the second is used.
+    #[inline(always)]
+    pub fn pairs(self) -> &'static [Pair] {
+        let words: &[AtomicU64] = self.words();
+        // SAFETY: as in `halves`; a pair has the size of two words and their alignment.
+        unsafe { core::slice::from_raw_parts(words.as_ptr().cast(), words.len() / 2) }
+    }
+
     fn class(self) -> usize {
         self.0 as usize % CLASSES
     }
@@ -52,8 +66,9 @@ impl Block {
 /// A thread's share of the pool. All zeroes is empty.
 pub struct Pool([Shelf; CLASSES]);
 
+#[inline(always)]
 fn batch(class: usize) -> Batch {
-    Batch::for_items_of((UNIT * 8) << class)
+    if class <= 4 { Batch::FULL } else { Batch::for_items_of((UNIT * 8) << class) }
 }
 
 impl Pool {
@@ -67,17 +82,21 @@ impl Pool {
         }))
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn give(&mut self, block: Block) {
         if block != Block::NONE {
-            let class: usize = block.class();
-            self.0[class].put(&STORES[class], batch(class), block.0);
+            self.shelve(block);
         }
+    }
+
+    #[inline(never)]
+    fn shelve(&mut self, block: Block) {
+        let class: usize = block.class();
+        self.0[class].put(&STORES[class], batch(class), block.0);
     }
 
     /// Replaces `block` with a larger one that has its contents and then zeroes. The caller gives
     /// the old one back once nothing names it.
-    #[cold]
     pub fn enlarge(&mut self, block: Block, words: usize) -> Block {
         let larger: Block = self.take(words);
         let old: &[AtomicU64] = block.words();

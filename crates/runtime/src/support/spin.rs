@@ -107,18 +107,26 @@ impl LockedWord {
     /// Returns the value. Locking is a full fence.
     #[inline(always)]
     pub fn lock(&self) -> u32 {
-        if self.0.fetch_or(Self::LOCKED, Ordering::SeqCst) & Self::LOCKED != 0 {
-            self.contend();
-        }
-        self.peek()
+        let value: u32 = self.peek();
+        if self.try_lock(value) { value } else { self.contend() }
+    }
+
+    /// Locks the word if it is unlocked and holds `value`.
+    #[inline(always)]
+    pub fn try_lock(&self, value: u32) -> bool {
+        self.0
+            .compare_exchange(value, value | Self::LOCKED, Ordering::SeqCst, Ordering::SeqCst)
+            .is_ok()
     }
 
     #[cold]
-    fn contend(&self) {
+    fn contend(&self) -> u32 {
         let mut backoff: Backoff = Backoff::default();
-        while self.is_locked()
-            || self.0.fetch_or(Self::LOCKED, Ordering::SeqCst) & Self::LOCKED != 0
-        {
+        loop {
+            let value: u32 = self.peek();
+            if !self.is_locked() && self.try_lock(value) {
+                return value;
+            }
             backoff.wait();
         }
     }

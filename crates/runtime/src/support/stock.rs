@@ -5,7 +5,7 @@
 use crate::support::list::List;
 use crate::support::spin::{Guard, Spin};
 
-const SHELF: usize = 63;
+const SHELF: usize = 64;
 
 pub struct Store(Spin<List<u32>>);
 
@@ -54,6 +54,12 @@ impl Shelf {
         }
         self.len = self.len.checked_sub(1)?;
         Some(self.ids[self.len as usize])
+    }
+
+    /// What [`Shelf::take`] will probably return.
+    #[inline(always)]
+    pub fn next(&self) -> u32 {
+        self.ids[(self.len.saturating_sub(1) as usize).min(SHELF - 1)]
     }
 
     /// Takes an id, calling `make` for the first of a batch of new ones, `step` apart, if need be.

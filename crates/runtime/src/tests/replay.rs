@@ -80,7 +80,7 @@ pub fn replay(steps: &[Step], exact: bool) -> Outcome {
         ObjectId::set_up_fixed();
         registry::create(None, Node::ROOT, false)
     }));
-    parent.exact = exact;
+    parent.set_exact(exact);
     let variables = heap::allocate(parent, 24, 16, Request { site: Node::ROOT, is_access: false });
     let variables = variables.unwrap().address;
     let mut addresses: [usize; SIZES.len()] =

@@ -3,6 +3,7 @@
 mod entrance;
 pub mod locks;
 pub mod permits;
+pub mod readings;
 pub mod registry;
 pub mod segment;
 
@@ -14,7 +15,9 @@ use crate::filter::object::ObjectId;
 use crate::filter::policy::SAMPLE_PERIOD;
 use crate::finding::Race;
 use crate::memory::heap;
-use crate::stack::depot::{self, Node};
+use crate::races::hints::Hints;
+use crate::stack::cache::{self, Path};
+use crate::stack::depot::Node;
 use crate::support::list::List;
 use crate::support::message;
 use crate::support::plain::Plain;
@@ -28,8 +31,6 @@ use segment::Segment;
 #[repr(C)]
 pub struct Thread {
     pub epoch: Epoch,
-    /// Whether the filter is off.
-    pub exact: bool,
     /// Empty if the program supplied the stack, which is then part of another object.
     pub stack: Span,
     pub stack_object: ObjectId,
@@ -50,7 +51,8 @@ pub struct Thread {
     /// The clock at the last release fence, which relaxed stores publish.
     pub fenced: VectorClock,
     pub scratch: VectorClock,
-    pub nodes: depot::Cache,
+    pub stacks: cache::Cache,
+    pub hints: Hints,
 }
 
 /// What a creator leaves for its new thread.
@@ -65,17 +67,17 @@ pub struct Launch {
 impl Thread {
     #[inline(always)]
     pub fn segment(&self) -> &'static Segment {
-        Segment::of(self.epoch.slot())
+        Segment::around(self)
     }
 
     /// Ends the epoch, which a release has just published.
-    #[inline]
+    #[inline(always)]
     pub fn tick(&mut self) {
         let next: Epoch = self.epoch.next().unwrap_or_else(|| message::exhausted("epochs"));
         self.begin_epoch(next);
     }
 
-    #[inline]
+    #[inline(always)]
     fn begin_epoch(&mut self, epoch: Epoch) {
         self.epoch = epoch;
         self.clock.see(epoch);
@@ -85,42 +87,55 @@ impl Thread {
     }
 
     /// The stack of a call whose return address is `pc`.
-    #[inline]
+    #[inline(always)]
     pub fn stack_at(&mut self, pc: usize) -> Node {
-        let caller: Node = self.segment().calls().innermost(&mut self.nodes);
-        self.nodes.frame(caller, pc)
+        let path: Path = self.segment().path().then(pc);
+        self.stacks.find(path).unwrap_or_else(|| self.intern_stack(pc))
+    }
+
+    #[cold]
+    fn intern_stack(&mut self, pc: usize) -> Node {
+        self.segment().calls().intern(pc, &mut self.stacks)
     }
 
     /// As [`Thread::stack_at`], with the locks that are held.
-    #[inline]
+    #[inline(always)]
     pub fn site_at(&mut self, pc: usize) -> Node {
-        let stack: Node = self.stack_at(pc);
-        self.with_locks(stack)
+        let path: Path = self.segment().path().then(pc).holding(self.locks.hash());
+        self.stacks.find(path).unwrap_or_else(|| self.intern_site(path, pc))
     }
 
-    #[inline]
-    pub fn with_locks(&mut self, stack: Node) -> Node {
-        self.locks.attach(stack, &mut self.nodes)
+    #[cold]
+    fn intern_site(&mut self, path: Path, pc: usize) -> Node {
+        let stack: Node = self.stack_at(pc);
+        let site: Node = self.locks.attach(stack);
+        self.stacks.keep(path, site);
+        site
     }
 
     /// Counts a watched access, and says whether it is the one in about [`SAMPLE_PERIOD`] that
     /// stands for the rest. The stubs count the accesses that they clear, until a sample is due.
-    #[inline]
+    #[inline(always)]
     pub fn is_sample(&mut self) -> bool {
         let until_sample: &AtomicU32 = &self.segment().header.until_sample;
-        until_sample.set(until_sample.get().saturating_sub(1));
-        self.renew_sample()
-    }
-
-    /// Starts the next count if this one has run out. Counts vary, so no loop's period matches them.
-    #[inline(always)]
-    pub fn renew_sample(&mut self) -> bool {
-        let until_sample: &AtomicU32 = &self.segment().header.until_sample;
-        let is_due: bool = until_sample.get() as i32 <= 0;
+        let is_due: bool = until_sample.get() as i32 <= 1;
         if is_due {
+            // Counts vary, so that no loop's period matches them.
             self.random = self.random.wrapping_mul(747_796_405).wrapping_add(2_891_336_453);
             until_sample.set(SAMPLE_PERIOD / 2 + (self.random >> 16) % SAMPLE_PERIOD);
+        } else {
+            until_sample.set(until_sample.get() - 1);
         }
         is_due
+    }
+
+    /// Whether the filter is off.
+    #[inline(always)]
+    pub fn is_exact(&self) -> bool {
+        self.segment().header.exact.get()
+    }
+
+    pub fn set_exact(&self, exact: bool) {
+        self.segment().header.exact.set(exact);
     }
 }

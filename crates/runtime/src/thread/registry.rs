@@ -85,7 +85,7 @@ impl Registry {
                 oldest = Some((tenant.id, slot));
             }
         }
-        let limit: usize = if creator.is_some_and(|it| it.exact) { SLOTS } else { CROWDED };
+        let limit: usize = if creator.is_some_and(|it| it.is_exact()) { SLOTS } else { CROWDED };
         match oldest {
             Some((_, slot)) if self.tenants.len() >= limit => {
                 unchecked::count(Cause::ForgottenThread);
@@ -107,7 +107,7 @@ pub fn create(creator: Option<&mut Thread>, created_at: Node, detached: bool) ->
     let slot: Slot = registry.choose_slot(creator.as_deref());
     let segment: &Segment = Segment::of(slot);
     let first: Epoch = match segment.header.epoch() {
-        Epoch::DAWN => Epoch::first(slot),
+        Epoch::DAWN => Epoch::new(slot, 1),
         last => last.next().unwrap_or_else(|| message::exhausted("epochs")),
     };
     let id: ThreadId = ThreadId(registry.biographies.len() as u32);
@@ -136,7 +136,7 @@ pub fn create(creator: Option<&mut Thread>, created_at: Node, detached: bool) ->
     thread.begin_epoch(first);
     crate::memory::locals::reset(thread);
     if let Some(creator) = creator {
-        thread.exact = creator.exact;
+        thread.set_exact(creator.is_exact());
         thread.clock.join(&creator.clock);
         creator.tick();
     }

@@ -5,10 +5,12 @@
 
 use super::Thread;
 use super::permits::Permits;
+use super::readings::Readings;
 use crate::access::Stamp;
 use crate::clock::{Epoch, SLOTS, Slot};
 use crate::memory::locals::Locals;
-use crate::platform::layout;
+use crate::platform::{self, layout};
+use crate::stack::cache::Path;
 use crate::stack::calls::Calls;
 use crate::support::plain::Plain;
 use crate::support::spin::Spin;
@@ -20,17 +22,20 @@ use raddle_abi::layout as abi;
 
 const BYTES: usize = layout::SEGMENTS.bytes / SLOTS;
 /// The offset of the call stack, which takes the rest of the segment.
-pub const CALLS: usize = 2 << 20;
+/// The word before it stays zero, the empty path. Its place in its page is not the header's.
+pub const CALLS: usize = (2 << 20) + 0xc00;
 
 #[repr(C)]
 pub struct Header {
     pub stack_top: AtomicUsize,
     pub locals_floor: AtomicUsize,
-    /// The current epoch with its spare bits set, as the stubs compare it.
-    pub full_stamp: AtomicU64,
+    /// The current epoch with its spare bits set, twice, as the stubs compare it.
+    pub full_stamp: [AtomicU64; 2],
     pub until_sample: AtomicU32,
     /// Whether the thread is inside the runtime.
     pub busy: AtomicBool,
+    /// Whether the filter is off.
+    pub exact: AtomicBool,
     /// Set by its creator, once the thread's handle is known.
     pub may_start: AtomicBool,
     /// Signals that arrived while it was, and stay blocked until it leaves.
@@ -44,16 +49,17 @@ pub struct Header {
 impl Header {
     #[inline]
     pub fn set_epoch(&self, epoch: Epoch) {
-        self.full_stamp.set(epoch.0 | !Stamp::EPOCH_MASK);
+        // One store, or the stubs' one load would have to wait for two.
+        platform::store_twice(&self.full_stamp, epoch.0 | !Stamp::EPOCH_MASK);
     }
 
     /// [`Epoch::DAWN`] if the slot was never used.
     pub fn epoch(&self) -> Epoch {
-        Stamp(self.full_stamp.get()).epoch()
+        Stamp(self.full_stamp[0].get()).epoch()
     }
 }
 
-const BEFORE_THREAD: usize = abi::PERMITS + size_of::<Permits>();
+const BEFORE_THREAD: usize = abi::PERMITS + size_of::<Permits>() + size_of::<Readings>();
 
 #[repr(C)]
 pub struct Segment {
@@ -61,6 +67,7 @@ pub struct Segment {
     pub locals: Spin<Locals>,
     _to_permits: [u8; abi::PERMITS - size_of::<Header>() - size_of::<Spin<Locals>>()],
     pub permits: Permits,
+    pub readings: Readings,
     thread: UnsafeCell<Thread>,
     _to_calls: [u8; CALLS - BEFORE_THREAD - size_of::<Thread>()],
     calls: [AtomicU64; (BYTES - CALLS) / 8],
@@ -69,6 +76,7 @@ pub struct Segment {
 const _: () = {
     assert!(offset_of!(Header, stack_top) == abi::STACK_TOP);
     assert!(offset_of!(Header, locals_floor) == abi::LOCALS_FLOOR);
+    assert!(offset_of!(Header, full_stamp).is_multiple_of(16));
     assert!(offset_of!(Segment, permits) == abi::PERMITS);
     assert!(offset_of!(Segment, calls) == CALLS && size_of::<Segment>() == BYTES);
 };
@@ -99,6 +107,21 @@ impl Segment {
     }
 
     #[inline(always)]
+    pub fn around(thread: &Thread) -> &'static Segment {
+        let address: usize = core::ptr::from_ref(thread) as usize - offset_of!(Segment, thread);
+        // SAFETY: a thread's state exists only in a segment, and segments are never unmapped.
+        unsafe { &*(address as *const Segment) }
+    }
+
+    /// The path of the innermost function.
+    #[inline(always)]
+    pub fn path(&self) -> Path {
+        let offset: usize = self.header.stack_top.get().wrapping_sub(8) % BYTES & !7;
+        // SAFETY: the word is aligned and within the segment, and unless the program has overwritten
+        // the top it is the call stack's, or the padding before that.
+        Path(unsafe { &*((core::ptr::from_ref(self) as usize + offset) as *const AtomicU64) }.get())
+    }
+
     pub fn calls(&self) -> Calls<'_> {
         let depth: usize = self.header.stack_top.get().wrapping_sub(CALLS) / 8;
         Calls(self.calls.get(..depth).unwrap_or_default())

@@ -13,8 +13,8 @@ export!("": malloc, calloc, realloc, reallocarray, free, free as free_sized, fre
 
 #[inline(always)]
 fn request(thread: &mut Thread, caller: Caller) -> Request {
-    let (stack, is_access): (Node, bool) = caller.stack(thread);
-    Request { site: thread.with_locks(stack), is_access }
+    let (site, is_access): (Node, bool) = caller.site(thread);
+    Request { site, is_access }
 }
 
 #[inline(always)]

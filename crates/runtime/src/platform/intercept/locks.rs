@@ -2,6 +2,8 @@
 
 use super::inside;
 use crate::platform::caller::Caller;
+use crate::platform::{prefetch, system};
+use crate::races::cell;
 use crate::races::sync::{self, Hold};
 use crate::stack::depot::Node;
 use crate::thread::enter_unless_inside;
@@ -13,6 +15,7 @@ macro_rules! locks {
     ($($hold:ident: $($name:ident($($extra:ident),*))+;)+) => {$($(
         export!("": $name);
         extern "C" fn $name(lock: usize, $($extra: usize,)* caller: Caller) -> i32 {
+            fetch_clock(lock);
             let result: i32 = real!($name(lock $(, $extra)*) -> i32);
             if result == 0 || result == OWNER_DIED {
                 note_locked(lock, Hold::$hold, caller);
@@ -30,6 +33,14 @@ locks! {
         pthread_rwlock_clockrdlock(clock, time);
     Writer: pthread_rwlock_wrlock() pthread_rwlock_trywrlock() pthread_rwlock_timedwrlock(time)
         pthread_rwlock_clockwrlock(clock, time);
+}
+
+#[inline(always)]
+fn fetch_clock(lock: usize) {
+    if let Some(thread) = enter_unless_inside() {
+        thread.hints.fetch_to_write(lock);
+        prefetch(system::address_of(cell::peek(lock)));
+    }
 }
 
 /// libatomic locks while we bracket its operation. Its lock is no part of the program's order.

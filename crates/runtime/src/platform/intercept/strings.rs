@@ -79,6 +79,11 @@ fn tokenised(caller: Caller, token: usize, delimiters: usize, rest: usize) {
     }
 }
 
+// These came with glibc 2.38.
+core::arch::global_asm!(
+    ".weak __isoc23_strtol, __isoc23_strtoul, __isoc23_strtoll, __isoc23_strtoull"
+);
+
 export!("__raddle_": printed);
 
 extern "C" fn printed(buffer: usize, limit: usize, result: i32, caller: Caller) {
@@ -155,6 +160,10 @@ wrappers! { caller;
     fn strtoul(text, end, base) after _ => { parsed(caller, text, end) }
     fn strtoll(text, end, base) after _ => { parsed(caller, text, end) }
     fn strtoull(text, end, base) after _ => { parsed(caller, text, end) }
+    fn __isoc23_strtol(text, end, base) after _ => { parsed(caller, text, end) }
+    fn __isoc23_strtoul(text, end, base) after _ => { parsed(caller, text, end) }
+    fn __isoc23_strtoll(text, end, base) after _ => { parsed(caller, text, end) }
+    fn __isoc23_strtoull(text, end, base) after _ => { parsed(caller, text, end) }
     fn atoi(text) before { parsed(caller, text, 0) }
     fn atol(text) before { parsed(caller, text, 0) }
 
