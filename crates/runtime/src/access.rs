@@ -31,7 +31,7 @@ impl Span {
 
     #[inline(always)]
     pub fn len(self) -> usize {
-        self.end.saturating_sub(self.start)
+        self.end.max(self.start) - self.start
     }
 
     #[inline(always)]

@@ -57,14 +57,6 @@ fn look_up(address: usize) -> ObjectId {
     }
 }
 
-/// Whether a span that starts in `id` seems to end there too. A long one may lie in it all the same.
-#[inline(always)]
-pub fn holds(id: ObjectId, span: Span) -> bool {
-    span.len() <= 2 * GRANULE
-        && peek(span.end - 1) == id
-        && (span.len() <= GRANULE || peek(span.start + GRANULE) == id)
-}
-
 /// Where the first part of `span`, which starts in `id`, ends. It may stop short of the object's end.
 #[inline(always)]
 pub fn run_end(id: ObjectId, span: Span) -> usize {

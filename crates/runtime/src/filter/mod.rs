@@ -28,13 +28,14 @@ pub mod object;
 mod owned;
 pub mod policy;
 pub mod profile;
+pub mod quick;
 mod split;
 mod stamps;
 mod trial;
 
 use crate::access::{Access, Kind, Span};
 use crate::memory::locals;
-use crate::races;
+use crate::races::{self, lodged};
 use crate::support::plain::Plain;
 use crate::thread::Thread;
 use crate::thread::permits::Permits;
@@ -45,42 +46,26 @@ use raddle_abi::layout::GRANULE;
 /// Checks an access, and says what the thread may now do unchecked.
 #[inline(always)]
 pub fn check(thread: &mut Thread, access: Access) -> Grant {
-    let id: ObjectId = map::peek(access.span.start);
-    if map::holds(id, access.span)
-        && let Some(grant) = visit(thread, id, access)
-    {
-        return grant;
-    }
-    check_pieces(thread, access.span, access.kind, access.pc)
-}
-
-/// As [`check`], for a thread that has no permit and an object that is probably owned.
-#[inline(always)]
-pub fn check_owned(thread: &mut Thread, access: Access) -> Grant {
-    let id: ObjectId = map::peek(access.span.start);
-    if map::holds(id, access.span)
-        && let Some(grant) = owned::restamp(thread, id, access.span.start, access.kind)
-    {
-        return grant;
-    }
-    check_pieces(thread, access.span, access.kind, access.pc)
-}
-
-/// As [`check`], for a thread that has no permit and an object that is probably watched.
-#[inline(always)]
-pub fn check_watched(thread: &mut Thread, access: Access) -> Grant {
-    let id: ObjectId = map::peek(access.span.start);
-    if id.object().state() == State::Watched
-        && map::holds(id, access.span)
-        && visit_watched(thread, id, access)
+    let Access { span, kind, pc }: Access = access;
+    let id: ObjectId = map::peek(span.start);
+    if id.object().state() == State::Owned {
+        if thread.segment().permits.held(id, kind) == Grant::Nothing
+            && let Some(grant) = quick::restamp(thread, id, span, kind)
+        {
+            return grant;
+        }
+    } else if span.len() <= GRANULE
+        && thread.count_unless_due()
+        && (races::covers(thread, span, kind) || quick::record(thread, id, access).is_some())
     {
         return Grant::Nothing;
     }
-    check_pieces(thread, access.span, access.kind, access.pc)
+    check_fully(thread, span, kind, pc)
 }
 
+/// As [`check`], without the short cuts.
 #[inline(never)]
-fn check_pieces(thread: &mut Thread, whole: Span, kind: Kind, pc: usize) -> Grant {
+pub fn check_fully(thread: &mut Thread, whole: Span, kind: Kind, pc: usize) -> Grant {
     let mut grant: Grant = Grant::Object;
     let mut rest: Span = whole;
     while !rest.is_empty() {
@@ -166,7 +151,11 @@ fn visit_watched(thread: &mut Thread, id: ObjectId, access: Access) -> bool {
     if samples != 0 && object.may_appeal.get() {
         trial::appeal(thread, id, samples);
     }
+    let may_lodge: bool = samples != 0 && lodged::is_shared_read(thread, access);
     watch(thread, id, access);
+    if may_lodge {
+        lodged::consider(thread, access);
+    }
     object.state() == State::Watched
 }
 

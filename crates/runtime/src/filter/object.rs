@@ -175,6 +175,11 @@ impl Object {
     }
 
     #[inline(always)]
+    pub fn try_lock(&self) -> Option<RawGuard<'_>> {
+        self.lock.try_lock()
+    }
+
+    #[inline(always)]
     pub fn state(&self) -> State {
         // SAFETY: only `set_state` writes the byte, and zero is `Vacant`.
         unsafe { core::mem::transmute::<u8, State>(self.state.load(Ordering::SeqCst)) }

@@ -21,6 +21,7 @@ pub fn restamp(thread: &mut Thread, id: ObjectId, address: usize, kind: Kind) ->
     if kind.is_atomic() && object.stamps.covers(stamp) {
         return Some(Grant::Nothing);
     }
+    thread.segment().permits.make_room();
     if kind != Kind::Read || !object.has_readings.get() || !renew_reading(thread, id, scope) {
         let held: RawGuard<'_> = object.lock();
         if object.state() != State::Owned {
@@ -40,10 +41,11 @@ pub fn restamp(thread: &mut Thread, id: ObjectId, address: usize, kind: Kind) ->
     Some(if kind.is_atomic() { Grant::Nothing } else { scope })
 }
 
+/// The thread's permits must have room.
 #[inline(always)]
-fn renew_reading(thread: &Thread, id: ObjectId, scope: Grant) -> bool {
+pub fn renew_reading(thread: &Thread, id: ObjectId, scope: Grant) -> bool {
     let own: &Segment = thread.segment();
-    own.permits.grant(id, false, scope);
+    own.permits.grant_in_room(id, false, scope);
     let renewed: bool = own.readings.renew(id, thread.epoch);
     if !renewed {
         own.permits.revoke(id);
@@ -51,20 +53,26 @@ fn renew_reading(thread: &Thread, id: ObjectId, scope: Grant) -> bool {
     renewed
 }
 
+/// An owned object's count of reads that followed another thread's access, since its last write.
+#[inline(always)]
+pub fn heat_after(object: &Object, stamp: Stamp) -> u8 {
+    let follows_another: bool = object.stamps.first().epoch().slot() != stamp.epoch().slot();
+    match stamp.kind() {
+        Kind::Read => object.heat.get().saturating_add(follows_another.into()),
+        Kind::AtomicRead => object.heat.get(),
+        Kind::Write | Kind::AtomicWrite => 0,
+    }
+}
+
 /// The object must be locked. Returns false if `stamp` is unordered with its history.
 #[inline(always)]
 fn add(thread: &mut Thread, id: ObjectId, stamp: Stamp) -> bool {
     let object: &Object = id.object();
+    object.heat.set(heat_after(object, stamp));
     if stamp.kind().writes() {
-        object.heat.set(0);
         recall_readings(thread, id);
     } else if object.has_readings.get() || object.heat.get() >= SHARED_READS {
         return add_steady_reader(thread, id, stamp);
-    } else {
-        let follows_another: bool = object.stamps.first().epoch().slot() != thread.epoch.slot();
-        object
-            .heat
-            .set(object.heat.get() + u8::from(follows_another && stamp.kind() == Kind::Read));
     }
     object.stamps.add(stamp, &thread.clock, &mut thread.pool)
 }

@@ -50,22 +50,35 @@ impl Stamps {
         self.iter().any(|old| new.judge(old, clock) == Verdict::Race)
     }
 
+    /// Whether there are at most two stamps, and the clock's owner has seen both.
+    #[inline(always)]
+    pub fn are_few_and_seen(&self, clock: &VectorClock) -> bool {
+        let second: Stamp = Stamp(self.0[1].get());
+        (second == Stamp::VACANT || !second.is_vacant() && clock.has_seen(second.epoch()))
+            && clock.has_seen(self.first().epoch())
+    }
+
     /// Returns false, and changes nothing, if `new` races with the history.
     #[inline(always)]
     pub fn add(&self, new: Stamp, clock: &VectorClock, pool: &mut Pool) -> bool {
+        self.add_simply(new, clock) || self.add_among_many(new, clock, pool)
+    }
+
+    /// As [`Stamps::add`], but also gives up if two places are not enough.
+    #[inline(always)]
+    pub fn add_simply(&self, new: Stamp, clock: &VectorClock) -> bool {
         let [first, second]: [Stamp; 2] = [Stamp(self.0[0].get()), Stamp(self.0[1].get())];
-        if self.block() == Block::NONE {
-            let (Some(first), Some(second)) = (new.leaves(first, clock), new.leaves(second, clock))
-            else {
-                return false;
-            };
-            if first.is_vacant() || second.is_vacant() {
-                self.0[0].set(new.0);
-                self.0[1].set(first.0 | second.0);
-                return true;
-            }
+        if second.is_vacant() && second != Stamp::VACANT {
+            return false;
         }
-        self.add_among_many(new, clock, pool)
+        let Some(first) = new.leaves(first, clock) else { return false };
+        let Some(second) = new.leaves(second, clock) else { return false };
+        let fits: bool = first.is_vacant() || second.is_vacant();
+        if fits {
+            self.0[0].set(new.0);
+            self.0[1].set(first.0 | second.0);
+        }
+        fits
     }
 
     #[inline(never)]

@@ -6,6 +6,7 @@
 //! its function's locals are registered again.
 
 use crate::access::Span;
+use crate::clock::Epoch;
 use crate::filter::context::{Belief, Context, ContextId};
 use crate::filter::object::{Class, Object, ObjectId, State};
 use crate::filter::{demotion, life, map, policy};
@@ -65,7 +66,9 @@ fn context_of(site: &AtomicU32) -> ContextId {
 pub fn register(thread: &mut Thread, span: Span, site: &AtomicU32, pc: usize) {
     let context_id: ContextId = context_of(site);
     let context: &Context = context_id.context();
-    context.warm(policy::LOCAL_BIRTH_ACCESSES);
+    if !thread.is_exact() {
+        context.warm(policy::LOCAL_BIRTH_ACCESSES);
+    }
     if context.belief() == Belief::Orderly && !context.was_visited() {
         site.set(context_id.0 | PRIVATE);
     }
@@ -105,11 +108,27 @@ pub fn leave(thread: &mut Thread, boundary: usize) {
     if !thread.stack.contains(boundary) {
         return;
     }
+    // A granule that the boundary cuts holds no local that is alive.
+    let boundary: usize = boundary.next_multiple_of(GRANULE);
     let mut locals: Guard<'_, Locals> = thread.segment().locals.lock();
+    let mut survivors: List<ObjectId> = List::new();
     while let Some(&id) = locals.0.last().filter(|id| id.object().start() < boundary) {
         locals.0.pop();
-        life::remove(thread, id, thread.stack_object);
+        let span: Span = id.object().span();
+        if id.object().is(Class::Frame) && span.end > boundary {
+            // A guessed frame reaches into live ones, whose histories and clocks must stay.
+            let birth: Epoch = id.object().birth();
+            let dead: Span = Span { end: boundary, ..span };
+            races::clear(thread, dead);
+            map::repaint(dead, id, thread.stack_object);
+            id.object().describe(Class::Frame, Span { start: dead.end, ..span }, Node::ROOT, birth);
+            id.object().has_cells.set(true);
+            survivors.push(id);
+        } else {
+            life::remove(thread, id, thread.stack_object);
+        }
     }
+    survivors.iter().for_each(|&id| locals.insert(thread.segment(), id));
     locals.update_floor(thread.segment());
 }
 

@@ -3,11 +3,11 @@
 use super::caller::Caller;
 use super::{modules, prefetch, prefetch_to_write, register, touch};
 use crate::access::{Access, Kind, Span};
-use crate::filter;
+use crate::filter::{self, map, quick};
 use crate::memory::{locals, regions, runs};
 use crate::races::atomic::{self, Operation};
 use crate::races::variable::{Locked, Variables};
-use crate::thread::{Inside, enter};
+use crate::thread::{Inside, briefly, enter};
 use core::sync::atomic::{AtomicU8, AtomicU16, AtomicU32, AtomicU64, Ordering};
 use raddle_abi::entry::Grant;
 
@@ -34,28 +34,49 @@ pub extern "C" fn write(address: usize, size: usize, pc: usize) -> Grant {
     access(address, size, Kind::Write, pc)
 }
 
-/// The stub has found no permit, and an object that was owned.
-pub extern "C" fn read_owned(address: usize, size: usize, pc: usize) -> Grant {
-    let access: Access = Access { span: Span::within(address, size), kind: Kind::Read, pc };
+#[inline(never)]
+pub extern "C" fn fully<const WRITES: bool>(address: usize, size: usize, pc: usize) -> Grant {
     let Some(mut thread) = enter() else { return Grant::Nothing };
-    filter::check_owned(&mut thread, access)
+    filter::check_fully(&mut thread, Span::at(address, size), plain_kind(WRITES), pc)
 }
 
-pub extern "C" fn write_owned(address: usize, size: usize, pc: usize) -> Grant {
-    let access: Access = Access { span: Span::within(address, size), kind: Kind::Write, pc };
-    let Some(mut thread) = enter() else { return Grant::Nothing };
-    filter::check_owned(&mut thread, access)
+pub const fn plain_kind(writes: bool) -> Kind {
+    if writes { Kind::Write } else { Kind::Read }
 }
 
-/// The stub has found no permit, and an object that was not owned.
+/// For a stub that has found no permit, and an object that was owned.
+pub extern "C" fn owned<const WRITES: bool, const SIZE: usize>(address: usize, pc: usize) -> Grant {
+    let span: Span = Span::within(address, SIZE);
+    // SAFETY: the stub has just used `gs`.
+    let done: Option<Grant> = unsafe {
+        briefly(
+            #[inline(always)]
+            |thread| quick::restamp(thread, map::peek(span.start), span, plain_kind(WRITES)),
+        )
+    };
+    match done {
+        Some(grant) => grant,
+        None => fully::<WRITES>(address, SIZE, pc),
+    }
+}
+
+/// For a stub that has counted an access, and found that its history does not cover it.
 pub extern "C" fn watched<const WRITES: bool, const SIZE: usize>(
     address: usize,
     pc: usize,
 ) -> Grant {
-    let kind: Kind = if WRITES { Kind::Write } else { Kind::Read };
-    let access: Access = Access { span: Span::within(address, SIZE), kind, pc };
-    let Some(mut thread) = enter() else { return Grant::Nothing };
-    filter::check_watched(&mut thread, access)
+    let access: Access = Access { span: Span::within(address, SIZE), kind: plain_kind(WRITES), pc };
+    // SAFETY: the stub has just used `gs`.
+    let done: Option<()> = unsafe {
+        briefly(
+            #[inline(always)]
+            |thread| quick::record(thread, map::peek(access.span.start), access),
+        )
+    };
+    match done {
+        Some(()) => Grant::Nothing,
+        None => fully::<WRITES>(address, SIZE, pc),
+    }
 }
 
 #[inline(always)]

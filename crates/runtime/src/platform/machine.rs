@@ -1,7 +1,7 @@
 //! Single instructions that Rust has no portable name for.
 
 use core::arch::asm;
-use core::arch::x86_64::_mm_set1_epi64x;
+use core::arch::x86_64::_mm_set_epi64x;
 use core::sync::atomic::AtomicU64;
 
 /// Reads a byte that the program is about to access, so that a bad address faults now.
@@ -26,13 +26,13 @@ pub fn prefetch_to_write(address: usize) {
     unsafe { asm!("prefetchw [{}]", in(reg) address, options(nostack, readonly, preserves_flags)) };
 }
 
-/// A relaxed store of `value` to each word.
+/// A relaxed store to each word. A stub's one load of both would have to wait for separate stores.
 #[inline(always)]
-pub fn store_twice(words: &[AtomicU64; 2], value: u64) {
+pub fn store_pair(words: &[AtomicU64; 2], [low, high]: [u64; 2]) {
     // SAFETY: SSE2 is part of x86-64, and each aligned half of the store is atomic.
     unsafe {
         asm!(
-            "movups [{}], {}", in(reg) words.as_ptr(), in(xmm_reg) _mm_set1_epi64x(value as i64),
+            "movups [{}], {}", in(reg) words.as_ptr(), in(xmm_reg) _mm_set_epi64x(high as i64, low as i64),
             options(nostack, preserves_flags),
         );
     }

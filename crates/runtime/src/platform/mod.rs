@@ -16,5 +16,5 @@ mod start;
 mod stubs;
 pub mod system;
 
-pub use machine::{prefetch, prefetch_to_write, store_twice, touch};
+pub use machine::{prefetch, prefetch_to_write, store_pair, touch};
 pub use start::adopt_thread;

@@ -93,9 +93,9 @@ macro_rules! require_cover {
 }
 
 macro_rules! access_stub {
-    ($name:literal, $writes:literal, $owned:path, $($size:literal)+) => {$(
+    ($name:literal, $writes:literal, $($size:literal)+) => {$(
         const _: () = {
-            static MASKS: Masks = masks($size, if $writes { Kind::Write } else { Kind::Read });
+            static MASKS: Masks = masks($size, entry::plain_kind($writes));
             #[unsafe(naked)]
             #[cfg_attr(raddle_guest, unsafe(export_name = concat!("__raddle_", $name, $size)))]
             extern "C" fn stub() {
@@ -122,6 +122,8 @@ macro_rules! access_stub {
                     "imul eax, [r11 + 4]",
                     "shr eax, {scale_shift}",
                     "add eax, [r11]",
+                    "movzx r11d, ax",
+                    "prefetcht0 gs:[r11 * 8 + {permits}]",
                     "lea rax, [rax + rax * 2]",
                     "shl rax, 4",
                     "movabs r11, {states}",
@@ -135,7 +137,7 @@ macro_rules! access_stub {
                     "cmp byte ptr [r11 + rax], {owned_state}",
                     "je 9f",
                     "dec dword ptr gs:[{until_sample}]",
-                    "jle 8f",
+                    "jle 12f",
                     "2:",
                     load_masks!(),
                     "mov rax, rdi",
@@ -174,7 +176,11 @@ macro_rules! access_stub {
                     "xor eax, eax",
                     "ret",
                     ".endif",
+                    // With no filter only these are counted, since samples then serve only to find hot words.
                     "8:",
+                    "movzx eax, byte ptr gs:[{exact}]",
+                    "sub gs:[{until_sample}], eax",
+                    "jle 12f",
                     call_saving!("", "rsi", "{watched}"),
                     "ret",
                     // A permit. The carry says that it is for a chunk, which the access may leave.
@@ -197,8 +203,11 @@ macro_rules! access_stub {
                     "add eax, eax",
                     "mov eax, 1",
                     "jz 7b",
+                    "12:",
+                    call_saving!("mov esi, {size}", "rdx", "{fully}"),
+                    "ret",
                     "9:",
-                    call_saving!("mov esi, {size}", "rdx", "{owned}"),
+                    call_saving!("", "rsi", "{owned}"),
                     "ret",
                     ".cfi_endproc",
                     size = const $size,
@@ -216,7 +225,8 @@ macro_rules! access_stub {
                     until_sample = const offset_of!(Header, until_sample),
                     min_chunk = const MIN_CHUNK,
                     masks = sym MASKS,
-                    owned = sym $owned,
+                    owned = sym entry::owned::<$writes, $size>,
+                    fully = sym entry::fully::<$writes>,
                     watched = sym entry::watched::<$writes, $size>,
                 );
             }
@@ -228,8 +238,8 @@ macro_rules! access_stub {
 // The stubs index these by shifts.
 const _: () = assert!(size_of::<Object>() == 48 && size_of::<Cell>() == 32);
 
-access_stub!("read", false, entry::read_owned, 1 2 4 8 16);
-access_stub!("write", true, entry::write_owned, 1 2 4 8 16);
+access_stub!("read", false, 1 2 4 8 16);
+access_stub!("write", true, 1 2 4 8 16);
 
 assemble!(symbol!("__raddle_read_range"); call_saving!("", "rdx"), "ret"; target = sym entry::read);
 assemble!(symbol!("__raddle_write_range"); call_saving!("", "rdx"), "ret"; target = sym entry::write);

@@ -6,18 +6,19 @@
 //! Changes are made under the cell's lock. The same-epoch test takes none: only a thread itself adds
 //! stamps of its current epoch, and no other can replace them, so a stale view can only miss.
 
-use super::sites::Sites;
+use super::sites::{LODGED, Sites};
 use super::variable::Variables;
 use crate::access::{Span, Stamp, Verdict};
-use crate::clock::VectorClock;
+use crate::clock::{Slot, VectorClock};
 use crate::memory::pages::{self, Page};
-use crate::platform::layout;
 use crate::platform::system::PAGE;
+use crate::platform::{self, layout};
 use crate::stack::depot::Node;
 use crate::support::plain::Plain;
 use crate::support::pool::{Block, Pool};
 use crate::support::spin::LockedWord;
 use crate::support::table::{Fresh, Table, Zeroed};
+use crate::thread::segment::Segment;
 use core::sync::atomic::{AtomicU32, AtomicU64};
 
 pub const WORD: usize = 8;
@@ -53,11 +54,21 @@ pub fn peek(address: usize) -> &'static Cell {
 }
 
 #[inline(always)]
+pub fn existing(address: usize) -> Option<&'static Cell> {
+    let block: u32 = pages::at(address).cells();
+    (block != 0).then(|| in_block(block, address))
+}
+
+#[inline(always)]
 pub fn at(address: usize) -> &'static Cell {
     match pages::at(address).cells() {
         0 => in_block(pages::give_cells(address, FRESH.take(1)), address),
         block => in_block(block, address),
     }
+}
+
+pub fn by_own_address(address: usize) -> &'static Cell {
+    CELLS.get((address - layout::CELLS.start) / size_of::<Cell>())
 }
 
 /// Calls `visit` with the address and cell of each word in `span` that has anything.
@@ -91,6 +102,11 @@ impl Place<'_> {
     fn vacate(self, pool: &mut Pool) {
         self.stamp.set(Stamp::VACANT.0);
         self.sites.clear(pool);
+    }
+
+    #[inline(always)]
+    fn is_lodged(self) -> bool {
+        self.sites.0.get() == LODGED
     }
 
     /// Keeps only `rest` of the stamp that was here.
@@ -129,6 +145,16 @@ fn spilled<'a>(block: Block) -> impl Iterator<Item = Place<'a>> {
     block.pairs().iter().map(|pair| Place { stamp: &pair.word, sites: Sites(&pair.half) })
 }
 
+/// A vacant place in `spill`, which moves if it is full. The caller gives the old block back.
+#[inline(always)]
+fn spare_place<'a>(spill: &mut Block, pool: &mut Pool) -> Place<'a> {
+    let old: Block = *spill;
+    spilled(old).find(|place| place.stamp().is_vacant()).unwrap_or_else(|| {
+        *spill = pool.enlarge(old, old.words().len() + 2);
+        spilled(*spill).nth(old.pairs().len()).expect("the block grew")
+    })
+}
+
 impl Cell {
     #[inline(always)]
     fn inline(&self, index: usize) -> Place<'_> {
@@ -144,6 +170,56 @@ impl Cell {
         }
     }
 
+    /// Locks the cell, with every stamp as it truly is. Returns the block of those that spilled.
+    #[inline(always)]
+    fn lock_and_recall(&self) -> Block {
+        let spill: Block = Block(self.spill.lock());
+        for place in spilled(spill).filter(|place| place.is_lodged()) {
+            let reader: &Segment = Segment::of(place.stamp().epoch().slot());
+            let (stamp, site): (Stamp, Node) = reader.lodged.recall(self, place.stamp());
+            place.fill(stamp, site);
+        }
+        spill
+    }
+
+    pub fn recall_readers(&self) {
+        self.spill.unlock(self.lock_and_recall().0);
+    }
+
+    pub fn may_have_other_readers(&self, own: Slot) -> bool {
+        let is_theirs = |place: Place<'_>| -> bool {
+            let stamp: Stamp = place.stamp();
+            !stamp.is_vacant() && !stamp.kind().writes() && stamp.epoch().slot() != own
+        };
+        is_theirs(self.inline(0))
+            || is_theirs(self.inline(1))
+            || spilled(Block(self.spill.peek())).any(is_theirs)
+    }
+
+    /// Adds the mark of a read that `lodge` keeps, unless the read races: each site should say so.
+    pub fn mark_reader(
+        &self,
+        read: Stamp,
+        clock: &VectorClock,
+        pool: &mut Pool,
+        lodge: impl FnOnce(),
+    ) {
+        let old: Block = Block(self.spill.lock());
+        let mut spill: Block = old;
+        let mut races: bool = false;
+        self.for_each_place(old, |place| {
+            races |= read.judge(place.stamp(), clock) == Verdict::Race
+        });
+        if !races {
+            spare_place(&mut spill, pool).fill(read, Node(LODGED));
+            lodge();
+        }
+        self.spill.unlock(spill.0);
+        if spill != old {
+            pool.give(old);
+        }
+    }
+
     #[inline(always)]
     fn is_used(&self) -> bool {
         // The lock first: a change that is under way may have left both places vacant.
@@ -153,8 +229,13 @@ impl Cell {
     }
 
     #[inline(always)]
+    pub fn covers_inline(&self, new: Stamp) -> bool {
+        self.inline(0).stamp().covers(new) || self.inline(1).stamp().covers(new)
+    }
+
+    #[inline(always)]
     pub fn covers(&self, new: Stamp) -> bool {
-        if self.inline(0).stamp().covers(new) || self.inline(1).stamp().covers(new) {
+        if self.covers_inline(new) {
             return true;
         }
         let spill: Block = Block(self.spill.peek());
@@ -164,37 +245,42 @@ impl Cell {
             && self.spill.peek() == spill.0
     }
 
-    /// As [`Cell::record`], if there is no race and two places are enough. Returns whether it did.
+    /// As [`Cell::record`], if there is no race and no block to take or give. Returns whether it did.
     #[inline(always)]
-    pub fn record_simply(
-        &self,
-        new: Stamp,
-        site: Node,
-        clock: &VectorClock,
-        pool: &mut Pool,
-    ) -> bool {
+    pub fn record_simply(&self, new: Stamp, site: Node, clock: &VectorClock) -> bool {
         if !self.spill.is_zero() || !self.spill.try_lock(0) {
             return false;
         }
-        let (first, second): (Place<'_>, Place<'_>) = (self.inline(0), self.inline(1));
-        let rests: Option<(Stamp, Stamp)> =
-            new.leaves(first.stamp(), clock).zip(new.leaves(second.stamp(), clock));
-        let has_room = |rest: Stamp| rest.is_vacant() || rest.merges_with(new);
-        let Some((one, two)) = rests.filter(|&(one, two)| has_room(one) || has_room(two)) else {
-            self.spill.unlock(0);
-            return false;
-        };
-        first.reduce(one, pool);
-        second.reduce(two, pool);
-        if one.merges_with(new) {
-            first.merge(new, site, pool);
-        } else if two.merges_with(new) {
-            second.merge(new, site, pool);
-        } else {
-            self.inline(usize::from(!one.is_vacant())).fill(new, site);
-        }
+        let done: bool = self.rewrite(new, site, clock).is_some();
         self.spill.unlock(0);
-        true
+        done
+    }
+
+    #[inline(always)]
+    fn rewrite(&self, new: Stamp, site: Node, clock: &VectorClock) -> Option<()> {
+        let (first, second): (Place<'_>, Place<'_>) = (self.inline(0), self.inline(1));
+        let mut one: Stamp = new.leaves(first.stamp(), clock)?;
+        let mut two: Stamp = new.leaves(second.stamp(), clock)?;
+        if first.sites.is_per_byte() && one.is_vacant()
+            || second.sites.is_per_byte() && two.is_vacant()
+        {
+            return None;
+        }
+        if one.merges_with(new) && first.sites.add_simply(new.bytes(), site) {
+            one.0 |= new.0;
+        } else if two.merges_with(new) && second.sites.add_simply(new.bytes(), site) {
+            two.0 |= new.0;
+        } else if one.is_vacant() {
+            first.sites.begin(site);
+            one = new;
+        } else if two.is_vacant() {
+            second.sites.begin(site);
+            two = new;
+        } else {
+            return None;
+        }
+        platform::store_pair(&self.stamps, [one.0, two.0]);
+        Some(())
     }
 
     /// Adds an access to the history, and calls `on_race` with each that it races with.
@@ -207,13 +293,15 @@ impl Cell {
         pool: &mut Pool,
         mut on_race: impl FnMut(Stamp, Node),
     ) {
-        let old: Block = Block(self.spill.lock());
+        let old: Block =
+            if new.kind().writes() { self.lock_and_recall() } else { Block(self.spill.lock()) };
         let mut same: Option<Place<'_>> = None;
         self.for_each_place(
             old,
             #[inline(always)]
             |place| match new.leaves(place.stamp(), clock) {
                 None => place.report(new, &mut on_race),
+                Some(_) if place.is_lodged() => {}
                 Some(rest) => {
                     if rest != place.stamp() {
                         place.reduce(rest, pool);
@@ -234,10 +322,7 @@ impl Cell {
                 spill = Block::NONE;
             }
         } else {
-            let spare: Place<'_> = spilled(old).find(is_vacant).unwrap_or_else(|| {
-                spill = pool.enlarge(old, old.words().len() + 2);
-                spilled(spill).nth(old.pairs().len()).expect("the block grew")
-            });
+            let spare: Place<'_> = spare_place(&mut spill, pool);
             self.make_way(spare, new, clock).fill(new, site);
         }
         self.spill.unlock(spill.0);
@@ -273,7 +358,7 @@ impl Cell {
         if self.spill.is_zero() && !races(self.inline(0)) && !races(self.inline(1)) {
             return;
         }
-        let spill: Block = Block(self.spill.lock());
+        let spill: Block = self.lock_and_recall();
         self.for_each_place(spill, |place| {
             if races(place) {
                 place.report(new, &mut on_race);
@@ -283,7 +368,7 @@ impl Cell {
     }
 
     pub fn for_each_stamp(&self, mut visit: impl FnMut(Stamp)) {
-        let spill: Block = Block(self.spill.lock());
+        let spill: Block = self.lock_and_recall();
         self.for_each_place(spill, |place| {
             if !place.stamp().is_vacant() {
                 visit(place.stamp());
@@ -302,7 +387,7 @@ impl Cell {
         if !owns_blocks {
             return self.stamps.iter().for_each(|stamp| stamp.set(Stamp::VACANT.0));
         }
-        let spill: Block = Block(self.spill.lock());
+        let spill: Block = self.lock_and_recall();
         self.for_each_place(spill, |place| place.vacate(pool));
         self.spill.unlock(0);
         pool.give(spill);

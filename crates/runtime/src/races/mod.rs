@@ -8,13 +8,13 @@
 pub mod atomic;
 pub mod cell;
 pub mod hints;
+pub mod lodged;
 mod sites;
 pub mod sync;
 pub mod variable;
 
 use crate::access::{Access, Kind, Span, Stamp};
 use crate::clock::Epoch;
-use crate::filter::context::Context;
 use crate::filter::object::{Class, Object, ObjectId};
 use crate::finding::{self, Deed, Event};
 use crate::stack::depot::Node;
@@ -40,25 +40,17 @@ fn earlier_event(word: usize, stamp: Stamp, site: Node) -> Event {
     }
 }
 
+/// Whether an access within one word adds nothing to its history.
+#[inline(always)]
+pub fn covers(thread: &Thread, span: Span, kind: Kind) -> bool {
+    span.start % WORD + span.len() <= WORD
+        && cell::peek(span.start).covers_inline(Stamp::new(thread.epoch, kind, bytes_of(span)))
+}
+
 /// Checks and records an access within the object `id`.
 #[inline(always)]
 pub fn check(thread: &mut Thread, id: ObjectId, access: Access) {
     let Access { span, kind, pc }: Access = access;
-    if span.start % WORD + span.len() > WORD {
-        return check_words(thread, id, span, kind, pc);
-    }
-    let stamp: Stamp = Stamp::new(thread.epoch, kind, bytes_of(span));
-    let cell: &Cell = cell::at(span.start);
-    if !cell.covers(stamp) {
-        let site: Node = begin_recording(thread, id, pc);
-        let raced: bool = !cell.record_simply(stamp, site, &thread.clock, &mut thread.pool)
-            && record(thread, id, span, span.start, stamp, site);
-        end_recording(thread, id, access, site, raced);
-    }
-}
-
-#[inline(never)]
-fn check_words(thread: &mut Thread, id: ObjectId, span: Span, kind: Kind, pc: usize) {
     let mut site: Node = Node::ROOT;
     let mut raced: bool = false;
     let mut word: usize = span.start & !(WORD - 1);
@@ -69,17 +61,17 @@ fn check_words(thread: &mut Thread, id: ObjectId, span: Span, kind: Kind, pc: us
         }
         let stamp: Stamp = Stamp::new(thread.epoch, kind, bytes);
         let cell: &Cell = cell::at(word);
-        if !cell.covers(stamp) {
+        if !cell.covers_inline(stamp) {
             if site == Node::ROOT {
                 site = begin_recording(thread, id, pc);
             }
-            raced |= !cell.record_simply(stamp, site, &thread.clock, &mut thread.pool)
+            raced |= !cell.record_simply(stamp, site, &thread.clock)
                 && record(thread, id, span, word, stamp, site);
         }
         (word, bytes) = (word.saturating_add(WORD), u8::MAX);
     }
     if site != Node::ROOT {
-        end_recording(thread, id, Access { span, kind, pc }, site, raced);
+        end_recording(thread, id, access, site, raced);
     }
 }
 
@@ -93,7 +85,7 @@ fn begin_recording(thread: &mut Thread, id: ObjectId, pc: usize) -> Node {
 
 /// Records the part of an access to `span` that is in the word of `address`. Returns whether it raced.
 #[inline(never)]
-fn record(
+pub fn record(
     thread: &mut Thread,
     id: ObjectId,
     span: Span,
@@ -101,8 +93,14 @@ fn record(
     stamp: Stamp,
     site: Node,
 ) -> bool {
+    let cell: &Cell = cell::at(address);
+    if !stamp.kind().writes() && thread.segment().lodged.renew(cell, stamp, site)
+        || cell.covers(stamp)
+    {
+        return false;
+    }
     let mut raced: bool = false;
-    cell::at(address).record(stamp, site, &thread.clock, &mut thread.pool, |old, old_site| {
+    cell.record(stamp, site, &thread.clock, &mut thread.pool, |old, old_site| {
         raced = true;
         let later: Event =
             Event { deed: Deed::Access(stamp.kind()), span, epoch: stamp.epoch(), site };
@@ -114,9 +112,7 @@ fn record(
 
 #[inline(always)]
 fn end_recording(thread: &mut Thread, id: ObjectId, access: Access, site: Node, raced: bool) {
-    let object: &Object = id.object();
-    let is_visit: bool = object.is(Class::Local) && object.birth().slot() != thread.epoch.slot();
-    if (is_visit || !thread.clock.has_seen(object.birth())) && !raced {
+    if !raced && !thread.clock.has_seen(id.object().birth()) {
         check_birth(thread, id, Event::of(access, thread.epoch, site));
     }
 }
@@ -126,7 +122,6 @@ fn end_recording(thread: &mut Thread, id: ObjectId, access: Access, site: Node, 
 fn check_birth(thread: &mut Thread, id: ObjectId, later: Event) {
     let object: &Object = id.object();
     match object.class() {
-        Class::Local => Context::of(object).note_visit(),
         Class::Heap(_) | Class::Mapping if !thread.clock.has_seen(object.birth()) => {
             let (span, epoch, site): (Span, Epoch, Node) =
                 (object.span(), object.birth(), object.origin());

@@ -8,6 +8,8 @@ use crate::support::pool::{Block, Pool};
 use core::sync::atomic::AtomicU32;
 
 const PER_BYTE: u32 = 1 << 31;
+/// Marks a stamp whose true epoch and site are [`super::lodged`] with its thread. No block has this name.
+pub const LODGED: u32 = PER_BYTE;
 
 /// A node, or the name of a block with eight. Used under the cell's lock.
 #[derive(Clone, Copy)]
@@ -26,7 +28,7 @@ impl Sites<'_> {
 
     #[inline(always)]
     pub fn is_per_byte(self) -> bool {
-        self.block() != Block::NONE
+        self.0.get() & PER_BYTE != 0
     }
 
     /// For a place that was vacant.
@@ -38,24 +40,27 @@ impl Sites<'_> {
     /// Says that `bytes` were accessed at `site`, and keeps the other bytes' sites.
     #[inline(always)]
     pub fn add(self, bytes: u8, site: Node, pool: &mut Pool) {
-        if self.0.get() != site.0 {
-            self.add_different(bytes, site, pool);
+        if !self.add_simply(bytes, site) {
+            let block: Block = pool.take(4);
+            block.first_halves().iter().for_each(|half| half.set(self.0.get()));
+            self.0.set(block.0 | PER_BYTE);
+            self.add_simply(bytes, site);
         }
     }
 
-    #[inline(never)]
-    fn add_different(self, bytes: u8, site: Node, pool: &mut Pool) {
+    /// As [`Sites::add`], unless that needs a new block. Returns whether it did.
+    #[inline(always)]
+    pub fn add_simply(self, bytes: u8, site: Node) -> bool {
         if !self.is_per_byte() {
-            let block: Block = pool.take(4);
-            block.halves()[..8].iter().for_each(|half| half.set(self.0.get()));
-            self.0.set(block.0 | PER_BYTE);
+            return self.0.get() == site.0;
         }
-        let sites: &[AtomicU32] = &self.block().halves()[..8];
+        let sites: &[AtomicU32; 8] = self.block().first_halves();
         let mut rest: u8 = bytes;
         while rest != 0 {
-            sites[rest.trailing_zeros() as usize].set(site.0);
+            sites[rest.trailing_zeros() as usize % 8].set(site.0);
             rest &= rest - 1;
         }
+        true
     }
 
     #[inline(always)]

@@ -148,10 +148,11 @@ impl Variables {
 
     #[inline]
     pub fn clear(&self, ids: &mut Shelf) {
-        if self.is_empty() {
+        // Only an operation on dead memory can hold the lock, and it may be waiting for the caller's.
+        let mut id: u32 = self.0.peek();
+        if id == 0 || !self.0.try_lock(id) {
             return;
         }
-        let mut id: u32 = self.0.lock();
         self.0.unlock(0);
         while id != 0 {
             let next: u32 = TABLE.get(id as usize).next.get();

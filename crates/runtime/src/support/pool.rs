@@ -50,6 +50,14 @@ impl Block {
         unsafe { core::slice::from_raw_parts(words.as_ptr().cast(), words.len() * 2) }
     }
 
+    /// The start of [`Block::halves`], which every block has.
+    #[inline(always)]
+    pub fn first_halves(self) -> &'static [AtomicU32; 2 * UNIT] {
+        let first: &AtomicU64 = WORDS.get((self.0 >> CLASS_BITS) as usize * UNIT);
+        // SAFETY: as in `halves`; a unit that starts in the table ends in it.
+        unsafe { &*core::ptr::from_ref(first).cast() }
+    }
+
     /// The same memory as pairs of words, where only half of the second is used.
     #[inline(always)]
     pub fn pairs(self) -> &'static [Pair] {

@@ -41,6 +41,11 @@ impl RawLock {
         RawGuard(self)
     }
 
+    #[inline(always)]
+    pub fn try_lock(&self) -> Option<RawGuard<'_>> {
+        if self.0.swap(true, Ordering::SeqCst) { None } else { Some(RawGuard(self)) }
+    }
+
     #[cold]
     fn contend(&self) {
         let mut backoff: Backoff = Backoff::default();

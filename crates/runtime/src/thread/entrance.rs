@@ -38,6 +38,29 @@ pub fn enter_unless_inside() -> Option<Inside> {
     Some(Inside(segment))
 }
 
+/// Runs `work`, inside the runtime, with no call on the way in or out. `None` means that the caller
+/// must go on to [`enter`]: the work was not done, or a race or a signal is waiting.
+///
+/// # Safety
+///
+/// The runtime must be set up.
+#[inline(always)]
+pub unsafe fn briefly<T>(work: impl FnOnce(&mut Thread) -> Option<T>) -> Option<T> {
+    // SAFETY: the caller's promise.
+    let segment: &Segment = unsafe { register::segment() };
+    let header: &Header = &segment.header;
+    if header.owner.get() != register::thread_pointer() || header.busy.get() {
+        return None;
+    }
+    mark_busy(header);
+    // SAFETY: the segment is this thread's, and it is busy.
+    let thread: &mut Thread = unsafe { segment.thread() };
+    let result: Option<T> = if fork_gate::is_closed() { None } else { work(thread) };
+    let result: Option<T> = result.filter(|_| thread.races.is_empty());
+    mark_idle(header);
+    result.filter(|_| header.deferred_signals.get() == 0)
+}
+
 #[inline(always)]
 fn mark_busy(header: &Header) {
     header.busy.set(true);

@@ -7,7 +7,7 @@ pub mod readings;
 pub mod registry;
 pub mod segment;
 
-pub use entrance::{Inside, enter, enter_unless_inside, fork_gate};
+pub use entrance::{Inside, briefly, enter, enter_unless_inside, fork_gate};
 
 use crate::access::Span;
 use crate::clock::{Epoch, VectorClock};
@@ -105,6 +105,12 @@ impl Thread {
         self.stacks.find(path).unwrap_or_else(|| self.intern_site(path, pc))
     }
 
+    /// As [`Thread::site_at`], if the thread has been there lately.
+    #[inline(always)]
+    pub fn known_site_at(&self, pc: usize) -> Option<Node> {
+        self.stacks.find(self.segment().path().then(pc).holding(self.locks.hash()))
+    }
+
     #[cold]
     fn intern_site(&mut self, path: Path, pc: usize) -> Node {
         let stack: Node = self.stack_at(pc);
@@ -127,6 +133,14 @@ impl Thread {
             until_sample.set(until_sample.get() - 1);
         }
         is_due
+    }
+
+    /// Counts a watched access as the stubs do. Returns false if it may be a sample.
+    #[inline(always)]
+    pub fn count_unless_due(&self) -> bool {
+        let until_sample: &AtomicU32 = &self.segment().header.until_sample;
+        until_sample.set(until_sample.get().wrapping_sub(1));
+        until_sample.get() as i32 > 0
     }
 
     /// Whether the filter is off.

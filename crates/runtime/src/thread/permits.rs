@@ -50,17 +50,31 @@ impl Permits {
         }
     }
 
+    /// Whether the log can take one more permit.
+    #[inline(always)]
+    pub fn has_room(&self) -> bool {
+        self.logged.get() < PERMIT_SLOTS
+    }
+
+    #[inline(always)]
+    pub fn make_room(&self) {
+        if !self.has_room() {
+            self.expire();
+        }
+    }
+
     /// Adds a permit that ends with the epoch.
     #[inline(always)]
     pub fn grant(&self, id: ObjectId, writes: bool, scope: Grant) {
-        if self.entry(id).get() as u32 & !CHUNK_PERMIT != id.0 {
-            if self.logged.get() >= PERMIT_SLOTS {
-                self.expire();
-            }
-            let logged: usize = self.logged.get();
-            self.log[logged % PERMIT_SLOTS].set(id.0 as u16);
-            self.logged.set(logged + 1);
-        }
+        self.make_room();
+        self.grant_in_room(id, writes, scope);
+    }
+
+    #[inline(always)]
+    pub fn grant_in_room(&self, id: ObjectId, writes: bool, scope: Grant) {
+        let logged: usize = self.logged.get();
+        self.log[logged % PERMIT_SLOTS].set(id.0 as u16);
+        self.logged.set(logged + 1);
         self.grant_for_good(id, writes, scope);
     }
 
@@ -72,14 +86,14 @@ impl Permits {
         self.entry(id).set(u64::from(write) << 32 | u64::from(read));
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn revoke(&self, id: ObjectId) {
         if self.entry(id).get() as u32 & !CHUNK_PERMIT == id.0 {
             self.entry(id).set(VACANT);
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn expire(&self) {
         for slot in self.log.iter().take(self.logged.get()) {
             self.entries[usize::from(slot.get())].set(VACANT);

@@ -199,6 +199,8 @@ pub fn bury_others(survivor: &mut Thread) {
         if slot != survivor.epoch.slot() {
             tenant.gone = true;
             Segment::of(slot).header.busy.set(false);
+        } else {
+            tenant.exiting = tenant.exiting.map(|_| system::thread_id());
         }
     }
 }

@@ -10,6 +10,7 @@ use crate::access::Stamp;
 use crate::clock::{Epoch, SLOTS, Slot};
 use crate::memory::locals::Locals;
 use crate::platform::{self, layout};
+use crate::races::lodged::Lodged;
 use crate::stack::cache::Path;
 use crate::stack::calls::Calls;
 use crate::support::plain::Plain;
@@ -49,8 +50,7 @@ pub struct Header {
 impl Header {
     #[inline]
     pub fn set_epoch(&self, epoch: Epoch) {
-        // One store, or the stubs' one load would have to wait for two.
-        platform::store_twice(&self.full_stamp, epoch.0 | !Stamp::EPOCH_MASK);
+        platform::store_pair(&self.full_stamp, [epoch.0 | !Stamp::EPOCH_MASK; 2]);
     }
 
     /// [`Epoch::DAWN`] if the slot was never used.
@@ -59,7 +59,8 @@ impl Header {
     }
 }
 
-const BEFORE_THREAD: usize = abi::PERMITS + size_of::<Permits>() + size_of::<Readings>();
+const BEFORE_THREAD: usize =
+    abi::PERMITS + size_of::<Permits>() + size_of::<Readings>() + size_of::<Lodged>();
 
 #[repr(C)]
 pub struct Segment {
@@ -68,6 +69,7 @@ pub struct Segment {
     _to_permits: [u8; abi::PERMITS - size_of::<Header>() - size_of::<Spin<Locals>>()],
     pub permits: Permits,
     pub readings: Readings,
+    pub lodged: Lodged,
     thread: UnsafeCell<Thread>,
     _to_calls: [u8; CALLS - BEFORE_THREAD - size_of::<Thread>()],
     calls: [AtomicU64; (BYTES - CALLS) / 8],

@@ -9,6 +9,7 @@ use crate::platform::system::{self, Call, address_of, address_of_mut, call};
 use crate::races::sync;
 use crate::races::variable::Lane;
 use crate::support::plain::Plain;
+use crate::thread::segment::Segment;
 use core::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 
 export!("": sigaction, signal, signal as bsd_signal, sysv_signal, sysv_signal as __sysv_signal);
@@ -114,7 +115,10 @@ extern "C" fn sysv_signal(number: i32, handler: usize) -> usize {
 extern "C" fn on_signal(number: i32, info: usize, context: *mut u64) {
     let index: usize = number as usize % SIGNALS;
     let installed: &Installed = &INSTALLED[index];
-    match register::own_segment().filter(|own| own.header.busy.get()) {
+    // A handler that ran just before others were unblocked would block them again by returning.
+    let must_wait =
+        |own: &&Segment| own.header.busy.get() || own.header.deferred_signals.get() != 0;
+    match register::own_segment().filter(must_wait) {
         Some(own) if !FAULTS.contains(&index) => {
             let bit: u64 = 1 << (index - 1);
             own.header.deferred_signals.fetch_or(bit, Ordering::SeqCst);
