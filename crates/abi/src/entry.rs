@@ -63,6 +63,24 @@ pub const ATOMIC_END: &str = "__raddle_atomic_end";
 /// `void (i32 operation)`: a fence between threads. The program's own fence stays beside it.
 pub const FENCE: &str = "__raddle_fence";
 
+/// `void (ptr)`: comes before inline assembly that may be an atomic write of the address.
+pub const ASSEMBLY_RELEASE: &str = "__raddle_assembly_release";
+/// `void (ptr)`: comes after inline assembly that may be an atomic read of the address.
+pub const ASSEMBLY_ACQUIRE: &str = "__raddle_assembly_acquire";
+
+/// Stands in for a function of another module, whose address is in `r10`, at its first call.
+///
+/// Such calls go through a word whose address is in `r11`. If the function is not foreign the runtime
+/// stores it there, so later calls cost nothing. It keeps every argument.
+pub const BIND: &str = "__raddle_bind";
+/// As [`BIND`], for a function of the C++ runtime that synchronises, and so counts as foreign.
+pub const BIND_SYNCHRONISING: &str = "__raddle_bind_synchronising";
+/// Cold `ptr (ptr callee)`, for a pointer to code that lacks [`crate::layout::FUNCTION_MARK`]. Returns
+/// what to call in its place, at once.
+pub const INDIRECT: &str = "__raddle_indirect";
+/// Cold `void (ptr address_of_return_address)`: a function was entered from foreign code.
+pub const CALLBACK: &str = "__raddle_callback";
+
 /// Bits of an atomic entry point's `operation`. A read-modify-write has both `READS` and `WRITES`.
 pub mod atomic {
     /// Acquire ordering or stronger.
@@ -119,6 +137,10 @@ pub const WRAPPED: &[Wrapped] = wrapped! {
         read/3 pread/4 pread64/4 readv/3 preadv/4 preadv64/4 recv/4 recvfrom/6 recvmsg/3
         write/3 pwrite/4 pwrite64/4 writev/3 pwritev/4 pwritev64/4 send/4 sendto/6 sendmsg/3
         __read_chk/4 __pread_chk/5 __pread64_chk/5 __recv_chk/5 __fread_chk/5
+        recvmmsg/5 sendmmsg/4 splice/6 sendfile/4 sendfile64/4 eventfd_read/2 eventfd_write/2
+        accept/3 accept4/4 connect/3 shutdown/2 close/1 syscall/1
+        epoll_ctl/4 epoll_wait/4 epoll_pwait/5 epoll_pwait2/5 poll/3 ppoll/4 select/5 pselect/6
+        kill/2 pthread_kill/2 sigqueue/3 sigwait/2 sigwaitinfo/2 sigtimedwait/3 msgsnd/4 msgrcv/5
         fread/4 fwrite/4 fgets/3 fputs/2 puts/1
         vsprintf/3 vsnprintf/4 __vsprintf_chk/5 __vsnprintf_chk/6;
 };

@@ -33,7 +33,7 @@
 pub const GRANULE_SHIFT: u32 = 4;
 /// Globals and escaping locals are aligned to this, so that no granule holds two objects.
 pub const GRANULE: usize = 1 << GRANULE_SHIFT;
-/// Where the object map starts. It fits a 32-bit displacement, and starts a huge page.
+/// Where the object map starts. It fits an instruction's 32-bit displacement.
 pub const OBJECT_MAP: usize = 0x7fe0_0000;
 /// Width of a user-space address.
 pub const ADDRESS_BITS: u32 = 47;
@@ -42,6 +42,8 @@ pub const ADDRESS_BITS: u32 = 47;
 pub const STACK_TOP: usize = 0;
 /// `gs` offset of the lowest address of a registered local, or all ones.
 pub const LOCALS_FLOOR: usize = 8;
+/// `gs` offset of a byte that is set while the thread runs foreign code; see [`crate::entry::CALLBACK`].
+pub const IN_FOREIGN_CODE: usize = 32;
 /// `gs` offset of the permit cache. Its first entries do not share a page offset with the words above.
 pub const PERMITS: usize = 0x1_0100;
 /// Entries in the permit cache, each a read permit and then a write permit.
@@ -59,3 +61,6 @@ pub const PATH_MULTIPLIER: u64 = 0x7feb_352d;
 
 /// Loop iterations after which a check's result must be renewed.
 pub const LEASE_ITERATIONS: u32 = 1024;
+
+/// The `nop` that starts each instrumented function which a pointer or another module can reach.
+pub const FUNCTION_MARK: [u8; 4] = [0x0f, 0x1f, 0x40, 0x08];

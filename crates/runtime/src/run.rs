@@ -53,7 +53,7 @@ pub fn conclude(may_lock: bool) -> Option<i32> {
         .compare_exchange(system::process_id(), 0, Ordering::SeqCst, Ordering::SeqCst)
         .ok()?;
     let found: u32 = finding::final_count(may_lock);
-    unchecked::announce(may_lock && profile::save());
+    unchecked::announce(may_lock, may_lock && profile::save());
     match found {
         0 => return None,
         1 => message::say(format_args!("found 1 data race")),

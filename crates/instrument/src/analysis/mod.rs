@@ -2,6 +2,7 @@
 
 pub mod accesses;
 pub mod address;
+pub mod assembly;
 pub mod bases;
 pub mod cfg;
 mod dominators;

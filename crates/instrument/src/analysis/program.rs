@@ -5,6 +5,7 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::assembly;
 use super::escape::escapes;
 use super::libraries::{is_self_contained, wrapped};
 use crate::Source;
@@ -120,7 +121,11 @@ impl<'c> Program<'c> {
         let callee: Value = instruction.callee();
         if callee.kind() == ValueKind::InlineAsm {
             let clobbers: bool = callee.text().contains("~{memory}");
-            return if clobbers { Effect::Expires } else { Effect::Interrupts };
+            return if clobbers || !assembly::orders(instruction).is_empty() {
+                Effect::Expires
+            } else {
+                Effect::Interrupts
+            };
         }
         if is_intrinsic(instruction) {
             return if returns_twice(instruction) { Effect::Expires } else { Effect::None };

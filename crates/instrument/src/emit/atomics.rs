@@ -4,16 +4,20 @@
 //! a call that locks the variable and one that says what happened to it.
 
 use raddle_abi::entry::atomic::{ACQUIRE, READS, RELEASE, SIZE_SHIFT, WRITES};
-use raddle_abi::entry::{ATOMIC_BEGIN, ATOMIC_END, ATOMIC_LOAD, FENCE};
+use raddle_abi::entry::{
+    ASSEMBLY_ACQUIRE, ASSEMBLY_RELEASE, ATOMIC_BEGIN, ATOMIC_END, ATOMIC_LOAD, FENCE,
+};
 
 use super::emitter::Emitter;
 use crate::analysis::accesses::site_of;
+use crate::analysis::assembly::{self, Order};
 use crate::analysis::locals::Memory;
 use crate::llvm::{Builder, Opcode, Ordering, Predicate, Type, TypeKind, Value};
 
 pub fn needs_hook<'c>(memory: &Memory<'_, 'c>, instruction: Value<'c>) -> bool {
     match instruction.opcode() {
         Opcode::Fence => !instruction.is_signal_fence(),
+        Opcode::Call if !assembly::orders(instruction).is_empty() => true,
         Opcode::Call | Opcode::Invoke => is_library_call(instruction),
         _ => instruction.ordering().is_some() && !memory.is_private(variable_of(instruction)),
     }
@@ -45,6 +49,9 @@ pub fn emit<'c>(emitter: &Emitter<'_, 'c>, atomic: Value<'c>) {
     if let Some(call) = LibraryCall::recognise(atomic) {
         return call.emit(emitter, atomic);
     }
+    if atomic.is_call() {
+        return surround_assembly(emitter, atomic);
+    }
     let operation = |effects: u32, ordering: Option<Ordering>, ty: Type| {
         let size: u32 = emitter.module.store_size(ty) as u32;
         context.i32(effects | ordering_bits(ordering) & meaningful(effects) | size << SIZE_SHIFT)
@@ -71,6 +78,26 @@ pub fn emit<'c>(emitter: &Emitter<'_, 'c>, atomic: Value<'c>) {
         }
         _ => plain(READS | WRITES, atomic.ty()),
     });
+}
+
+/// Assembly may spin, so no lock can be held around it, and its accesses are not checked.
+fn surround_assembly<'c>(emitter: &Emitter<'_, 'c>, call: Value<'c>) {
+    let (builder, context) = (&emitter.builder, emitter.context);
+    for order in assembly::orders(call) {
+        builder.before(call);
+        let Order::Variable(index) = order else {
+            emitter.call(FENCE, context.void(), &[context.i32(ACQUIRE | RELEASE)]);
+            continue;
+        };
+        let given: Value = call.operand(index);
+        let variable: Value = match given.ty().kind() {
+            TypeKind::Pointer => given,
+            _ => builder.cast(Opcode::IntToPtr, given, context.pointer()),
+        };
+        emitter.call(ASSEMBLY_RELEASE, context.void(), &[variable]);
+        builder.after(call);
+        emitter.call(ASSEMBLY_ACQUIRE, context.void(), &[variable]);
+    }
 }
 
 /// Locks `variable` around `atomic`. `outcome` emits the description of what it did.

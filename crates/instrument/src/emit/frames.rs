@@ -111,8 +111,14 @@ impl<'c> Frame<'c> {
         !self.reentries.is_empty()
     }
 
-    /// Pushes on entry, restores on every way out, and announces the locals.
-    pub fn emit(&self, emitter: &Emitter<'_, 'c>, function: Value<'c>, locals: &[Local<'c>]) {
+    /// Pushes on entry, restores on every way out, and announces the locals. Returns the instruction
+    /// that follows the push.
+    pub fn emit(
+        &self,
+        emitter: &Emitter<'_, 'c>,
+        function: Value<'c>,
+        locals: &[Local<'c>],
+    ) -> Value<'c> {
         let (builder, context) = (&emitter.builder, emitter.context);
         let pointer: [Type; 1] = [context.pointer()];
         let stack_pointer = || emitter.intrinsic("llvm.stacksave", &pointer, &[]);
@@ -128,6 +134,7 @@ impl<'c> Frame<'c> {
             vec![stack_pointer(), frame_end(), builder.immediate(Opcode::Or, address, LOCALS_TAG)]
         });
         let saved: Value = push(emitter, &words);
+        let last_of_push: Value = start.previous().expect("the push");
 
         for (index, local) in (1..).zip(locals) {
             let site: Value = builder.offset(sites.expect("there are locals"), index * 4);
@@ -153,6 +160,7 @@ impl<'c> Frame<'c> {
             let store: Value = top.next().expect("the store of the top");
             leave(emitter, store.next().expect("a terminator"), stack_pointer);
         }
+        last_of_push.next().expect("a terminator")
     }
 
     fn announce(

@@ -2,7 +2,7 @@
 
 use super::emitter::Emitter;
 use super::frames::{Frame, Pushing, first_after_allocas};
-use super::{atomics, checks, masked, wrappers};
+use super::{atomics, checks, foreign, masked, wrappers};
 use crate::analysis::cfg::Cfg;
 use crate::analysis::escape::escapes;
 use crate::analysis::libraries::memory_operation;
@@ -56,9 +56,15 @@ pub fn instrument<'c>(emitter: &Emitter<'_, 'c>, program: &Program<'c>, function
         calls.iter().for_each(|&call: &Value| wrappers::follow_printer(emitter, call));
         calls.iter().for_each(|&call: &Value| emitter.follow_prefetch(call));
     }
-    if pushing == Pushing::OnEntry {
-        frame.emit(emitter, function, &memory.escaping);
+    let pushed: Option<Value> =
+        (pushing == Pushing::OnEntry).then(|| frame.emit(emitter, function, &memory.escaping));
+    if foreign::is_reachable_from_outside(function) {
+        foreign::mark(function);
+        if pushed.is_some() || !checks.clusters.is_empty() || !checks.masked.is_empty() {
+            foreign::greet_callback(emitter, function, pushed);
+        }
     }
+    calls.iter().for_each(|&call: &Value| foreign::guard_indirect(emitter, call));
     // Last, because it erases the loads that it replaces.
     atomics.into_iter().for_each(|atomic: Value| atomics::emit(emitter, atomic));
 }

@@ -3,6 +3,7 @@
 mod atomics;
 mod checks;
 mod emitter;
+mod foreign;
 mod frames;
 mod function;
 mod globals;
@@ -26,5 +27,6 @@ pub fn instrument(module: &Module, source: Source) {
         }
     }
     wrappers::redirect(module, &program, &functions);
+    foreign::bind_calls(&emitter, &program, &functions);
     globals::register(&emitter, &variables);
 }

@@ -87,6 +87,7 @@ table! {
         LLVMLinkModules2(Raw, Raw) -> Bool;
         LLVMVerifyModule(Raw, c_int, *mut Message) -> Bool;
         LLVMGetTarget(Raw) -> Text;
+        LLVMAppendModuleInlineAsm(Raw, Text, usize);
         LLVMGetModuleFlag(Raw, Text, usize) -> Raw;
         LLVMGetModuleDataLayout(Raw) -> Raw;
         LLVMGetFirstFunction(Raw) -> Raw;
@@ -166,6 +167,9 @@ table! {
         LLVMIsDeclaration(Raw) -> Bool;
         LLVMGetLinkage(Raw) -> c_int;
         LLVMSetLinkage(Raw, c_int);
+        LLVMSetVisibility(Raw, c_int);
+        LLVMAddTargetDependentFunctionAttr(Raw, Text, Text);
+        LLVMGetInstructionCallConv(Raw) -> c_uint;
         LLVMGetVisibility(Raw) -> c_int;
         LLVMGetSection(Raw) -> Text;
         LLVMSetSection(Raw, Text);
@@ -253,6 +257,7 @@ table! {
         LLVMBuildRetVoid(Raw) -> Raw;
     }
     optional {
+        LLVMPositionBuilderBeforeInstrAndDbgRecords(Raw, Raw) -> ();
         LLVMGetFirstDbgRecord(Raw) -> Raw;
         LLVMGetNextDbgRecord(Raw) -> Raw;
         LLVMDbgRecordGetKind(Raw) -> c_int;

@@ -49,6 +49,16 @@ impl<'c> Builder<'c> {
         self.locate(self.location.get());
     }
 
+    /// As [`Builder::before`], and before the instruction's debug records too, as a phi must be.
+    pub fn before_records(&self, instruction: Value) {
+        self.before(instruction);
+        if let Some(position) = self.context.api.LLVMPositionBuilderBeforeInstrAndDbgRecords {
+            // SAFETY: the builder and the instruction are live.
+            unsafe { position(self.raw, instruction.raw) };
+            self.locate(self.location.get());
+        }
+    }
+
     pub fn at_end(&self, block: Block) {
         ffi!(self.context.api, LLVMPositionBuilderAtEnd(self.raw, block.raw));
     }

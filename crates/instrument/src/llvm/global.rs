@@ -1,6 +1,6 @@
 //! Functions and global variables, and the attributes of functions and calls.
 
-use std::ffi::c_uint;
+use std::ffi::{CString, c_uint};
 
 use super::api::{NO_NAME, Raw, c_string, chain, copy_text};
 use super::{Attribute, Block, Context, Type, Value, ValueKind};
@@ -183,6 +183,16 @@ impl<'c> Value<'c> {
             }
             _ => ffi!(api, LLVMAddCallSiteAttribute(self.raw, WHOLE_FUNCTION, raw)),
         }
+    }
+
+    /// Sets one of a function's attributes that have text for a name.
+    pub fn set_text_attribute(self, name: &str, value: &str) {
+        debug_assert_eq!(self.kind(), ValueKind::Function);
+        let (name, value): (CString, CString) = (c_string(name), c_string(value));
+        ffi!(
+            self.context.api,
+            LLVMAddTargetDependentFunctionAttr(self.raw, name.as_ptr(), value.as_ptr())
+        );
     }
 
     pub fn remove_attribute(self, name: &str) {

@@ -231,6 +231,16 @@ impl<'c> Value<'c> {
         self.context.value(ffi!(self.context.api, LLVMGetCalledValue(self.raw)))
     }
 
+    pub fn set_callee(self, callee: Value) {
+        debug_assert!(self.is_call());
+        self.set_operand(self.operand_count() - 1, callee);
+    }
+
+    pub fn has_c_convention(self) -> bool {
+        debug_assert!(self.is_call());
+        ffi!(self.context.api, LLVMGetInstructionCallConv(self.raw)) == 0
+    }
+
     /// The name of the function that this calls directly; empty for any other value.
     pub fn callee_name(self) -> &'c str {
         match self.is_call().then(|| self.callee()) {

@@ -111,6 +111,22 @@ impl<'c> Module<'c> {
         variable
     }
 
+    /// Declares a variable that this module's own assembly defines.
+    pub fn declare_hidden(&self, name: &str, ty: Type) -> Value<'c> {
+        const HIDDEN: c_int = 1;
+        let api = self.context.api;
+        let raw: Raw = ffi!(api, LLVMAddGlobal(self.raw, ty.raw, c_string(name).as_ptr()));
+        ffi!(api, LLVMSetVisibility(raw, HIDDEN));
+        self.context.value(raw)
+    }
+
+    pub fn append_assembly(&self, text: &str) {
+        ffi!(
+            self.context.api,
+            LLVMAppendModuleInlineAsm(self.raw, text.as_ptr().cast(), text.len())
+        );
+    }
+
     /// Declares an intrinsic. `overloads` is ignored if this LLVM has only one form of it.
     pub fn intrinsic(&self, name: &str, overloads: &[Type]) -> Value<'c> {
         let api = self.context.api;

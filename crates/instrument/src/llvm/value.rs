@@ -11,6 +11,8 @@ use super::{Context, Type};
 pub enum ValueKind {
     Argument,
     Function,
+    /// An alias or an ifunc.
+    Alias,
     Variable,
     Expression,
     Integer,
@@ -49,6 +51,7 @@ impl<'c> Value<'c> {
         match ffi!(self.context.api, LLVMGetValueKind(self.raw)) {
             0 => ValueKind::Argument,
             5 => ValueKind::Function,
+            6 | 7 => ValueKind::Alias,
             8 => ValueKind::Variable,
             10 => ValueKind::Expression,
             18 => ValueKind::Integer,

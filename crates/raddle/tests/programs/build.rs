@@ -9,6 +9,7 @@ use std::time::Duration;
 
 use serde_json::Value;
 
+use crate::expectation::Linking;
 use crate::process::{Output, run_tool};
 
 /// The folder of the Cargo package whose binaries are the Rust programs.
@@ -77,6 +78,19 @@ impl Builder {
             package.get_or_init(|| self.cargo(build)).as_ref()?;
         (name.file_stem().and_then(|stem| executables.get(stem.to_str()?)).cloned())
             .ok_or_else(|| format!("Cargo built no executable for {}", name.display()))
+    }
+
+    /// Builds the program's `PREBUILT` part with the system's compiler. Returns the file to link.
+    pub fn prebuild(&self, name: &Path, build: Build, linking: Linking) -> Result<String, String> {
+        let flat: String = name.to_string_lossy().replace(['/', '.'], "-");
+        let (flag, extension): (&str, &str) =
+            if linking == Linking::Shared { ("-shared", "so") } else { ("-c", "o") };
+        let part: PathBuf = self.scratch.join(format!("lib{flat}-{}.{extension}", build.name()));
+        let mut command: Command =
+            Command::new(if name.extension() == Some(OsStr::new("c")) { "gcc" } else { "g++" });
+        command.args(["-O2", "-fPIC", "-pthread", "-DPREBUILT", flag, "-I"]).arg(&self.root);
+        run_tool(command.arg(self.root.join(name)).arg("-o").arg(&part), COMPILE_LIMIT)?;
+        Ok(part.to_string_lossy().into_owned())
     }
 
     fn compile(&self, name: &Path, build: Build, flags: &[String]) -> Result<PathBuf, String> {

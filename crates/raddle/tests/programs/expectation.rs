@@ -28,6 +28,15 @@ pub enum Unchecked {
     Never,
     Allowed,
     Required,
+    /// Even with no filter.
+    Always,
+}
+
+/// How a program links the part of itself that is built without Raddle.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Linking {
+    Shared,
+    Static,
 }
 
 #[derive(Clone, Default)]
@@ -45,6 +54,7 @@ pub struct Expectation {
     pub stdout: String,
     pub status: Option<i32>,
     pub flags: Vec<String>,
+    pub prebuilt: Option<Linking>,
     pub options: String,
     pub cpu_suffices: bool,
 }
@@ -102,16 +112,19 @@ impl Expectation {
             ("filter", "may-hide") => self.filter = Filter::MayHide,
             ("unchecked", "allowed") => self.unchecked = Unchecked::Allowed,
             ("unchecked", "required") => self.unchecked = Unchecked::Required,
+            ("unchecked", "always") => self.unchecked = Unchecked::Always,
             ("stack", _) => self.stacks.push(marks.list(value)?),
             ("stderr", _) => self.stderr.push(marks.expand(value)?),
             ("stderr-lacks", _) => self.stderr_lacks.push(marks.expand(value)?),
             ("stdout", _) => self.stdout.extend([value, "\n"]),
             ("status", _) => self.status = Some(value.parse().map_err(|_| bad())?),
             ("flags", _) => self.flags.extend(value.split_whitespace().map(String::from)),
+            ("prebuilt", "shared") => self.prebuilt = Some(Linking::Shared),
+            ("prebuilt", "static") => self.prebuilt = Some(Linking::Static),
             ("options", _) => self.options.extend([" ", value]),
             ("needs-cpu", "avx2") => self.cpu_suffices &= is_x86_feature_detected!("avx2"),
             ("needs-cpu", "avx512f") => self.cpu_suffices &= is_x86_feature_detected!("avx512f"),
-            ("filter" | "unchecked" | "needs-cpu", _) => return Err(bad()),
+            ("filter" | "unchecked" | "needs-cpu" | "prebuilt", _) => return Err(bad()),
             _ => return Err(format!("unknown directive `{name}`")),
         }
         Ok(())

@@ -62,6 +62,7 @@ fn judge_exit_line(
     seen: &Transcript,
 ) -> Result<(), String> {
     let unchecked: Unchecked = match (run, expected.filter) {
+        _ if expected.unchecked == Unchecked::Always => Unchecked::Required,
         (Run::Exact, _) => Unchecked::Never,
         _ if hidden => Unchecked::Required,
         (_, Filter::Reports) => expected.unchecked,

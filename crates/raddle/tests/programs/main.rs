@@ -74,7 +74,11 @@ fn trials_of(root: &Path, name: &Path, builder: &Arc<Builder>) -> Vec<Trial> {
             (name.to_owned(), expectation.clone(), Arc::clone(builder));
         let ignored: bool = !expectation.cpu_suffices;
         Trial::test(format!("{}::{}", name.display(), build.name()), move || {
-            let program: PathBuf = builder.build(&name, build, &expectation.flags)?;
+            let mut flags: Vec<String> = expectation.flags.clone();
+            flags.extend(
+                expectation.prebuilt.map(|it| builder.prebuild(&name, build, it)).transpose()?,
+            );
+            let program: PathBuf = builder.build(&name, build, &flags)?;
             Ok(check(&program, &expectation)?)
         })
         .with_ignored_flag(ignored)

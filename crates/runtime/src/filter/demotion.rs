@@ -102,6 +102,16 @@ pub fn refute(thread: &mut Thread, context: &Context) {
     }
 }
 
+/// Ends an object's permits, and its chance of being owned whole, with no contact to count.
+pub fn distrust(thread: &mut Thread, id: ObjectId) {
+    let object: &Object = id.object();
+    let _held: RawGuard<'_> = object.lock();
+    if matches!(object.state(), State::Owned | State::Trial) {
+        object.has_residue.set(object.state() == State::Owned);
+        demote(thread, id);
+    }
+}
+
 /// Counts an access that is unordered with what `whole` saw while it was owned.
 #[inline(always)]
 pub fn check_residue(thread: &mut Thread, whole: ObjectId, kind: Kind) {

@@ -189,12 +189,6 @@ pub fn cut_region(span: Span) -> Option<(ObjectId, bool)> {
     Some((id, is_left))
 }
 
-/// Asks for huge pages under the entries of `span`.
-pub fn expect_dense(span: Span) {
-    let ids: &[AtomicU32] = entries(span);
-    system::prefer_huge_pages(Span::at(ids.as_ptr() as usize, size_of_val(ids)));
-}
-
 /// Makes whole pages unknown again.
 pub fn erase(span: Span) {
     let ids: &[AtomicU32] = entries(span);

@@ -1,5 +1,6 @@
 //! What a run could not check, and the line that says so at exit.
 
+use crate::platform::modules::MODULES;
 use crate::support::list::List;
 use crate::support::message;
 use core::sync::atomic::{AtomicU64, Ordering};
@@ -14,10 +15,12 @@ pub enum Cause {
     UnseenThread,
     /// A signal handler ran while its thread was inside the runtime.
     Reentry,
+    /// Foreign code was assumed to order one thread after another.
+    Foreign,
 }
 
-const CAUSES: [Cause; 4] =
-    [Cause::Contact, Cause::ForgottenThread, Cause::UnseenThread, Cause::Reentry];
+const CAUSES: [Cause; 5] =
+    [Cause::Contact, Cause::ForgottenThread, Cause::UnseenThread, Cause::Reentry, Cause::Foreign];
 
 static COUNTS: [AtomicU64; CAUSES.len()] = [const { AtomicU64::new(0) }; CAUSES.len()];
 
@@ -47,17 +50,31 @@ fn describe(cause: Cause, has_profile: bool) -> (&'static str, &'static str) {
         }
         Cause::UnseenThread => ("start@ of a thread of libc's own", "use pthread_create"),
         Cause::Reentry => ("operation@ in a signal handler", "install it with sigaction"),
+        Cause::Foreign => ("ordering@ assumed of prebuilt code", "build that with Raddle too"),
     }
 }
 
-pub fn announce(has_profile: bool) {
+fn name_foreign_modules(line: &mut List<u8>) {
+    let mut separator: &str = ": ";
+    for (_, path) in MODULES.lock().iter().filter(|(module, _)| module.was_called) {
+        let name: &[u8] = path.rsplit(|&byte| byte == b'/').next().unwrap_or_default();
+        write!(line, "{separator}{}", name.escape_ascii());
+        separator = ", ";
+    }
+}
+
+pub fn announce(may_lock: bool, has_profile: bool) {
     let mut line: List<u8> = List::new();
     for cause in CAUSES.into_iter().filter(|&cause| total(cause) != 0) {
         let (what, remedy): (&str, &str) = describe(cause, has_profile);
         let (head, tail): (&str, &str) = what.split_once('@').unwrap_or((what, ""));
         let plural: &str = if total(cause) == 1 { "" } else { "s" };
         let separator: &str = if line.is_empty() { "" } else { "; " };
-        write!(line, "{separator}{} {head}{plural}{tail} went unchecked ({remedy})", total(cause));
+        write!(line, "{separator}{} {head}{plural}{tail} went unchecked ({remedy}", total(cause));
+        if matches!(cause, Cause::Foreign) && may_lock {
+            name_foreign_modules(&mut line);
+        }
+        line.push(b')');
     }
     if !line.is_empty() {
         message::say(format_args!("{}", core::str::from_utf8(&line).unwrap_or_default()));

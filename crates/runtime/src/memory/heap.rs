@@ -19,9 +19,7 @@ use crate::thread::Thread;
 
 const LARGEST_SLOT: SizeClass = SizeClass::of(128 << 10);
 const SLOT_CLASSES: usize = LARGEST_SLOT.0 as usize + 1;
-const ARENA: usize = large::UNDER_HUGE_MAP_PAGE;
-/// Too small for huge pages, which a small program should not pay for.
-const FIRST_ARENA: usize = 1 << 20;
+const ARENA: usize = 8 << 20;
 const LARGEST_IN_RUN: usize = 1024;
 const CACHE_LINE: usize = 64;
 /// This many records fill whole cache lines.
@@ -102,8 +100,7 @@ fn carve(thread: &mut Thread, class: SizeClass) -> Option<ObjectId> {
     let bytes: usize = count * class.size();
     let mut uncarved: Guard<'_, Span> = UNCARVED.lock();
     if uncarved.len() < bytes + class.align().max(RUN) {
-        let size: usize = if *uncarved == Span::EMPTY { FIRST_ARENA } else { ARENA };
-        *uncarved = large::map_pages(thread, size, RUN)?;
+        *uncarved = large::map_pages(thread, ARENA, RUN)?;
     }
     // Runs come from the bottom and other slots from the top, so neither wastes room on alignment.
     let start: usize = if is_run {

@@ -6,7 +6,7 @@ use crate::access::Span;
 use crate::clock::Epoch;
 use crate::filter::map;
 use crate::filter::object::{Class, ObjectId};
-use crate::platform::system::{self, HUGE_PAGE, PAGE};
+use crate::platform::system::{self, PAGE};
 use crate::stack::depot::Node;
 use crate::support::list::List;
 use crate::support::spin::{Guard, Spin};
@@ -15,10 +15,6 @@ use crate::thread::Thread;
 const KEPT_BYTES: usize = 48 << 20;
 /// What may stay when the heap has to grow, so that keeping blocks hardly raises the peak.
 const KEPT_BYTES_WHEN_GROWING: usize = 4 << 20;
-
-const LARGEST_DENSE: usize = 512 << 20;
-/// The memory that one huge page of the object map describes.
-pub const UNDER_HUGE_MAP_PAGE: usize = HUGE_PAGE * 4;
 
 /// Oldest first.
 static KEPT: Spin<List<(ObjectId, SizeClass)>> = Spin::new(List::new());
@@ -42,21 +38,10 @@ pub fn take(thread: &mut Thread, class: SizeClass, align: usize) -> Option<(Obje
     Some((id, true))
 }
 
-/// Maps memory for the heap. Checking doubles the pages that a program touches, and huge pages make
-/// up for that, except in a block so large that it is probably sparse.
+/// Maps memory for the heap.
 pub fn map_pages(thread: &mut Thread, size: usize, align: usize) -> Option<Span> {
-    let is_dense: bool = (HUGE_PAGE..=LARGEST_DENSE).contains(&size);
-    let wanted: usize = match size {
-        _ if !is_dense => PAGE,
-        ..UNDER_HUGE_MAP_PAGE => HUGE_PAGE,
-        _ => UNDER_HUGE_MAP_PAGE,
-    };
-    let span: Span = system::map_aligned(size, align.max(wanted))?;
+    let span: Span = system::map_aligned(size, align.max(PAGE))?;
     regions::forget(thread, span);
-    if is_dense {
-        system::prefer_huge_pages(span);
-        map::expect_dense(span);
-    }
     Some(span)
 }
 

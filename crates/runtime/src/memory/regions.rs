@@ -5,7 +5,7 @@
 use crate::access::Span;
 use crate::filter::context::ContextId;
 use crate::filter::object::{Class, Object, ObjectId, State};
-use crate::filter::{life, map};
+use crate::filter::{demotion, life, map};
 use crate::platform::system::PAGE;
 use crate::races;
 use crate::stack::depot::{Label, Node};
@@ -57,6 +57,18 @@ pub fn add_mapping(thread: &mut Thread, span: Span, site: Node, is_access: bool)
         life::appear(thread, id, Class::Mapping, span, site);
     }
     map::add_region(span, id);
+}
+
+/// A mapping has grown by the pages of `tail`. Code that checked its old part may go on into the new, so
+/// no permit for the old part may stand, and it is split.
+pub fn extend(thread: &mut Thread, tail: Span) {
+    let old: ObjectId = map::id_at(tail.start - 1).whole();
+    if old.object().is(Class::Mapping) {
+        demotion::distrust(thread, old);
+        add_mapping(thread, tail, old.object().origin(), false);
+    } else {
+        forget(thread, tail);
+    }
 }
 
 /// A library was unloaded. Another thread may have been given some of its pages already.

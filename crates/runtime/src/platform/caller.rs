@@ -3,6 +3,7 @@
 use super::modules::{self, Code};
 use super::system::PAGE;
 use crate::stack::depot::Node;
+use crate::support::plain::Plain;
 use crate::thread::Thread;
 
 /// How many words of the C++ runtime's frames are searched for the call into it.
@@ -42,9 +43,10 @@ impl Caller {
 
     #[inline(always)]
     fn own_pc(self, thread: &Thread) -> (usize, bool) {
+        let is_seen: bool = !thread.segment().header.in_foreign_code.get();
         match modules::code_at(self.pc()) {
-            Code::CxxRuntime => (self.call_into_library(thread), true),
-            code => (self.pc(), code == Code::Instrumented),
+            Code::CxxRuntime => (self.call_into_library(thread), is_seen),
+            code => (self.pc(), is_seen && code == Code::Instrumented),
         }
     }
 

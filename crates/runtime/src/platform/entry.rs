@@ -6,12 +6,13 @@ use crate::access::{Access, Kind, Span};
 use crate::filter::{self, map, quick};
 use crate::memory::{locals, regions, runs};
 use crate::races::atomic::{self, Operation};
-use crate::races::variable::{Locked, Variables};
+use crate::races::variable::{Lane, Locked, Variables};
+use crate::races::{outside, sync};
 use crate::thread::{Inside, briefly, enter};
 use core::sync::atomic::{AtomicU8, AtomicU16, AtomicU32, AtomicU64, Ordering};
 use raddle_abi::entry::Grant;
 
-export!("__raddle_": register_globals, atomic_load, atomic_begin, atomic_end, fence);
+export!("__raddle_": register_globals, atomic_load, atomic_begin, atomic_end, fence, assembly_release, assembly_acquire);
 
 #[inline(always)]
 fn access(address: usize, size: usize, kind: Kind, pc: usize) -> Grant {
@@ -138,8 +139,12 @@ extern "C" fn atomic_begin(address: usize) -> Option<&'static Variables> {
     prefetch_to_write(address);
     runs::prefetch_record(address);
     touch(address);
-    let thread: Inside = enter()?;
+    let mut thread: Inside = enter()?;
     thread.hints.fetch_to_write(address);
+    // Whoever is outside takes no lock, so this cannot wait until the operation's ordering is known.
+    if outside::may_share(address) {
+        outside::release(&mut thread);
+    }
     let token: &Variables = Locked::new(address).suspend();
     thread.suspend();
     Some(token)
@@ -167,5 +172,17 @@ extern "C" fn atomic_end(
 extern "C" fn fence(operation: Operation) {
     if let Some(mut thread) = enter() {
         atomic::fence(&mut thread, operation);
+    }
+}
+
+extern "C" fn assembly_release(address: usize) {
+    if let Some(mut thread) = enter() {
+        sync::release(&mut thread, address, Lane::Main);
+    }
+}
+
+extern "C" fn assembly_acquire(address: usize) {
+    if let Some(mut thread) = enter() {
+        sync::acquire(&mut thread, address, Lane::Main);
     }
 }

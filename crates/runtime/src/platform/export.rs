@@ -23,12 +23,40 @@ macro_rules! assemble {
             ".p2align 4",
             concat!($name, ":"),
             ".cfi_startproc",
+            // `raddle_abi::layout::FUNCTION_MARK`: the runtime is not foreign.
+            ".byte 0x0f, 0x1f, 0x40, 0x08",
             $($line,)+
             ".cfi_endproc",
             concat!(".size ", $name, ", . - ", $name),
             ".popsection",
             $($operands)*
         );
+    };
+}
+
+/// Calls `{target}` after `$setup`, and leaves its result in `r11`. Keeps every register that can hold an
+/// argument or a result, whole vectors included. `{vectors}` says whether `xsave` may be used.
+macro_rules! keeping_arguments {
+    ($setup:literal) => {
+        concat!(
+            "push rbp\n .cfi_adjust_cfa_offset 8\n .cfi_rel_offset rbp, 0\n mov rbp, rsp\n .cfi_def_cfa_register rbp
+            .irp register, rax, rcx, rdx, rsi, rdi, r8, r9\n push \\register\n .endr
+            sub rsp, 2688\n and rsp, -64
+            cmp byte ptr [rip + {vectors}], 0\n je 2f
+            xor edx, edx
+            .irp offset, 512, 520, 528, 536, 544, 552, 560, 568\n mov [rsp + \\offset], rdx\n .endr
+            mov eax, 0x46\n xsave [rsp]\n jmp 3f
+            2: fxsave [rsp]
+            3:\n",
+            $setup,
+            "\n call {target}\n mov r11, rax
+            cmp byte ptr [rip + {vectors}], 0\n je 4f
+            xor edx, edx\n mov eax, 0x46\n xrstor [rsp]\n jmp 5f
+            4: fxrstor [rsp]
+            5: lea rsp, [rbp - 56]
+            .irp register, r9, r8, rdi, rsi, rdx, rcx, rax\n pop \\register\n .endr
+            pop rbp\n .cfi_def_cfa rsp, 8\n .cfi_restore rbp\n",
+        )
     };
 }
 
@@ -46,9 +74,10 @@ macro_rules! export {
 /// Calls the definition that an interceptor hides, with the program's own arguments.
 macro_rules! real {
     ($name:ident $(@ $version:literal)? ($($argument:expr),*) -> $result:ty) => {{
-        static NEXT: $crate::platform::export::Next = $crate::platform::export::Next::new();
-        let version: Option<&core::ffi::CStr> = None $(.or(Some($version)))?;
-        let address: usize = NEXT.get(concat!(stringify!($name), "\0"), version);
+        #[unsafe(link_section = "raddle_next")]
+        static NEXT: $crate::platform::export::Next =
+            $crate::platform::export::Next::new(concat!(stringify!($name), "\0"), &[$($version)?]);
+        let address: usize = NEXT.get();
         real!(@through address, $result, $($argument),*)
     }};
     (@through $address:ident, $result:ty, $($argument:expr),*) => {
@@ -68,38 +97,67 @@ unsafe extern "C" {
     fn dlvsym(handle: isize, name: *const c_char, version: *const c_char) -> *mut c_void;
 }
 
-/// The next definition of a symbol, looked up at first use.
-pub struct Next(AtomicUsize);
+/// The next definition of a symbol.
+#[repr(C)]
+pub struct Next {
+    address: AtomicUsize,
+    /// It ends with a zero.
+    name: &'static str,
+    /// One version, or none.
+    version: &'static [&'static CStr],
+}
 
 impl Next {
-    pub const fn new() -> Self {
-        Next(AtomicUsize::new(0))
+    pub const fn new(name: &'static str, version: &'static [&'static CStr]) -> Self {
+        Next { address: AtomicUsize::new(0), name, version }
     }
 
-    /// `name` ends with a zero. The caller must not be inside the runtime, since `dlsym` allocates.
+    /// Looks every symbol up now. Later, `dlsym` could wait for a thread that is loading a library and
+    /// waits for this one, and it would reset the program's `dlerror`.
+    pub fn look_up_all() {
+        unsafe extern "C" {
+            static __start_raddle_next: usize;
+            static __stop_raddle_next: usize;
+            safe fn dlerror() -> *const c_char;
+        }
+        let (start, stop): (*const Next, *const Next) =
+            ((&raw const __start_raddle_next).cast(), (&raw const __stop_raddle_next).cast());
+        // SAFETY: the section holds only these, with no padding between them.
+        let all: &[Next] =
+            unsafe { core::slice::from_raw_parts(start, stop.offset_from_unsigned(start)) };
+        all.iter().for_each(|next| _ = next.look_up());
+        dlerror();
+    }
+
+    /// The caller must not be inside the runtime, since `dlsym` allocates.
     #[inline(always)]
-    pub fn get(&self, name: &str, version: Option<&CStr>) -> usize {
-        match self.0.load(Ordering::SeqCst) {
-            0 => self.look_up(name, version),
+    pub fn get(&self) -> usize {
+        match self.address.load(Ordering::SeqCst) {
+            0 => self.look_up_or_stop(),
             address => address,
         }
     }
 
-    #[cold]
-    fn look_up(&self, name: &str, version: Option<&CStr>) -> usize {
+    fn look_up(&self) -> usize {
         const RTLD_NEXT: isize = -1;
         // SAFETY: both strings end with a zero.
         let address: usize = unsafe {
-            match version {
-                Some(version) => dlvsym(RTLD_NEXT, name.as_ptr().cast(), version.as_ptr()),
-                None => dlsym(RTLD_NEXT, name.as_ptr().cast()),
+            match self.version.first() {
+                Some(version) => dlvsym(RTLD_NEXT, self.name.as_ptr().cast(), version.as_ptr()),
+                None => dlsym(RTLD_NEXT, self.name.as_ptr().cast()),
             }
         } as usize;
+        self.address.store(address, Ordering::SeqCst);
+        address
+    }
+
+    #[cold]
+    fn look_up_or_stop(&self) -> usize {
+        let address: usize = self.look_up();
         if address == 0 {
-            let name: &str = name.trim_end_matches('\0');
+            let name: &str = self.name.trim_end_matches('\0');
             crate::support::message::fatal(format_args!("this C library has no `{name}`"));
         }
-        self.0.store(address, Ordering::SeqCst);
         address
     }
 }

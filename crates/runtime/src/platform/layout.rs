@@ -4,7 +4,6 @@
 //! the pages that are written cost memory.
 
 use super::system;
-use crate::access::Span;
 use raddle_abi::layout as abi;
 
 #[derive(Clone, Copy)]
@@ -27,7 +26,8 @@ pub const OBJECT_MAP: Area =
 pub const PAGES: Area = OBJECT_MAP.then(256 * GIB);
 pub const RUNS: Area = PAGES.then(64 * GIB);
 pub const STRETCHES: Area = RUNS.then(8 * MIB);
-pub const NODE_BUCKETS: Area = STRETCHES.then(2 * MIB);
+pub const RETURNS: Area = STRETCHES.then(2 * MIB);
+pub const NODE_BUCKETS: Area = RETURNS.then(2 * MIB);
 pub const NODES: Area = NODE_BUCKETS.then(24 * GIB);
 pub const CONTEXTS: Area = NODES.then(16 * GIB);
 pub const OBJECTS: Area = CONTEXTS.then(48 * GIB);
@@ -40,10 +40,5 @@ pub const ALL: Area =
     Area { start: OBJECT_MAP.start, bytes: SEGMENTS.start + SEGMENTS.bytes - OBJECT_MAP.start };
 
 pub fn reserve() -> Result<(), system::Errno> {
-    system::reserve(ALL.start, ALL.bytes)?;
-    // These fill from the start and are read at random. A small program stays below the first huge page.
-    for area in [OBJECTS, VARIABLES, POOL, CELLS] {
-        system::prefer_huge_pages(Span::at(area.start + 1, area.bytes - 1));
-    }
-    Ok(())
+    system::reserve(ALL.start, ALL.bytes)
 }

@@ -6,6 +6,7 @@ mod export;
 mod caller;
 mod entry;
 pub mod file;
+mod foreign;
 mod intercept;
 pub mod layout;
 mod machine;

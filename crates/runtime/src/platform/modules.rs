@@ -97,6 +97,12 @@ impl Loaded {
         if [&b"libstdc++."[..], b"libc++.", b"libc++abi."].iter().any(|it| file.starts_with(it)) {
             return Code::CxxRuntime;
         }
+        const UNDERSTOOD: &str =
+            "libc. libm. libmvec. ld-linux linux-vdso libpthread. libdl. librt.
+            libutil. libatomic. libgcc_s. libunwind.";
+        if UNDERSTOOD.split_ascii_whitespace().any(|it| file.starts_with(it.as_bytes())) {
+            return Code::Understood;
+        }
         let table: Option<(usize, usize)> =
             self.dynamic_value(STRINGS).zip(self.dynamic_value(STRINGS_SIZE));
         // glibc has relocated the table's address, unless the dynamic section is read-only.
@@ -121,6 +127,8 @@ pub enum Code {
     Foreign,
     Instrumented,
     CxxRuntime,
+    /// Not instrumented, but all its synchronisation is intercepted or private.
+    Understood,
 }
 
 /// Code that is not foreign, for lock-free look-ups. The executable is first.
@@ -156,6 +164,7 @@ pub fn code_at(pc: usize) -> Code {
     match texts().iter().find(|text| text.contains(pc)).map(|text| text.code.get()) {
         None => Code::Foreign,
         Some(code) if code == Code::CxxRuntime as u8 => Code::CxxRuntime,
+        Some(code) if code == Code::Understood as u8 => Code::Understood,
         Some(_) => Code::Instrumented,
     }
 }
@@ -180,6 +189,8 @@ pub struct Module {
     path: Span,
     /// The last scan that saw it, or zero once it is unloaded. It then stays for old stacks' sake.
     seen_in: u64,
+    /// Whether instrumented code has called foreign code in it.
+    pub was_called: bool,
 }
 
 pub struct Modules {
@@ -206,6 +217,25 @@ pub static MODULES: Spin<Modules> = Spin::new(Modules { list: List::new(), paths
 static CHANGES: AtomicU64 = AtomicU64::new(0);
 static PROGRAM: [AtomicUsize; 2] = [const { AtomicUsize::new(0) }; 2];
 static IDENTITY: AtomicU64 = AtomicU64::new(0);
+
+/// Callees that were noted, so that a call seldom takes the lock.
+static NOTED_CALLEES: [AtomicUsize; 251] = [const { AtomicUsize::new(0) }; 251];
+
+/// The caller must not be inside the runtime.
+pub fn note_foreign_call(callee: usize) {
+    let noted: &AtomicUsize = &NOTED_CALLEES[callee % NOTED_CALLEES.len()];
+    if noted.get() != callee {
+        noted.set(callee);
+        // Nothing announces a foreign library that `dlopen` loaded.
+        refresh();
+        let Some(_inside) = thread::enter() else { return };
+        let mut modules: Guard<'_, Modules> = MODULES.lock();
+        modules
+            .list
+            .iter_mut()
+            .for_each(|module| module.was_called |= module.span.contains(callee));
+    }
+}
 
 /// Differs between builds of the executable.
 pub fn program_identity() -> u64 {
@@ -275,7 +305,7 @@ fn add(thread: &mut Thread, modules: &mut Modules, loaded: &Loaded, seen_in: u64
     while let Some(index) = modules.list.iter().position(|old| old.span.overlaps(span)) {
         modules.list.remove(index);
     }
-    modules.list.push(Module { bias: loaded.bias, span, path, seen_in });
+    modules.list.push(Module { bias: loaded.bias, span, path, seen_in, was_called: false });
     if is_program {
         PROGRAM[0].set(span.start);
         PROGRAM[1].set(span.end);

@@ -17,7 +17,10 @@ const STACK_BYTES: usize = 64 << 10;
 // libc passes the job on without looking at it.
 #[allow(improper_ctypes)]
 unsafe extern "C" {
+    // A C program may use the plain names for things of its own.
+    #[link_name = "__environ"]
     static environ: *const *const c_char;
+    #[link_name = "__clone"]
     fn clone(
         run: extern "C" fn(&Job<'_>) -> i32,
         stack_top: usize,

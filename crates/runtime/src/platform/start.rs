@@ -1,8 +1,9 @@
 //! Setting the runtime up, before any constructor runs or when `malloc` is first called.
 
+use super::export::Next;
 use super::file::Path;
 use super::system::{self, Call, Errno, PAGE};
-use super::{intercept, layout, modules, register};
+use super::{foreign, intercept, layout, modules, register};
 use crate::access::Span;
 use crate::filter::map;
 use crate::filter::object::ObjectId;
@@ -65,6 +66,8 @@ extern "C" fn start(_count: i32, _arguments: usize, environment: *const *const c
     }
     run::begin();
     drop(thread);
+    Next::look_up_all();
+    foreign::set_up();
     intercept::threads::set_up();
     intercept::process::set_up();
 }

@@ -4,7 +4,7 @@
 //! all, or the word's history covers the access already. They are the assembly twins of
 //! `Permits::held` and `Cell::covers`, and leave all else to `entry`.
 
-use super::{entry, layout};
+use super::{entry, foreign, layout};
 use crate::access::{Kind, Stamp};
 use crate::filter::object::{Object, STATE_OFFSET, State};
 use crate::memory::runs::{RUN, SCALE_SHIFT};
@@ -247,3 +247,5 @@ assemble!(symbol!("__raddle_lease_read"); call_saving!("", "rcx"), "ret"; target
 assemble!(symbol!("__raddle_lease_write"); call_saving!("", "rcx"), "ret"; target = sym entry::lease_write);
 assemble!(symbol!("__raddle_local"); call_saving_all!(), "ret"; target = sym entry::local);
 assemble!(symbol!("__raddle_leave"); call_saving_all!(), "ret"; target = sym entry::leave);
+assemble!(symbol!("__raddle_indirect"); call_saving!("", "rsi"), "ret"; target = sym foreign::indirect);
+assemble!(symbol!("__raddle_callback"); call_saving_all!(), "ret"; target = sym foreign::callback);

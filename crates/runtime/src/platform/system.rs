@@ -6,7 +6,6 @@ use core::arch::asm;
 pub use super::file::Fd;
 
 pub const PAGE: usize = 4096;
-pub const HUGE_PAGE: usize = 2 << 20;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Errno(pub i32);
@@ -137,16 +136,6 @@ pub fn map_aligned(bytes: usize, align: usize) -> Option<Span> {
         }
     }
     Some(span)
-}
-
-/// Asks for huge pages where they fit in `span`. The system may say no.
-pub fn prefer_huge_pages(span: Span) {
-    const HUGE_PAGES: usize = 14;
-    let pages: Span = span.round_in(HUGE_PAGE);
-    if !pages.is_empty() {
-        // SAFETY: the advice does not change contents.
-        let _ = unsafe { call(Call::Madvise, [pages.start, pages.len(), HUGE_PAGES]) };
-    }
 }
 
 /// # Safety

@@ -4,8 +4,8 @@
 //! release sequence and a read-modify-write continues the old one. Sequential consistency adds no
 //! happens-before of its own, so it counts as acquire and release.
 
-use super::cell;
 use super::variable::{self, Lane, Locked, Variable};
+use super::{cell, outside};
 use crate::access::{Access, Kind, Span};
 use crate::clock::VectorClock;
 use crate::filter;
@@ -73,6 +73,9 @@ pub fn load<T>(
         }
         backoff.wait();
     };
+    if operation.has(bits::ACQUIRE) && outside::may_share(address) {
+        outside::acquire(thread);
+    }
     operation.check(thread, address, pc);
     value
 }
@@ -94,6 +97,9 @@ pub fn finish(
         let target: &mut VectorClock =
             if operation.has(bits::ACQUIRE) { &mut thread.clock } else { &mut thread.observed };
         target.join_shared(variable.clock());
+    }
+    if operation.has(bits::ACQUIRE) && outside::may_share(address) {
+        outside::acquire(thread);
     }
     operation.check(thread, address, pc);
     let releases: bool = operation.has(bits::RELEASE);

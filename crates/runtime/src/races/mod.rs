@@ -9,6 +9,7 @@ pub mod atomic;
 pub mod cell;
 pub mod hints;
 pub mod lodged;
+pub mod outside;
 mod sites;
 pub mod sync;
 pub mod variable;

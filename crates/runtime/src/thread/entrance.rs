@@ -148,7 +148,9 @@ pub mod fork_gate {
         let mut backoff: Backoff = Backoff::default();
         while ![0, header.address.get()].contains(&CLOSED_BY.load(Ordering::SeqCst)) {
             mark_idle(header);
-            backoff.wait();
+            while is_closed() && !backoff.has_waited_seconds() {
+                backoff.wait();
+            }
             mark_busy(header);
             // `fork` may be waiting for a lock of libc's that this thread holds.
             if backoff.has_waited_seconds() {

@@ -60,7 +60,8 @@ pub struct Thread {
 pub struct Launch {
     pub routine: usize,
     pub argument: usize,
-    pub signal_mask: u64,
+    /// `None` if its attributes gave it one.
+    pub signal_mask: Option<u64>,
     pub has_own_stack: bool,
 }
 

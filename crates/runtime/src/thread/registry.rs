@@ -126,6 +126,8 @@ pub fn create(creator: Option<&mut Thread>, created_at: Node, detached: bool) ->
     segment.header.owner.set(0);
     segment.header.busy.set(false);
     segment.header.may_start.set(false);
+    let is_foreign = |creator: &&mut Thread| creator.segment().header.in_foreign_code.get();
+    segment.header.in_foreign_code.set(creator.as_ref().is_some_and(is_foreign));
     segment.permits.reset();
     // SAFETY: the slot's last thread is gone, and the new one has not started.
     let thread: &mut Thread = unsafe { segment.thread() };

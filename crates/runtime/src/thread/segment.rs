@@ -32,13 +32,16 @@ pub struct Header {
     pub locals_floor: AtomicUsize,
     /// The current epoch with its spare bits set, twice, as the stubs compare it.
     pub full_stamp: [AtomicU64; 2],
-    pub until_sample: AtomicU32,
+    pub in_foreign_code: AtomicBool,
     /// Whether the thread is inside the runtime.
     pub busy: AtomicBool,
     /// Whether the filter is off.
     pub exact: AtomicBool,
     /// Set by its creator, once the thread's handle is known.
     pub may_start: AtomicBool,
+    pub until_sample: AtomicU32,
+    /// The foreign function that the thread is about to call through a pointer.
+    pub foreign_callee: AtomicUsize,
     /// Signals that arrived while it was, and stay blocked until it leaves.
     pub deferred_signals: AtomicU64,
     /// The segment's own address, which cannot be read from `gs` cheaply.
@@ -79,6 +82,7 @@ const _: () = {
     assert!(offset_of!(Header, stack_top) == abi::STACK_TOP);
     assert!(offset_of!(Header, locals_floor) == abi::LOCALS_FLOOR);
     assert!(offset_of!(Header, full_stamp).is_multiple_of(16));
+    assert!(offset_of!(Header, in_foreign_code) == abi::IN_FOREIGN_CODE);
     assert!(offset_of!(Segment, permits) == abi::PERMITS);
     assert!(offset_of!(Segment, calls) == CALLS && size_of::<Segment>() == BYTES);
 };
@@ -118,7 +122,7 @@ impl Segment {
     /// The path of the innermost function.
     #[inline(always)]
     pub fn path(&self) -> Path {
-        let offset: usize = self.header.stack_top.get().wrapping_sub(8) % BYTES & !7;
+        let offset: usize = (self.header.stack_top.get().wrapping_sub(8) % BYTES) & !7;
         // SAFETY: the word is aligned and within the segment, and unless the program has overwritten
         // the top it is the call stack's, or the padding before that.
         Path(unsafe { &*((core::ptr::from_ref(self) as usize + offset) as *const AtomicU64) }.get())

@@ -7,6 +7,25 @@ use crate::platform::caller::Caller;
 use crate::platform::{entry, register};
 use raddle_abi::entry::Grant;
 
+/// A function's address. A `weak` one is zero if this glibc is too old to have it.
+macro_rules! address_in_libc {
+    (weak $name:ident) => { address_in_libc!(@ concat!(".weak ", stringify!($name)), $name) };
+    ($name:ident) => { address_in_libc!(@ "", $name) };
+    (@ $directive:expr, $name:ident) => {{
+        let address: usize;
+        // SAFETY: the instruction only loads the function's address.
+        unsafe {
+            core::arch::asm!(
+                $directive,
+                concat!("mov {}, [rip + ", stringify!($name), "@GOTPCREL]"),
+                out(reg) address,
+                options(pure, nomem, nostack, preserves_flags),
+            );
+        }
+        address
+    }};
+}
+
 /// Wraps libc functions whose parameters and result are words. `before` and `after` say what each
 /// accesses, with `$caller` in scope; `after` may name the result too.
 macro_rules! wrappers {
@@ -15,15 +34,7 @@ macro_rules! wrappers {
     )+) => {$(
         export!("__raddle_libc_": $name);
         extern "C" fn $name($($parameter: usize,)* $caller: Caller) -> usize {
-            let original: usize;
-            // SAFETY: the instruction only loads the function's address.
-            unsafe {
-                core::arch::asm!(
-                    concat!("mov {}, [rip + ", stringify!($name), "@GOTPCREL]"),
-                    out(reg) original,
-                    options(pure, nomem, nostack, preserves_flags),
-                );
-            }
+            let original: usize = address_in_libc!($name);
             $($before)?
             let result: usize = real!(@through original, usize, $($parameter),*);
             $(let $result: usize = result; $after)?

@@ -11,6 +11,9 @@ use raddle_abi::layout::GRANULE;
 export!("": malloc, calloc, realloc, reallocarray, free, free as free_sized, free as free_aligned_sized,
     memalign, memalign as aligned_alloc, posix_memalign, valloc, pvalloc, malloc_usable_size);
 
+// For programs whose own `malloc` passes the call on.
+export!("__libc_": malloc, calloc, realloc, free, memalign, valloc, pvalloc);
+
 #[inline(always)]
 fn request(thread: &mut Thread, caller: Caller) -> Request {
     let (site, is_access): (Node, bool) = caller.site(thread);
@@ -90,6 +93,9 @@ extern "C" fn realloc(address: usize, size: usize, caller: Caller) -> usize {
     if size == 0 {
         free(address, caller);
         return 0;
+    }
+    if super::inside(|_| matches!(Block::at(address), Ok(None))) == Some(true) {
+        return real!(realloc(address, size) -> usize);
     }
     let work = || -> Result<Option<Allocation>, Misuse> {
         let Some(mut thread): Option<Inside> = enter() else { return Ok(None) };

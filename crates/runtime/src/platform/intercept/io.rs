@@ -1,42 +1,12 @@
 //! libc's read and write functions: the accesses that they make, and the order that they give.
-//!
-//! What is written to a pipe, socket or file happens before it is read. Channels are told apart by
-//! inode, and the two ends of a socket have different ones, so all sockets count as one. Joining two
-//! channels can hide a race but not invent one.
 
 use super::accesses::string_size;
-use super::inside;
+use super::kernel::{received, sending};
 use crate::platform::caller::Caller;
-use crate::platform::file::{Fd, Status};
-use crate::races::sync;
-use crate::races::variable::Lane;
-use core::sync::atomic::AtomicU8;
-
-const CHANNELS: usize = 1021;
-/// Only the addresses matter: each has a clock.
-static CLOCKS: [AtomicU8; CHANNELS] = [const { AtomicU8::new(0) }; CHANNELS];
-
-fn channel(fd: usize) -> Option<usize> {
-    let status: Status = Fd(fd).status().ok().filter(|it| !it.is_character_device())?;
-    let index: usize = if status.is_socket() { 0 } else { status.inode as usize % CHANNELS };
-    Some(CLOCKS[index].as_ptr() as usize)
-}
 
 /// The bytes that a call moved: none if it failed. `MSG_TRUNC` can claim more than there is room for.
 fn moved(result: usize, room: usize) -> usize {
     if (result as isize) < 0 { 0 } else { result.min(room) }
-}
-
-fn sending(fd: usize) {
-    if let Some(clock) = channel(fd) {
-        inside(|thread| sync::release(thread, clock, Lane::Main));
-    }
-}
-
-fn received(fd: usize, result: usize) {
-    if let Some(clock) = (result as isize >= 0).then(|| channel(fd)).flatten() {
-        inside(|thread| sync::acquire(thread, clock, Lane::Main));
-    }
 }
 
 fn filled(caller: Caller, fd: usize, buffer: usize, room: usize, result: usize) {

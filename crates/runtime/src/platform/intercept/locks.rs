@@ -69,6 +69,26 @@ macro_rules! unlocks {
 
 unlocks!(pthread_mutex_unlock pthread_rwlock_unlock pthread_spin_unlock mtx_unlock);
 
+export!("": flockfile, ftrylockfile, funlockfile);
+
+extern "C" fn flockfile(stream: usize, caller: Caller) {
+    real!(flockfile(stream) -> ());
+    note_locked(stream, Hold::Mutex, caller);
+}
+
+extern "C" fn ftrylockfile(stream: usize, caller: Caller) -> i32 {
+    let result: i32 = real!(ftrylockfile(stream) -> i32);
+    if result == 0 {
+        note_locked(stream, Hold::Mutex, caller);
+    }
+    result
+}
+
+extern "C" fn funlockfile(stream: usize) {
+    note_unlocking(stream);
+    real!(funlockfile(stream) -> ());
+}
+
 macro_rules! initialisers {
     ($($name:ident($($extra:ident),*))+) => {$(
         export!("": $name);

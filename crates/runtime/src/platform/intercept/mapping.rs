@@ -4,12 +4,13 @@ use super::inside;
 use crate::access::Span;
 use crate::memory::regions;
 use crate::platform::caller::Caller;
-use crate::platform::modules;
 use crate::platform::system::{self, Call, PAGE};
+use crate::platform::{layout, modules};
 use crate::stack::depot::Node;
+use crate::support::message;
 use raddle_abi::layout::ADDRESS_BITS;
 
-export!("": mmap, mmap as mmap64, munmap, mremap, dlclose);
+export!("": mmap, mmap as mmap64, munmap, mremap, shmat, dlclose);
 
 const FAILED: usize = usize::MAX;
 
@@ -22,12 +23,13 @@ fn forward<const N: usize>(number: Call, arguments: [usize; N]) -> usize {
     })
 }
 
-fn note_mapped(address: usize, len: usize, caller: Caller) -> usize {
+/// Only `is_fresh` memory counts as written by its mapping.
+pub fn note_mapped(address: usize, len: usize, is_fresh: bool, caller: Caller) -> usize {
     if address != FAILED {
         inside(|thread| {
             if !regions::is_in_heap(address) {
                 let (site, is_access): (Node, bool) = caller.stack(thread);
-                regions::add_mapping(thread, Span::at(address, len), site, is_access);
+                regions::add_mapping(thread, Span::at(address, len), site, is_access && is_fresh);
             }
         });
     }
@@ -35,7 +37,7 @@ fn note_mapped(address: usize, len: usize, caller: Caller) -> usize {
 }
 
 /// Comes before the real call, since another thread may be given the pages right after it.
-fn note_unmapping(address: usize, len: usize) {
+pub fn note_unmapping(address: usize, len: usize) {
     let span: Span = Span::at(address, len);
     if address.is_multiple_of(PAGE) && span.end <= 1 << ADDRESS_BITS {
         inside(|thread| (!regions::is_in_heap(address)).then(|| regions::forget(thread, span)));
@@ -51,9 +53,19 @@ extern "C" fn mmap(
     offset: usize,
     caller: Caller,
 ) -> usize {
+    const SHARED: i32 = 1;
+    const FIXED: i32 = 0x10;
     let arguments: [usize; 6] =
         [hint, len, protection as usize, flags as usize, fd as usize, offset];
-    note_mapped(forward(Call::Mmap, arguments), len, caller)
+    if flags & FIXED != 0
+        && Span::at(hint, len).overlaps(Span::at(layout::ALL.start, layout::ALL.bytes))
+    {
+        message::fatal(format_args!(
+            "the program maps {hint:#x} with MAP_FIXED, where Raddle keeps its tables; use an address from {:#x} up",
+            layout::ALL.start + layout::ALL.bytes
+        ));
+    }
+    note_mapped(forward(Call::Mmap, arguments), len, flags & SHARED == 0, caller)
 }
 
 extern "C" fn munmap(address: usize, len: usize) -> i32 {
@@ -69,12 +81,44 @@ extern "C" fn mremap(
     target: usize,
     caller: Caller,
 ) -> usize {
+    const MAY_MOVE: u32 = 1;
     const FIXED: u32 = 2;
+    const KEEPS_OLD: u32 = 4;
     let target: usize = if flags & FIXED == 0 { 0 } else { target };
-    // Like `realloc`, it makes a new object even if the pages stay where they are.
-    note_unmapping(old, old_len);
-    let new: usize = forward(Call::Mremap, [old, old_len, len, flags as usize, target]);
-    note_mapped(new, len, caller)
+    let [old_end, end]: [usize; 2] =
+        [old_len, len].map(|len| Span::at(old, len).round_out(PAGE).end);
+    // Pages that stay where they are may be in use meanwhile, so they keep their history.
+    if target == 0 && flags & KEEPS_OLD == 0 && old_len != 0 && len != 0 {
+        note_unmapping(end, old_end.saturating_sub(end));
+        // SAFETY: this is the program's own call, without its leave to move.
+        if unsafe { system::call(Call::Mremap, [old, old_len, len]) }.is_ok() {
+            if end > old_end {
+                inside(|thread| regions::extend(thread, Span { start: old_end, end }));
+            }
+            return old;
+        }
+    }
+    if flags & MAY_MOVE != 0 {
+        note_unmapping(old, old_len);
+    }
+    note_mapped(
+        forward(Call::Mremap, [old, old_len, len, flags as usize, target]),
+        len,
+        true,
+        caller,
+    )
+}
+
+extern "C" fn shmat(id: usize, hint: usize, flags: usize, caller: Caller) -> usize {
+    const STATUS: usize = 2;
+    /// The index of `shm_segsz` among the words of a `struct shmid_ds`.
+    const SIZE: usize = 6;
+    let address: usize = real!(shmat(id, hint, flags) -> usize);
+    let mut status: [usize; 14] = [0; 14];
+    if address != FAILED && real!(shmctl(id, STATUS, &raw mut status) -> i32) == 0 {
+        note_mapped(address, status[SIZE], false, caller);
+    }
+    address
 }
 
 extern "C" fn dlclose(handle: usize) -> i32 {

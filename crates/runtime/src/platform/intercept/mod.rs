@@ -12,6 +12,7 @@ mod accesses;
 
 mod heap;
 mod io;
+mod kernel;
 mod locks;
 mod mapping;
 mod once;

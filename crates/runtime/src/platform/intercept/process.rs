@@ -2,11 +2,13 @@
 
 use super::inside;
 use crate::platform::{register, system};
+use crate::races::sync;
+use crate::races::variable::Lane;
 use crate::run;
 use crate::thread::{fork_gate, registry};
 use core::sync::atomic::{AtomicBool, Ordering};
 
-export!("": exit_now as _exit, exit_now as _Exit);
+export!("": exit_now as _exit, exit_now as _Exit, at_exit_of_module as __cxa_atexit, pthread_setcanceltype, pthread_cancel);
 
 type Handler = extern "C" fn();
 
@@ -17,7 +19,6 @@ unsafe extern "C" {
         child: Handler,
         module: usize,
     ) -> i32;
-    safe fn __cxa_atexit(handler: Handler, argument: usize, module: usize) -> i32;
     safe fn __cxa_at_quick_exit(handler: Handler, module: usize) -> i32;
     safe fn exit(status: i32) -> !;
 }
@@ -25,7 +26,8 @@ unsafe extern "C" {
 /// Ours are registered first, so they are the last to run before a fork or an exit.
 pub fn set_up() {
     __register_atfork(before_fork, after_fork, in_child, 0);
-    __cxa_atexit(at_exit, 0, 0);
+    let handler: Handler = at_exit;
+    real!(__cxa_atexit(handler, 0, 0) -> i32);
     __cxa_at_quick_exit(at_quick_exit, 0);
 }
 
@@ -51,6 +53,45 @@ extern "C" fn in_child() {
         registry::bury_others(thread);
         run::begin_in_child();
     });
+}
+
+/// Registering a handler happens before it runs. Handlers run last first, so ours goes on top.
+extern "C" fn at_exit_of_module(handler: usize, argument: usize, module: usize) -> i32 {
+    static CLOCK: AtomicBool = AtomicBool::new(false);
+    extern "C" fn acquire() {
+        inside(|thread| sync::acquire(thread, system::address_of(&CLOCK), Lane::Main));
+    }
+    inside(|thread| sync::release(thread, system::address_of(&CLOCK), Lane::Main));
+    let ours: Handler = acquire;
+    match real!(__cxa_atexit(handler, argument, module) -> i32) {
+        0 if registry::used_slots().nth(1).is_some() => real!(__cxa_atexit(ours, 0, module) -> i32),
+        result => result,
+    }
+}
+
+static CANCELS_AT_ONCE: AtomicBool = AtomicBool::new(false);
+
+extern "C" fn pthread_setcanceltype(kind: i32, old: usize) -> i32 {
+    const ASYNCHRONOUS: i32 = 1;
+    CANCELS_AT_ONCE.fetch_or(kind == ASYNCHRONOUS, Ordering::SeqCst);
+    real!(pthread_setcanceltype(kind, old) -> i32)
+}
+
+/// A thread that is cancelled at once must not be holding one of our locks.
+extern "C" fn pthread_cancel(handle: usize) -> i32 {
+    let needs_care: bool =
+        CANCELS_AT_ONCE.load(Ordering::SeqCst) && handle != register::thread_pointer();
+    if !needs_care {
+        return real!(pthread_cancel(handle) -> i32);
+    }
+    // The first cancellation loads the unwinder, which must not wait for a thread at the gate.
+    real!(backtrace(system::address_of_mut(&mut [0_usize; 1]), 1) -> i32);
+    before_fork();
+    let result: i32 = real!(pthread_cancel(handle) -> i32);
+    // A thread that has been through the kernel since has met the signal.
+    system::fence_all_threads();
+    after_fork();
+    result
 }
 
 extern "C" fn at_exit() {

@@ -9,7 +9,7 @@ use crate::platform::system::{self, Call, address_of, address_of_mut, call};
 use crate::races::sync;
 use crate::races::variable::Lane;
 use crate::support::plain::Plain;
-use crate::thread::segment::Segment;
+use crate::thread::segment::{Header, Segment};
 use core::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 
 export!("": sigaction, signal, signal as bsd_signal, sysv_signal, sysv_signal as __sysv_signal);
@@ -130,7 +130,20 @@ extern "C" fn on_signal(number: i32, info: usize, context: *mut u64) {
         None => _ = inside(|thread| sync::acquire(thread, address_of(installed), Lane::Main)),
     }
     let handler: usize = installed.handler.load(Ordering::SeqCst);
+    // The handler is no callback of the code that it interrupts, which may be about to make a call.
+    let header: Option<&Header> = register::own_segment().map(|own| &own.header);
+    let saved: Option<(bool, usize)> = header
+        .map(|it| (it.in_foreign_code.swap(false, Ordering::SeqCst), it.foreign_callee.get()));
     real!(@through handler, (), number, info, context);
+    if let Some((header, (in_foreign_code, callee))) = header.zip(saved) {
+        header.in_foreign_code.set(in_foreign_code);
+        header.foreign_callee.set(callee);
+    }
+}
+
+/// Sending a signal happens before its handling, or before the wait that takes it.
+pub fn clock_of(number: usize) -> usize {
+    address_of(&INSTALLED[number as u32 as usize % SIGNALS])
 }
 
 fn send_again(number: usize, info: usize, was_reset: bool) {

@@ -4,8 +4,8 @@ use super::inside;
 use crate::access::Span;
 use crate::memory::regions;
 use crate::platform::caller::Caller;
-use crate::platform::register;
 use crate::platform::system::{self, Errno, PROGRAM_SIGNALS};
+use crate::platform::{foreign, register};
 use crate::stack::depot::Node;
 use crate::support::plain::Plain;
 use crate::support::spin::Backoff;
@@ -64,6 +64,13 @@ fn stack_in(attributes: &Attributes) -> Option<Span> {
     (start.wrapping_add(size) != 0).then(|| Span::at(start, size))
 }
 
+fn has_signal_mask(attributes: &Attributes) -> bool {
+    // The function came with glibc 2.32.
+    let ask: usize = address_in_libc!(weak pthread_attr_getsigmask_np);
+    let mut mask: [u64; 16] = [0; 16];
+    ask != 0 && real!(@through ask, i32, system::address_of(attributes), &raw mut mask) == 0
+}
+
 extern "C" fn pthread_create(
     handle: *mut usize,
     attributes: Option<&Attributes>,
@@ -74,14 +81,22 @@ extern "C" fn pthread_create(
     let mut detached: i32 = 0;
     attributes.inspect(|attributes| _ = pthread_attr_getdetachstate(attributes, &mut detached));
     let has_own_stack: bool = attributes.and_then(stack_in).is_none();
+    let has_own_mask: bool = attributes.is_some_and(has_signal_mask);
     // A handler must not run in the new thread while it still has its creator's segment.
     let signal_mask: u64 = system::block_signals(PROGRAM_SIGNALS);
     let ticket: Option<Ticket> = inside(|thread| {
         let (created_at, _): (Node, bool) = caller.stack(thread);
         let ticket: Ticket = registry::create(Some(thread), created_at, detached != 0);
         // SAFETY: the new thread has not started.
-        unsafe { Segment::of(ticket.slot).thread() }.launch =
-            Launch { routine, argument, signal_mask, has_own_stack };
+        unsafe { Segment::of(ticket.slot).thread() }.launch = Launch {
+            routine,
+            argument,
+            signal_mask: (!has_own_mask).then_some(signal_mask),
+            has_own_stack,
+        };
+        if foreign::is_foreign(routine) {
+            Segment::of(ticket.slot).header.in_foreign_code.set(true);
+        }
         ticket
     });
     let result: i32 = ticket.map_or(Errno::TRY_AGAIN.0, |ticket| {
@@ -119,11 +134,7 @@ extern "C" fn run_thread(segment: &'static Segment) -> usize {
         register_stack(system::address_of(&launch));
     }
     pthread_setspecific(EXIT_KEY.get(), 1);
-    // Unless its attributes gave it a mask of its own, the thread has the one that we made.
-    const UNBLOCKABLE: u64 = 1 << 8 | 1 << 18;
-    if system::block_signals(0) & PROGRAM_SIGNALS | UNBLOCKABLE == PROGRAM_SIGNALS {
-        system::set_signal_mask(launch.signal_mask);
-    }
+    launch.signal_mask.inspect(|&mask| system::set_signal_mask(mask));
     let routine: usize = launch.routine;
     // Keeps this frame, which marks where the stack ends, from being reused by a tail call.
     core::hint::black_box(real!(@through routine, usize, launch.argument))

@@ -1,0 +1,108 @@
+//! What inline assembly does to the order between threads, judged from its text.
+//!
+//! On x86-64 a locked instruction is a full fence, and every load acquires and every store releases.
+//! A plain move counts only if the statement also clobbers memory, as hand-written atomics do.
+
+use crate::llvm::{Value, ValueKind};
+
+#[derive(Debug, PartialEq, Eq)]
+pub enum Order {
+    Fence,
+    /// It may read and write the variable that this argument points to.
+    Variable(u32),
+}
+
+pub fn orders(call: Value) -> Vec<Order> {
+    if !call.is_call() || call.callee().kind() != ValueKind::InlineAsm {
+        return Vec::new();
+    }
+    let text: String = call.callee().text();
+    let mut quoted = text.split('"').skip(1).step_by(2);
+    let mut found: Vec<Order> =
+        parse(quoted.next().unwrap_or_default(), quoted.next().unwrap_or_default());
+    found.retain(|order: &Order| match *order {
+        Order::Fence => true,
+        Order::Variable(index) => {
+            index < call.argument_count()
+                && (call.operand(index).ty().is_plain_pointer()
+                    || call.operand(index).ty().bits() == Some(64))
+        }
+    });
+    found
+}
+
+/// The template is as LLVM prints it, with control characters escaped.
+fn parse(template: &str, constraints: &str) -> Vec<Order> {
+    let constraints: Vec<&str> = constraints.split(',').collect();
+    let clobbers: bool = constraints.contains(&"~{memory}");
+    let template: String = template.replace("\\0A", ";").replace("\\09", " ").to_ascii_lowercase();
+    let mut orders: Vec<Order> = Vec::new();
+    let mut is_locked: bool = false;
+    for statement in template.split(';').map(without_label).filter(|it: &&str| !it.is_empty()) {
+        is_locked |= statement.starts_with("lock");
+        if statement == "lock" {
+            continue;
+        }
+        let is_full: bool = std::mem::take(&mut is_locked) || statement.starts_with("mfence");
+        let is_atomic: bool =
+            is_full || statement.starts_with("xchg") || clobbers && statement.starts_with("mov");
+        let order: Option<Order> = match memory_operand(statement, &constraints) {
+            Some(operand) if is_atomic => argument_of(operand, &constraints).map(Order::Variable),
+            _ => is_full.then_some(Order::Fence),
+        };
+        orders.extend(order.filter(|order: &Order| !orders.contains(order)));
+    }
+    orders
+}
+
+fn without_label(statement: &str) -> &str {
+    let is_label =
+        |name: &str| name.trim().chars().all(|it| it.is_alphanumeric() || "._".contains(it));
+    statement
+        .split_once(':')
+        .filter(|(name, _)| is_label(name))
+        .map_or(statement, |(_, rest)| rest)
+        .trim()
+}
+
+/// The operand that is in memory, or whose register holds the address.
+fn memory_operand(statement: &str, constraints: &[&str]) -> Option<usize> {
+    statement.match_indices('$').find_map(|(at, _)| {
+        let rest: &str = statement[at + 1..].trim_start_matches('{');
+        let digits: &str = rest.split(|it: char| !it.is_ascii_digit()).next()?;
+        let operand: usize = digits.parse().ok().filter(|_| !statement[..at].ends_with('$'))?;
+        let is_base: bool = statement[..at].trim_end().ends_with(['(', '[']);
+        (is_base || constraints.get(operand)?.contains('*')).then_some(operand)
+    })
+}
+
+/// Outputs in registers are results, not arguments. An input may be tied to one by its number.
+fn argument_of(operand: usize, constraints: &[&str]) -> Option<u32> {
+    let is_result = |constraint: &str| constraint.starts_with('=') && !constraint.contains('*');
+    let tied = || constraints.iter().position(|it: &&str| it.parse() == Ok(operand));
+    let operand: usize = if is_result(constraints.get(operand)?) { tied()? } else { operand };
+    Some(constraints[..operand].iter().filter(|it: &&&str| !is_result(it)).count() as u32)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::{Order::*, parse};
+
+    #[test]
+    fn atomic_instructions_are_found_in_either_dialect() {
+        assert_eq!(parse("lock; xaddl $0, $1", "=r,=*m,0,*m,~{memory}"), [Variable(0)]);
+        assert_eq!(parse("1:\\09lock\\0A\\09cmpxchgq $2, 8($1)", "={ax},r,r,0"), [Variable(0)]);
+        assert_eq!(parse("xchg [${1:q}], ${0:e}", "=&r,=&r,0,1,~{memory}"), [Variable(1)]);
+        assert_eq!(parse("movl $$1, $0", "=*m,~{memory}"), [Variable(0)]);
+        assert_eq!(parse("lock; addl $$0, (%rsp)", "~{memory}"), [Fence]);
+        assert_eq!(parse("MFENCE", ""), [Fence]);
+    }
+
+    #[test]
+    fn other_assembly_orders_nothing() {
+        assert_eq!(parse("", "r,~{memory}"), []);
+        assert_eq!(parse("pause", "~{memory}"), []);
+        assert_eq!(parse("movl $1, $0", "=r,*m"), []);
+        assert_eq!(parse("xchgq %rbx, $1; cpuid", "={ax},=r,0,~{memory}"), []);
+    }
+}

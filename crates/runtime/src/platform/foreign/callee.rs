@@ -1,0 +1,48 @@
+//! Whether a function is foreign, told from its module and its first bytes.
+
+use crate::platform::modules::{self, Code};
+use raddle_abi::layout::FUNCTION_MARK;
+
+const END_BRANCH: [u8; 4] = [0xf3, 0x0f, 0x1e, 0xfa];
+/// What GCC writes when it is asked for the same mark.
+const FOUR_NOPS: [u8; 4] = [0x90; 4];
+
+fn bytes_at<const N: usize>(address: usize) -> [u8; N] {
+    // SAFETY: callers pass the address of code that is about to run, or of a word that such code reads.
+    // Short code at the very end of a mapping is foreign, and is only read in an instrumented module.
+    unsafe { (address as *const [u8; N]).read_volatile() }
+}
+
+fn past_end_branch(function: usize) -> usize {
+    if bytes_at(function) == END_BRANCH { function + END_BRANCH.len() } else { function }
+}
+
+pub fn is_marked(function: usize) -> bool {
+    modules::code_at(function) == Code::Instrumented
+        && [FUNCTION_MARK, FOUR_NOPS].contains(&bytes_at(past_end_branch(function)))
+}
+
+/// Where an entry of the procedure linkage table leads, if `function` is one.
+fn linked_to(function: usize) -> Option<usize> {
+    const BOUNDS_PREFIX: u8 = 0xf2;
+    let start: usize = past_end_branch(function);
+    let jump: usize = start + usize::from(bytes_at(start) == [BOUNDS_PREFIX]);
+    let [0xff, 0x25, distance @ ..]: [u8; 6] = bytes_at(jump) else { return None };
+    let word: usize = (jump + 6).wrapping_add_signed(i32::from_le_bytes(distance) as isize);
+    Some(usize::from_le_bytes(bytes_at(word)))
+}
+
+pub fn is_foreign(function: usize) -> bool {
+    const PUSH: u8 = 0x68;
+    match modules::code_at(function) {
+        Code::Understood | Code::CxxRuntime => false,
+        Code::Foreign => true,
+        Code::Instrumented if is_marked(function) => false,
+        Code::Instrumented => match linked_to(function) {
+            // The loader has yet to bind it, so this one call goes unseen.
+            Some(next) if bytes_at(past_end_branch(next)) == [PUSH] => false,
+            Some(next) => next != function && is_foreign(next),
+            None => true,
+        },
+    }
+}

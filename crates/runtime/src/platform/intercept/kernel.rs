@@ -1,0 +1,198 @@
+//! Order through the kernel.
+//!
+//! What is written to a pipe, socket or file happens before it is read, and before a wait for any
+//! descriptor ends. Channels are told apart by inode, and the two ends of a socket have different ones,
+//! so all sockets count as one. Joining two channels can hide a race but not invent one.
+
+use super::{inside, mapping, signals};
+use crate::platform::caller::Caller;
+use crate::platform::file::{Fd, Status};
+use crate::races::variable::Lane;
+use crate::races::{outside, sync};
+use core::sync::atomic::AtomicU8;
+
+const INODES: usize = 1021;
+const SOCKETS: usize = INODES;
+/// Whatever a wait for readiness may learn of.
+const READINESS: usize = INODES + 1;
+const MESSAGE_QUEUES: usize = INODES + 2;
+/// Only the addresses matter: each has a clock.
+static CLOCKS: [AtomicU8; INODES + 3] = [const { AtomicU8::new(0) }; INODES + 3];
+
+fn clock(index: usize) -> usize {
+    CLOCKS[index].as_ptr() as usize
+}
+
+fn release(address: usize) {
+    inside(|thread| sync::release(thread, address, Lane::Main));
+}
+
+fn acquire(address: usize) {
+    inside(|thread| sync::acquire(thread, address, Lane::Main));
+}
+
+/// A descriptor's clock, and whether another thread may be waiting for it.
+fn channel(fd: usize) -> Option<(usize, bool)> {
+    let status: Status = Fd(fd).status().ok().filter(|it| !it.is_character_device())?;
+    let index: usize = if status.is_socket() { SOCKETS } else { status.inode as usize % INODES };
+    // Printing must not order threads just because the output goes to a pipe.
+    Some((clock(index), !status.is_regular() && !matches!(fd as i32, 1 | 2)))
+}
+
+pub fn sending(fd: usize) {
+    if let Some((address, is_awaited)) = channel(fd) {
+        release(address);
+        if is_awaited {
+            release(clock(READINESS));
+        }
+    }
+}
+
+/// Closing a pipe or socket is news to its other end.
+fn closing(fd: usize) {
+    if channel(fd).is_some_and(|(_, is_awaited)| is_awaited) {
+        sending(fd);
+    }
+}
+
+pub fn received(fd: usize, result: usize) {
+    if let Some((address, _)) = (result as isize >= 0).then(|| channel(fd)).flatten() {
+        acquire(address);
+    }
+}
+
+/// Widens the result of a function that returns an `int`.
+fn int(result: usize) -> usize {
+    result as i32 as usize
+}
+
+fn awaited(ready: usize) {
+    if ready as i32 > 0 {
+        acquire(clock(READINESS));
+    }
+}
+
+fn took_signal(number: usize) {
+    if number as i32 > 0 {
+        acquire(signals::clock_of(number));
+    }
+}
+
+/// A signal may be read from a descriptor too.
+fn signalling(number: usize) {
+    if number as i32 != 0 {
+        release(signals::clock_of(number));
+        release(clock(READINESS));
+    }
+}
+
+// This came with glibc 2.35.
+core::arch::global_asm!(".weak epoll_pwait2");
+
+wrappers! { _caller;
+    fn recvmmsg(fd, messages, count, flags, time) after result => { received(fd, int(result)) }
+    fn sendmmsg(fd, messages, count, flags) before { sending(fd) }
+    fn splice(from, from_offset, to, to_offset, len, flags) before { sending(to) } after result => { received(from, result) }
+    fn sendfile(to, from, offset, len) before { sending(to) } after result => { received(from, result) }
+    fn sendfile64(to, from, offset, len) before { sending(to) } after result => { received(from, result) }
+    fn eventfd_read(fd, value) after result => { received(fd, int(result)) }
+    fn eventfd_write(fd, value) before { sending(fd) }
+    fn accept(fd, peer, peer_len) after result => { received(fd, int(result)) }
+    fn accept4(fd, peer, peer_len, flags) after result => { received(fd, int(result)) }
+    fn connect(fd, peer, peer_len) before { sending(fd) }
+    fn shutdown(fd, how) before { sending(fd) }
+    fn close(fd) before { closing(fd) }
+
+    fn epoll_ctl(poller, operation, fd, event) before { release(clock(READINESS)) }
+    fn epoll_wait(poller, events, room, time) after ready => { awaited(ready) }
+    fn epoll_pwait(poller, events, room, time, mask) after ready => { awaited(ready) }
+    fn epoll_pwait2(poller, events, room, time, mask) after ready => { awaited(ready) }
+    fn poll(fds, count, time) after ready => { awaited(ready) }
+    fn ppoll(fds, count, time, mask) after ready => { awaited(ready) }
+    fn select(count, reading, writing, failing, time) after ready => { awaited(ready) }
+    fn pselect(count, reading, writing, failing, time, mask) after ready => { awaited(ready) }
+
+    fn kill(process, number) before { signalling(number) }
+    fn pthread_kill(handle, number) before { signalling(number) }
+    fn sigqueue(process, number, value) before { signalling(number) }
+    fn sigwait(set, number) after error => {
+        if error as i32 == 0 { took_signal(super::accesses::byte_at(number).into()) }
+    }
+    fn sigwaitinfo(set, info) after number => { took_signal(number) }
+    fn sigtimedwait(set, info, time) after number => { took_signal(number) }
+    fn msgsnd(queue, message, len, flags) before { release(clock(MESSAGE_QUEUES)) }
+    fn msgrcv(queue, message, room, kind, flags) after result => {
+        if result as isize >= 0 { acquire(clock(MESSAGE_QUEUES)) }
+    }
+}
+
+export!("__raddle_libc_": syscall);
+
+/// Arguments that the program did not pass are whatever its registers and stack held.
+#[allow(clippy::too_many_arguments)]
+extern "C" fn syscall(
+    number: usize,
+    a: usize,
+    b: usize,
+    c: usize,
+    d: usize,
+    e: usize,
+    f: usize,
+    caller: Caller,
+) -> usize {
+    const READ: u32 = 0;
+    const WRITE: u32 = 1;
+    const MMAP: u32 = 9;
+    const MUNMAP: u32 = 11;
+    const FUTEX: u32 = 202;
+    const RING_SETUP: u32 = 425;
+    const RING_ENTER: u32 = 426;
+
+    let number: u32 = number as u32;
+    match (number, Futex::of(b)) {
+        (WRITE, _) => sending(a),
+        (MUNMAP, _) => mapping::note_unmapping(a, b),
+        (FUTEX, Futex::Gives(lane)) => _ = inside(|thread| sync::release(thread, a, lane)),
+        (RING_SETUP | RING_ENTER, _) => _ = inside(outside::release),
+        _ => {}
+    }
+    let original: usize = address_in_libc!(syscall);
+    let result: usize = real!(@through original, usize, number, a, b, c, d, e, f);
+    match (number, Futex::of(b)) {
+        (READ, _) => received(a, result),
+        (MMAP, _) => _ = mapping::note_mapped(result, b, false, caller),
+        (FUTEX, Futex::Takes(lane)) if result == 0 => {
+            _ = inside(|thread| sync::acquire(thread, a, lane))
+        }
+        (RING_ENTER, _) => {
+            inside(outside::acquire);
+            acquire(clock(READINESS));
+        }
+        _ => {}
+    }
+    result
+}
+
+/// A wake happens before the wait that it ends, and an unlock before the next lock. The clock is not the
+/// one of atomic operations on the same word, unless the kernel itself changes that.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Futex {
+    Gives(Lane),
+    Takes(Lane),
+    Other,
+}
+
+impl Futex {
+    fn of(operation: usize) -> Self {
+        match operation & 0x7f {
+            // Wait, with or without a bit set.
+            0 | 9 => Futex::Takes(Lane::Second),
+            // The forms of wake.
+            1 | 3..=5 | 10 => Futex::Gives(Lane::Second),
+            // Lock and unlock with priority inheritance.
+            6 | 8 | 13 => Futex::Takes(Lane::Main),
+            7 => Futex::Gives(Lane::Main),
+            _ => Futex::Other,
+        }
+    }
+}

@@ -1,0 +1,50 @@
+//! Order through what the runtime cannot see: foreign code, and memory that the kernel writes.
+//!
+//! All of it shares one clock, since libraries call each other. Going out releases and coming back
+//! acquires. That can hide a race but not invent one.
+
+use super::sync;
+use super::variable::{self, Lane};
+use crate::clock::Epoch;
+use crate::filter::map;
+use crate::filter::object::{Class, Object, ObjectId};
+use crate::support::plain::Plain;
+use crate::thread::Thread;
+use core::sync::atomic::AtomicBool;
+
+/// Whether anything was ever released. Its address is the clock's.
+static IS_IN_USE: AtomicBool = AtomicBool::new(false);
+
+fn clock() -> usize {
+    IS_IN_USE.as_ptr() as usize
+}
+
+pub fn release(thread: &mut Thread) {
+    if !IS_IN_USE.get() {
+        IS_IN_USE.set(true);
+    }
+    sync::release(thread, clock(), Lane::Main);
+}
+
+/// Returns whether that ordered the thread after anything new.
+pub fn acquire(thread: &mut Thread) -> bool {
+    let is_news: bool = variable::find(clock(), Lane::Main)
+        .is_some_and(|it| !thread.clock.covers_shared(it.clock()));
+    sync::acquire(thread, clock(), Lane::Main);
+    is_news
+}
+
+/// Whether an atomic variable may be one that foreign code or the kernel uses too, because they
+/// provided its memory.
+#[inline(always)]
+pub fn may_share(address: usize) -> bool {
+    #[inline(never)]
+    fn is_theirs(address: usize) -> bool {
+        let id: ObjectId = map::id_at(address).whole();
+        let object: &Object = id.object();
+        id == ObjectId::UNTRACKED
+            || object.birth() == Epoch::DAWN
+                && matches!(object.class(), Class::Heap(_) | Class::Mapping)
+    }
+    IS_IN_USE.get() && is_theirs(address)
+}
