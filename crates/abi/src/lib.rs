@@ -6,9 +6,14 @@
 #![no_std]
 #![forbid(unsafe_code)]
 
+#[macro_use]
+mod named;
+
 pub mod entry;
 pub mod finding;
 pub mod layout;
 pub mod link;
 pub mod options;
 pub mod profile;
+pub mod suppression;
+pub mod text;

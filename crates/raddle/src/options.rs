@@ -6,21 +6,29 @@ use std::os::unix::ffi::{OsStrExt, OsStringExt};
 use std::path::Path;
 
 use anyhow::{Context, Result, anyhow, ensure};
-use raddle_abi::options::{MAX_PATH_BYTES, Options, TABLE, VARIABLE};
+use raddle_abi::options::{Files, MAX_PATH_BYTES, Options, Source, TABLE, TSAN_VARIABLE, VARIABLE};
+use raddle_abi::text::Unreadable;
 
 use crate::cache::Cache;
 use crate::process;
 
 const PROFILES_LIMIT_BYTES: u64 = 256 << 20;
 
-/// The user's options, checked, followed by what the launcher adds.
+/// Included files are left to the program, whose name may be in their paths.
+struct Unread;
+
+impl<'a> Files<'a> for Unread {
+    fn read(&mut self, _: &[u8]) -> Result<&'a [u8], Unreadable> {
+        Ok(b"")
+    }
+}
+
+/// The user's options, checked, after the launcher's defaults.
 pub fn extended(exact: bool) -> Result<OsString> {
     let given: Vec<u8> = env::var_os(VARIABLE).unwrap_or_default().into_vec();
-    let options: Options = Options::parse(&given).map_err(|error| anyhow!("{error}"))?;
-    let mut text: Vec<u8> = given.clone();
-    if exact {
-        text.extend(b",exact=1");
-    }
+    let mut options: Options = Options::DEFAULT;
+    options.apply(&given, Source::Own, &mut Unread).map_err(|error| anyhow!("{error}"))?;
+    let mut text: Vec<u8> = Vec::new();
     if options.profile.is_empty() && options.profile_dir.is_empty() {
         let profiles: Cache = Cache::of_user("profiles", PROFILES_LIMIT_BYTES)?;
         profiles.trim();
@@ -29,7 +37,12 @@ pub fn extended(exact: bool) -> Result<OsString> {
     if options.reporter.is_empty() {
         add_path(&mut text, "reporter", &process::reporter()?)?;
     }
-    Ok(OsString::from_vec(text.strip_prefix(b",").unwrap_or(&text).to_vec()))
+    text.extend(given.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&given));
+    if exact {
+        // A comment at the end of the user's options lasts to the end of its line.
+        text.extend(b"\nexact=1");
+    }
+    Ok(OsString::from_vec(text))
 }
 
 fn add_path(text: &mut Vec<u8>, name: &str, path: &Path) -> Result<()> {
@@ -39,7 +52,7 @@ fn add_path(text: &mut Vec<u8>, name: &str, path: &Path) -> Result<()> {
         [b'\'', b'"'].into_iter().find(|quote| !bytes.contains(quote)).with_context(|| {
             format!("{} holds both kinds of quote; set `{name}` in {VARIABLE}", path.display())
         })?;
-    text.extend([b",", name.as_bytes(), b"=", &[quote], bytes, &[quote]].concat());
+    text.extend([name.as_bytes(), b"=", &[quote], bytes, &[quote], b","].concat());
     Ok(())
 }
 
@@ -49,5 +62,7 @@ pub fn help() -> String {
         .iter()
         .map(|spec| format!("\n  {}=<{}>\n          {}", spec.name, spec.expects, spec.help))
         .collect();
-    format!("Options in {VARIABLE}, separated by spaces, commas or colons:{rows}")
+    format!(
+        "Options in {VARIABLE} or {TSAN_VARIABLE}, separated by spaces, commas or colons:{rows}"
+    )
 }

@@ -1,41 +1,56 @@
-//! What makes two findings the same: their pair of source locations, in either order.
+//! What makes two findings the same: their kind, and their source locations in any order.
 
-use std::fmt;
+use std::ffi::OsStr;
 use std::hash::Hasher;
+use std::path::Path;
 
 use fnv::FnvHasher;
-use raddle_abi::finding::{BY_SITE, BY_STACK};
+use raddle_abi::finding::Scope;
 
-use crate::model::{Code, Frame};
-use crate::request::Access;
+use crate::model::{Code, Finding, Frame, Kind};
+use crate::request::Request;
 use crate::symbols::Symbols;
 
-/// Displays as the answer to the runtime.
-pub struct Identity {
-    pub key: u64,
-    /// Whether the two innermost return addresses give this key under any callers.
-    by_site: bool,
+/// A finding's key within its process.
+pub fn in_process(request: &Request, symbols: &Symbols<'_>) -> (u64, Scope) {
+    let places: Vec<Place> =
+        request.events.iter().map(|event| Place::of(&event.stack, symbols)).collect();
+    let scope: Scope = if places.iter().all(|it| it.by_site) { Scope::Site } else { Scope::Stack };
+    (hash(request.kind, places.into_iter().map(|place| place.name).collect()), scope)
 }
 
-impl Identity {
-    pub fn of(accesses: &[Access; 2], symbols: &Symbols<'_>) -> Self {
-        let mut places: [Place; 2] =
-            accesses.each_ref().map(|access| Place::of(&access.stack, symbols));
-        places.sort_by(|a, b| a.name.cmp(&b.name));
-        // FNV is fixed by its definition, so a key means the same to every build of Raddle.
-        let mut hasher: FnvHasher = FnvHasher::default();
-        for place in &places {
-            hasher.write(place.name.as_bytes());
-            hasher.write_u8(0);
+/// A finding's key among those of many machines, whose checkouts may be in different folders.
+pub fn portable(finding: &Finding) -> u64 {
+    let sites = finding.events.iter().map(|event| event.stack.site());
+    hash(finding.kind, sites.map(|site| site.map(portable_name).unwrap_or_default()).collect())
+}
+
+/// The line's text tells apart files of one name, as their folders would.
+fn portable_name(frame: &Frame) -> String {
+    let last = |path: &Path| -> String {
+        path.file_name().map(OsStr::to_string_lossy).unwrap_or_default().into_owned()
+    };
+    match (&frame.file, frame.line, &frame.code) {
+        (Some(file), Some(line), _) => {
+            let detail: &str = frame.text().or(frame.function.as_deref()).unwrap_or_default();
+            format!("{}:{line}:{}", last(file), detail.trim())
         }
-        Identity { key: hasher.finish(), by_site: places.iter().all(|place| place.by_site) }
+        (_, _, Code { symbol: None, module: Some(module), address, .. }) => {
+            format!("{}+{address:#x}", last(module))
+        }
+        _ => name(frame),
     }
 }
 
-impl fmt::Display for Identity {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{} {}", self.key, if self.by_site { BY_SITE } else { BY_STACK })
+fn hash(kind: Kind, mut places: Vec<String>) -> u64 {
+    places.sort();
+    // FNV is fixed by its definition, so a key means the same to every build of Raddle.
+    let mut hasher: FnvHasher = FnvHasher::default();
+    for part in places.iter().map(String::as_str).chain([kind.name()]) {
+        hasher.write(part.as_bytes());
+        hasher.write_u8(0);
     }
+    hasher.finish()
 }
 
 struct Place {

@@ -1,19 +1,30 @@
 //! Findings in, reports out.
 //!
-//! A finding passes through three forms: `request` is what the runtime sent, all addresses;
-//! `model` is the same with names and source locations, made by `resolve` from `symbols`; and
-//! `text` draws the model for a terminal. Only `text` knows about layout or escaping.
+//! `request` is a finding as the runtime sent it, all addresses. `model` is the same with names,
+//! locations and source, made by `resolve` from `symbols`; it is what files keep and `merge` gathers.
+//! `story` puts the model into words, and `formats` lays those out.
 
+mod escape;
+mod formats;
 mod key;
+mod merge;
 mod model;
 mod request;
 mod resolve;
+mod source;
+mod story;
+mod suppression;
 mod symbols;
-mod text;
+mod words;
 
+use std::fs::File;
 use std::io::{self, Read, Write};
+use std::path::{Path, PathBuf};
 
-use key::Identity;
+use raddle_abi::finding::{Answer, Scope};
+
+pub use merge::{Findings, MergeError};
+use model::Finding;
 use request::Request;
 use symbols::Symbols;
 
@@ -39,8 +50,8 @@ pub enum Error {
 
 /// Serves one request of the protocol in [`raddle_abi::finding`].
 ///
-/// Unless the finding's key has been seen, its report goes to `report`, with ANSI colours for the
-/// caller to keep or strip. The line for the runtime goes to `answer`. Missing modules, debug
+/// Unless the finding has been seen or is suppressed, its report goes to `report`, with ANSI colours
+/// for the caller to keep or strip. The line for the runtime goes to `answer`. Missing modules, debug
 /// information and sources make a poorer report, not an error.
 pub fn render_request(
     input: impl Read,
@@ -49,12 +60,32 @@ pub fn render_request(
 ) -> Result<(), Error> {
     let request: Request = Request::read(input)?;
     let symbols: Symbols<'_> = Symbols::new(&request.modules);
-    let identity: Identity = Identity::of(&request.accesses, &symbols);
+    let (key, scope): (u64, Scope) = key::in_process(&request, &symbols);
+    let mut verdict: Answer = Answer::Reported { key, scope };
     let mut reported: io::Result<()> = Ok(());
-    if !request.seen.contains(&identity.key) {
-        let text: String = text::render(&resolve::race(&request, &symbols));
-        reported = report.write_all(text.as_bytes()).and_then(|()| report.flush());
+    if !request.seen.contains(&key) {
+        match suppression::find(&request, &symbols) {
+            Some(found) => verdict = Answer::Suppressed(found),
+            None => reported = publish(&request, &symbols, &mut report),
+        }
     }
     // The runtime gets its answer even when the program has closed standard error.
-    writeln!(answer, "{identity}").and_then(|()| answer.flush()).and(reported).map_err(Error::Write)
+    writeln!(answer, "{verdict}").and_then(|()| answer.flush()).and(reported).map_err(Error::Write)
+}
+
+/// The file comes first, since whoever reads the report may kill the program.
+fn publish(request: &Request, symbols: &Symbols<'_>, report: &mut impl Write) -> io::Result<()> {
+    let finding: Finding = resolve::finding(request, symbols);
+    let store: Option<PathBuf> = request.store.as_ref().map(|path| request::path_of(path));
+    let complaint: Option<String> = store.and_then(|path| {
+        let error: io::Error = append(&path, &finding).err()?;
+        Some(format!("raddle: cannot keep this finding in {}: {error}\n", words::path(&path)))
+    });
+    let text: String = formats::text::render(&finding) + &complaint.unwrap_or_default();
+    report.write_all(text.as_bytes()).and_then(|()| report.flush())
+}
+
+fn append(path: &Path, finding: &Finding) -> io::Result<()> {
+    let line: String = formats::json::line(finding);
+    File::options().append(true).create(true).open(path)?.write_all(line.as_bytes())
 }

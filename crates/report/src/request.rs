@@ -1,14 +1,15 @@
 //! A finding as the runtime sends it. [`raddle_abi::finding`] defines the format.
 
 use std::io::Read;
+use std::path::PathBuf;
 
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
 use serde_bytes::ByteBuf;
 
 use crate::Error;
-use crate::model::{AccessKind, ObjectKind, ThreadId};
-use crate::text::printable;
+use crate::escape::printable;
+use crate::model::{self, Action, Kind, ObjectKind, ThreadId};
 
 /// The largest request that is read.
 pub const MAX_BYTES: u64 = 16 << 20;
@@ -22,27 +23,27 @@ struct Header {
 }
 
 #[derive(Deserialize)]
-#[serde(rename_all = "kebab-case")]
-enum Kind {
-    Race,
-}
-
-#[derive(Deserialize)]
 pub struct Request {
-    #[serde(rename = "kind")]
-    _kind: Kind,
+    #[serde(with = "model::kind")]
+    pub kind: Kind,
     pub pid: u32,
-    /// The later one first.
-    pub accesses: [Access; 2],
-    pub object: Object,
+    #[serde(default)]
+    pub started: u64,
+    pub events: Vec<Event>,
+    pub object: Option<Object>,
+    pub signal: Option<u32>,
     pub threads: Vec<Thread>,
     pub modules: Vec<Module>,
+    #[serde(default)]
+    pub suppressions: String,
+    pub store: Option<ByteBuf>,
     pub seen: Vec<u64>,
 }
 
 #[derive(Deserialize)]
-pub struct Access {
-    pub kind: AccessKind,
+pub struct Event {
+    #[serde(with = "model::action")]
+    pub kind: Action,
     pub atomic: bool,
     pub address: u64,
     pub size: u64,
@@ -98,9 +99,24 @@ impl Request {
         }
         parse(&bytes)
     }
+
+    /// The first byte that every event touched.
+    pub fn address(&self) -> u64 {
+        self.events.iter().map(|event| event.address).max().unwrap_or(0)
+    }
 }
 
 fn parse<T: DeserializeOwned>(bytes: &[u8]) -> Result<T, Error> {
     // The parser's messages quote the input.
     serde_json::from_slice(bytes).map_err(|error| Error::Malformed(printable(&error.to_string())))
+}
+
+#[cfg(unix)]
+pub fn path_of(bytes: &[u8]) -> PathBuf {
+    <std::ffi::OsStr as std::os::unix::ffi::OsStrExt>::from_bytes(bytes).into()
+}
+
+#[cfg(not(unix))]
+pub fn path_of(bytes: &[u8]) -> PathBuf {
+    String::from_utf8_lossy(bytes).into_owned().into()
 }

@@ -1,25 +1,50 @@
 //! Turns a request's addresses into the model's names.
 
-use crate::model::{Access, Entry, Extent, Lock, Object, ObjectKind, Race, Stack, Symbol, Thread};
-use crate::request::{self, Request};
+use crate::model::{
+    Entry, Event, Extent, Finding, Lock, Object, ObjectKind, Process, Stack, Symbol, Thread,
+};
+use crate::request::{self, Request, path_of};
+use crate::source::Sources;
+use crate::suppression;
 use crate::symbols::{Symbols, is_start_up};
 
-pub fn race(request: &Request, symbols: &Symbols<'_>) -> Race {
-    let [later, earlier]: &[request::Access; 2] = &request.accesses;
-    Race {
+/// How many frames of an event's stack keep their source.
+const FRAMES_WITH_SOURCE: usize = 8;
+
+pub fn finding(request: &Request, symbols: &Symbols<'_>) -> Finding {
+    let mut events: Vec<Event> = request.events.iter().map(|raw| event(raw, symbols)).collect();
+    let mut object: Option<Object> =
+        request.object.as_ref().map(|raw| object(raw, request.address(), symbols));
+    let mut threads: Vec<Thread> = request.threads.iter().map(|raw| thread(raw, symbols)).collect();
+
+    let mut sources: Sources = Sources::default();
+    events.iter_mut().for_each(|it| sources.attach(&mut it.stack, FRAMES_WITH_SOURCE));
+    object.iter_mut().for_each(|it| sources.attach(&mut it.origin, 1));
+    threads.iter_mut().for_each(|it| sources.attach(&mut it.created, 1));
+
+    let process: Process = Process {
+        program: request.modules.first().map(|module| path_of(&module.path)),
         pid: request.pid,
-        later: access(later, symbols),
-        earlier: access(earlier, symbols),
-        object: object(&request.object, later.address.max(earlier.address), symbols),
-        threads: request.threads.iter().map(|raw| thread(raw, symbols)).collect(),
+        started: request.started,
+    };
+    Finding {
+        kind: request.kind,
+        processes: vec![process],
+        suppression: suppression::offer(request.kind, &events),
+        events,
+        object,
+        signal: request.signal,
+        threads,
     }
 }
 
-fn access(raw: &request::Access, symbols: &Symbols<'_>) -> Access {
-    Access {
+fn event(raw: &request::Event, symbols: &Symbols<'_>) -> Event {
+    Event {
         kind: raw.kind,
         atomic: raw.atomic,
+        address: raw.address,
         size: raw.size,
+        variable: (raw.size == 0).then(|| symbols.variable(raw.address)).flatten(),
         thread: raw.thread,
         stack: stack(&raw.stack, symbols),
         locks: raw.locks.iter().map(|raw| lock(raw, symbols)).collect(),
@@ -77,7 +102,9 @@ fn stack(addresses: &[u64], symbols: &Symbols<'_>) -> Stack {
     for &address in addresses {
         match address {
             0 => entries.push(Entry::Folded),
-            _ => entries.extend(symbols.frames(address).into_iter().map(Entry::Frame)),
+            _ => {
+                entries.extend(symbols.frames(address).into_iter().map(Box::new).map(Entry::Frame))
+            }
         }
     }
     // The innermost frame stays, so that a stack that is all libc still names a place.

@@ -1,63 +1,86 @@
 //! A run's options, its beginning and its end.
 
 use crate::filter::profile;
-use crate::finding::{self, unchecked};
-use crate::platform::system;
+use crate::finding::{self, Tally, output, unchecked};
+use crate::platform::{program, system};
 use crate::support::list::List;
-use crate::support::message;
-use crate::support::spin::Spin;
 use crate::thread::{self, Inside};
-use core::sync::atomic::{AtomicI32, Ordering};
+use crate::{misuse, settings};
+use core::sync::atomic::{AtomicI32, AtomicPtr, Ordering};
 use raddle_abi::options::Options;
 
-static OPTIONS: Spin<Options<'static>> = Spin::new(Options::DEFAULT);
+static DEFAULTS: Options<'static> = Options::DEFAULT;
+/// It takes no lock, so that hot paths and signal handlers may read it.
+static OPTIONS: AtomicPtr<Options<'static>> = AtomicPtr::new((&raw const DEFAULTS).cast_mut());
 /// The process whose end is still to be summed up, or zero. A child of `vfork` shares this word.
 static UNFINISHED: AtomicI32 = AtomicI32::new(0);
 
-/// Reads the options, or ends the process with a message.
-pub fn configure(text: &[u8]) {
-    // The program may overwrite its environment, as `setproctitle` does.
-    let mut copy: List<u8> = List::new();
-    copy.extend(text);
-    match Options::parse(copy.leak()) {
-        Ok(options) => *OPTIONS.lock() = options,
-        Err(error) => message::fatal(format_args!("{error}")),
-    }
+/// Reads the options and suppressions, or ends the process with a message. It calls the program's
+/// functions, so the thread must be outside the runtime.
+pub fn configure<'a>(variable: impl Fn(&str) -> &'a [u8]) {
+    let mut kept: List<Options<'static>> = List::new();
+    kept.push(settings::options(variable));
+    OPTIONS.store(kept.leak().as_ptr().cast_mut(), Ordering::SeqCst);
+    finding::use_suppressions(settings::suppressions(options().suppressions));
 }
 
-pub fn options() -> Options<'static> {
-    *OPTIONS.lock()
+#[inline(always)]
+pub fn options() -> &'static Options<'static> {
+    // SAFETY: it points to a static or to leaked pages, and neither is written again.
+    unsafe { &*OPTIONS.load(Ordering::SeqCst) }
 }
 
 pub fn begin() {
     UNFINISHED.store(system::process_id(), Ordering::SeqCst);
-    profile::load(&options());
+    output::begin();
+    profile::load(options());
 }
 
 /// A child answers for its own findings only.
 pub fn begin_in_child() {
     UNFINISHED.store(system::process_id(), Ordering::SeqCst);
-    finding::reset_count();
+    output::begin();
+    finding::reset_tally();
     unchecked::reset();
 }
 
 /// Sums the run up. Returns the exit status that must replace the program's, if any.
 pub fn finish() -> Option<i32> {
     let inside: Option<Inside> = thread::enter();
-    conclude(inside.is_some())
+    if inside.is_some() && UNFINISHED.load(Ordering::SeqCst) == system::process_id() {
+        misuse::threads::check_leaks();
+    }
+    let Options { exit_code, abort_on_error, .. }: Options<'_> = *options();
+    (conclude(inside.is_some()) && (exit_code != 0 || abort_on_error)).then_some(exit_code)
 }
 
-/// `may_lock` is false in a crash handler that interrupted the runtime.
-pub fn conclude(may_lock: bool) -> Option<i32> {
-    UNFINISHED
-        .compare_exchange(system::process_id(), 0, Ordering::SeqCst, Ordering::SeqCst)
-        .ok()?;
-    let found: u32 = finding::final_count(may_lock);
-    unchecked::announce(may_lock, may_lock && profile::save());
-    match found {
-        0 => return None,
-        1 => message::say(format_args!("found 1 data race")),
-        _ => message::say(format_args!("found {found} data races")),
+/// Follows each report.
+pub fn halt_if_asked() {
+    if options().halt_on_error {
+        conclude(true);
+        end(options().exit_code);
     }
-    Some(options().exit_code)
+}
+
+/// Ends a run that has findings, at once.
+pub fn end(status: i32) -> ! {
+    if options().abort_on_error {
+        program::abort();
+    }
+    system::exit(status)
+}
+
+/// Returns whether this call ended a run with findings. `may_lock` is false in a crash handler that
+/// interrupted the runtime.
+fn conclude(may_lock: bool) -> bool {
+    let own: i32 = system::process_id();
+    if UNFINISHED.compare_exchange(own, 0, Ordering::SeqCst, Ordering::SeqCst).is_err() {
+        return false;
+    }
+    let found: Tally = finding::close(may_lock);
+    unchecked::announce(may_lock, may_lock && profile::save());
+    if !found.is_empty() {
+        output::say(format_args!("found {found}"));
+    }
+    !found.is_empty()
 }

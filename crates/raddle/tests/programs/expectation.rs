@@ -12,6 +12,13 @@ pub fn pair(mut places: Pair) -> Pair {
     places
 }
 
+/// A report that is no race: how its headline starts, and its first places in order.
+#[derive(Clone, Debug)]
+pub struct Finding {
+    pub headline: String,
+    pub places: Vec<String>,
+}
+
 /// What the ownership filter does with the program's races on a first run.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
 pub enum Filter {
@@ -44,6 +51,7 @@ pub struct Expectation {
     /// The program's file name.
     pub file: String,
     pub races: Vec<Pair>,
+    pub findings: Vec<Finding>,
     /// The number of reports, for a program whose reports have no lines.
     pub unplaced: Option<usize>,
     pub filter: Filter,
@@ -82,9 +90,13 @@ impl Expectation {
                 Some((name, value)) => it.apply(name.trim(), value.trim(), &mut marks)?,
             }
         }
-        let verdicts: [bool; 3] = [race_free, !it.races.is_empty(), it.unplaced.is_some()];
+        let is_placed: bool = !it.races.is_empty() || !it.findings.is_empty();
+        let verdicts: [bool; 3] = [race_free, is_placed, it.unplaced.is_some()];
         if verdicts.iter().filter(|&&given| given).count() != 1 {
-            return Err("a program needs just one of `race-free`, `race` and `reports`".into());
+            return Err(
+                "a program needs just one of `race-free`, `race` or `finding`, and `reports`"
+                    .into(),
+            );
         }
         if it.filter != Filter::Reports && (it.races.is_empty() || it.unchecked != Unchecked::Never)
         {
@@ -107,6 +119,11 @@ impl Expectation {
         match (name, value) {
             (_, "") => return Err(bad()),
             ("race", _) => self.races.push(pair(marks.list(value)?.try_into().map_err(|_| bad())?)),
+            ("finding", _) => {
+                let (headline, places): (&str, &str) = value.split_once(" @ ").ok_or_else(bad)?;
+                self.findings
+                    .push(Finding { headline: headline.into(), places: marks.list(places)? });
+            }
             ("reports", _) => self.unplaced = Some(value.parse().map_err(|_| bad())?),
             ("filter", "hides") => self.filter = Filter::Hides,
             ("filter", "may-hide") => self.filter = Filter::MayHide,

@@ -2,7 +2,7 @@
 
 use raddle_abi::finding::EXIT_STATUS;
 
-use crate::expectation::{Expectation, Filter, Pair, Unchecked};
+use crate::expectation::{Expectation, Filter, Finding, Pair, Unchecked};
 use crate::process::Output;
 use crate::transcript::Transcript;
 
@@ -32,15 +32,16 @@ pub fn judge(expected: &Expectation, run: Run, output: &Output) -> Result<(), St
             Filter::Hides => true,
         };
     judge_races(expected, hidden, &seen)?;
+    judge_findings(&expected.findings, &seen.findings)?;
     judge_exit_line(expected, run, hidden, &seen)?;
     if !hidden {
         judge_text(expected, &seen)?;
     }
-    let usual: i32 = if seen.races.is_empty() { 0 } else { EXIT_STATUS };
+    let usual: i32 = if seen.has_reports() { EXIT_STATUS } else { 0 };
     let status: i32 = expected.status.filter(|_| !hidden).unwrap_or(usual);
     require!(output.status.code() == Some(status), "expected exit status {status}");
     require!(output.stdout == expected.stdout, "expected standard output {:?}", expected.stdout);
-    require!(!seen.races.is_empty() || seen.other_lines == 0, "expected a quiet standard error");
+    require!(seen.has_reports() || seen.other_lines == 0, "expected a quiet standard error");
     require!(!output.stderr.contains('\x1b'), "expected no escape codes in a file");
     Ok(())
 }
@@ -52,6 +53,17 @@ fn judge_races(expected: &Expectation, hidden: bool, seen: &Transcript) -> Resul
         let races: &[Pair] = if hidden { &[] } else { &expected.races };
         require!(seen.races == races, "expected races {races:?}, not {:?}", seen.races);
     }
+    Ok(())
+}
+
+fn judge_findings(expected: &[Finding], seen: &[Finding]) -> Result<(), String> {
+    let agree = |(wanted, found): (&Finding, &Finding)| -> bool {
+        found.headline.starts_with(&wanted.headline) && found.places.starts_with(&wanted.places)
+    };
+    require!(
+        expected.len() == seen.len() && expected.iter().zip(seen).all(agree),
+        "expected findings {expected:?}, not {seen:?}"
+    );
     Ok(())
 }
 

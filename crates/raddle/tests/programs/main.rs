@@ -98,6 +98,7 @@ fn check(program: &Path, expectation: &Expectation) -> Result<(), String> {
         let options: String = format!("{options} {}", expectation.options);
         let mut command: Command = Command::new(program);
         command.env(raddle_abi::options::VARIABLE, options.trim());
+        command.env_remove(raddle_abi::options::TSAN_VARIABLE);
         let output: Output = process::run(&mut command, RUN_LIMIT)?;
         judge::judge(expectation, run, &output)
             .map_err(|problem| format!("{run:?} run: {problem}\n{command:?}\n{output}"))?;

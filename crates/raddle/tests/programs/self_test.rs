@@ -25,9 +25,10 @@ note: thread 1 was created by the main thread
 ";
 
 pub fn trials() -> Vec<Trial> {
-    let tests: [(&str, fn()); 4] = [
+    let tests: [(&str, fn()); 5] = [
         ("directives", wrong_directives_are_refused),
         ("reports", reports_must_match),
+        ("findings", other_findings_must_match),
         ("hiding", a_hidden_race_must_be_counted),
         ("processes", hangs_and_missing_tools_fail),
     ];
@@ -44,6 +45,19 @@ fn passes(source: &str, run: Run, status: i32, stderr: &str) -> bool {
     let status = ExitStatus::from_raw(status << 8);
     let output = Output { status, stdout: String::new(), stderr: stderr.into() };
     judge(&Expectation::parse("t.c", source).unwrap(), run, &output).is_ok()
+}
+
+fn other_findings_must_match() {
+    let report = "error: double lock of a mutex\n --> t.c:2:1\n --> t.c:1:1\n";
+    let expecting = |finding: &str, stderr: &str| {
+        passes(&format!("{CODE}//@ finding: {finding}"), Run::Exact, 66, stderr)
+    };
+    assert!(expecting("double lock @ b a", report));
+    assert!(!expecting("double lock @ a b", report) && !expecting("thread leak @ b a", report));
+    assert!(
+        !expecting("double lock @ b a", "") && !expecting("double lock @ b a", &report.repeat(2))
+    );
+    assert!(!passes(&format!("{CODE}//@ race: a b"), Run::Exact, 66, &format!("{REPORT}{report}")));
 }
 
 fn wrong_directives_are_refused() {

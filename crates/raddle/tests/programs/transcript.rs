@@ -1,14 +1,17 @@
 //! Picks the reports and the exit line out of a run's standard error.
 
-use crate::expectation::{Pair, pair};
+use crate::expectation::{Finding, Pair, pair};
 
-const HEADLINE: &str = "error: data race on ";
+const HEADLINE: &str = "\nerror: ";
+const RACE: &str = "data race on ";
 
 pub struct Transcript {
     /// Standard error with the folders cut from the program's path, to compare with its marks.
     pub text: String,
     /// The places of each report's two accesses, sorted.
     pub races: Vec<Pair>,
+    /// The other reports, in order.
+    pub findings: Vec<Finding>,
     /// Of each stack, the frames that lie in the program's file.
     pub stacks: Vec<Vec<String>>,
     pub unchecked_lines: usize,
@@ -18,7 +21,12 @@ pub struct Transcript {
 impl Transcript {
     pub fn parse(file: &str, stderr: &str) -> Self {
         let text: String = without_folders(file, stderr);
-        let mut races: Vec<Pair> = text.split(HEADLINE).skip(1).map(accesses).collect();
+        let (races, findings): (Vec<Finding>, Vec<Finding>) = format!("\n{text}")
+            .split(HEADLINE)
+            .skip(1)
+            .map(finding)
+            .partition(|report| report.headline.starts_with(RACE));
+        let mut races: Vec<Pair> = races.into_iter().map(accesses).collect();
         races.sort();
         let stacks: Vec<Vec<String>> =
             text.split("= stack: ").skip(1).map(|rest| frames(file, rest)).collect();
@@ -26,7 +34,11 @@ impl Transcript {
             .filter(|line| line.starts_with("raddle: ") && line.contains("unchecked"))
             .count();
         let other_lines: usize = text.lines().count() - unchecked_lines;
-        Transcript { text, races, stacks, unchecked_lines, other_lines }
+        Transcript { text, races, findings, stacks, unchecked_lines, other_lines }
+    }
+
+    pub fn has_reports(&self) -> bool {
+        !self.races.is_empty() || !self.findings.is_empty()
     }
 
     /// Whether `needle` occurs, and not as the start of a longer number.
@@ -51,10 +63,16 @@ fn without_folders(file: &str, stderr: &str) -> String {
     stderr.lines().map(|line| shorten(line).unwrap_or_else(|| line.to_owned()) + "\n").collect()
 }
 
-/// A report's first two locations are its accesses'.
-fn accesses(report: &str) -> Pair {
-    let mut places = report.lines().filter_map(|line| line.trim_start().strip_prefix("--> "));
-    pair([(); 2].map(|()| places.next().map_or("nowhere".to_owned(), without_column)))
+fn finding(report: &str) -> Finding {
+    let places = report.lines().filter_map(|line| line.trim_start().strip_prefix("--> "));
+    let headline: String = report.lines().next().unwrap_or_default().to_owned();
+    Finding { headline, places: places.map(without_column).collect() }
+}
+
+/// A race's first two locations are its accesses'.
+fn accesses(race: Finding) -> Pair {
+    let mut places = race.places.into_iter();
+    pair([(); 2].map(|()| places.next().unwrap_or("nowhere".to_owned())))
 }
 
 fn without_column(place: &str) -> String {

@@ -86,7 +86,7 @@ impl Sandbox {
                 ["RADDLE_", "CARGO_BUILD_", "CARGO_PROFILE_", "CARGO_TARGET_", "CARGO_TERM_"];
             if prefixes.iter().any(|prefix| name.starts_with(prefix))
                 || name.ends_with("FLAGS")
-                || ["CC", "CXX", "CLICOLOR_FORCE"].contains(&&*name)
+                || ["CC", "CXX", "CLICOLOR_FORCE", "TSAN_OPTIONS"].contains(&&*name)
             {
                 command.env_remove(&*name);
             }

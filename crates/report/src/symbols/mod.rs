@@ -14,7 +14,7 @@ use std::path::{Component, Path, PathBuf};
 use addr2line::Loader;
 
 use crate::model::{Code, Frame, Symbol};
-use crate::request;
+use crate::request::{self, path_of};
 use demangle::demangle;
 use elf::Elf;
 pub use origin::is_start_up;
@@ -58,6 +58,11 @@ impl<'a> Symbols<'a> {
     pub fn variable(&self, address: u64) -> Option<Symbol> {
         let (module, address): (&Module<'_>, u64) = self.find(address)?;
         module.elf()?.symbol(address)
+    }
+
+    /// The file of the module that holds `address`.
+    pub fn module(&self, address: u64) -> Option<&Path> {
+        Some(&self.find(address)?.0.path)
     }
 
     /// The name of the local variable declared on the line of a return address.
@@ -124,7 +129,7 @@ impl<'a> Module<'a> {
 /// A frame with what is known without debug information.
 fn bare_frame(code: Code) -> Frame {
     let function: Option<String> = code.symbol.as_ref().map(|symbol| symbol.name.clone());
-    Frame { function, file: None, line: None, inlined: false, library: false, code }
+    Frame { function, file: None, line: None, inlined: false, library: false, code, source: None }
 }
 
 /// Gives a file one spelling, however each translation unit reached it.
@@ -134,14 +139,4 @@ fn tidy(path: &str) -> PathBuf {
     let climbs: bool = path.components().any(|part| part == Component::ParentDir);
     let resolved: Option<PathBuf> = climbs.then(|| path.canonicalize().ok()).flatten();
     resolved.unwrap_or_else(|| path.components().collect())
-}
-
-#[cfg(unix)]
-fn path_of(bytes: &[u8]) -> PathBuf {
-    <std::ffi::OsStr as std::os::unix::ffi::OsStrExt>::from_bytes(bytes).into()
-}
-
-#[cfg(not(unix))]
-fn path_of(bytes: &[u8]) -> PathBuf {
-    String::from_utf8_lossy(bytes).into_owned().into()
 }

@@ -12,7 +12,7 @@ fn a_whole_report() {
         {"id": 0, "name": "bank", "parent": null, "stack": []},
         {"id": 1, "name": "teller", "parent": 0, "stack": program.stack("create")},
     ]);
-    request["accesses"][1]["locks"] = json!([
+    request["events"][1]["locks"] = json!([
         {"address": program.address("ledger"), "shared": false, "stack": program.stack("create")},
     ]);
     let text = render(&request)
@@ -45,7 +45,7 @@ fn inlined_frames_survive_every_kind_of_debug_information() {
 fn cpp_is_demangled_and_blamed_outside_its_headers() {
     let program = Program::build("shop.cc", &["-g"]);
     let mut request = program.request("first", "add");
-    request["accesses"][0]["stack"].as_array_mut().unwrap().remove(0);
+    request["events"][0]["stack"].as_array_mut().unwrap().remove(0);
     render(&request)
         .has("data race on global `shop::stock`")
         .has(format!("--> {}:", program.place("\"first\"")))
@@ -58,7 +58,7 @@ fn rust_is_demangled_and_blamed_outside_std() {
     for mangling in [&["-g"][..], &["-g", "-Csymbol-mangling-version=v0"]] {
         let program = Program::build("tally.rs", mangling);
         let mut request = program.request("mapped", "count");
-        request["accesses"][0]["stack"].as_array_mut().unwrap().remove(0);
+        request["events"][0]["stack"].as_array_mut().unwrap().remove(0);
         render(&request)
             .has("data race on global `tally::VOTES`")
             .has(format!("--> {}:", program.place("\"mapped\"")))
@@ -71,7 +71,7 @@ fn rust_is_demangled_and_blamed_outside_std() {
 fn the_runtime_is_hidden_and_folded_frames_are_marked() {
     let program = Program::build("bank.c", &["-g"]);
     let mut request = program.request("runtime", "credit");
-    request["accesses"][1]["stack"].as_array_mut().unwrap().insert(1, json!(0));
+    request["events"][1]["stack"].as_array_mut().unwrap().insert(1, json!(0));
     render(&request)
         .has(format!("--> {}:", program.place("from main")))
         .has("2: (recursive calls)")
@@ -82,8 +82,8 @@ fn the_runtime_is_hidden_and_folded_frames_are_marked() {
 fn a_heap_block_has_its_size_and_allocation() {
     let program = Program::build("bank.c", &["-g"]);
     let mut request = program.request("credit", "audit");
-    request["accesses"][0]["kind"] = json!("free");
-    request["accesses"][1]["atomic"] = json!(true);
+    request["events"][0]["kind"] = json!("free");
+    request["events"][1]["atomic"] = json!(true);
     request["object"] = json!({"kind": "heap", "address": program.address("variable") - 16,
                                "size": 40, "thread": 2, "stack": program.stack("create")});
     render(&request)
@@ -115,7 +115,7 @@ fn a_local_is_named_when_its_line_declares_no_other() {
 fn locks_are_named_as_well_as_they_can_be() {
     let program = Program::build("bank.c", &["-g"]);
     let mut request = program.request("credit", "audit");
-    request["accesses"][0]["locks"] = json!([
+    request["events"][0]["locks"] = json!([
         {"address": program.address("ledger") + 8, "shared": true, "stack": []},
         {"address": 4096, "shared": false, "stack": []},
         {"address": 0, "shared": false, "stack": program.stack("create")},

@@ -70,8 +70,8 @@ fn empty_wild_and_endless_stacks_still_make_a_report() {
     let mut request = program.request("credit", "audit");
     request["object"] = json!({"kind": "unknown", "address": u64::MAX, "size": u64::MAX, "thread": null, "stack": []});
     request["modules"] = json!([]);
-    request["accesses"][0]["stack"] = json!([]);
-    request["accesses"][1]["stack"] = json!(vec![u64::MAX; 1500]);
+    request["events"][0]["stack"] = json!([]);
+    request["events"][1]["stack"] = json!(vec![u64::MAX; 1500]);
     render(&request)
         .has("data race on memory at 0x")
         .has("write of 4 bytes by thread 1")

@@ -92,7 +92,7 @@ impl Program {
         };
         json!({
             "version": 1, "kind": "race", "pid": 12,
-            "accesses": [access("write", 1, later), access("read", 0, earlier)],
+            "events": [access("write", 1, later), access("read", 0, earlier)],
             "object": {"kind": "global", "address": address, "size": 4, "thread": null, "stack": []},
             "threads": [], "modules": self.modules, "seen": [],
         })

@@ -39,7 +39,7 @@ fn callers_decide_the_key_of_library_code() {
     let program = Program::build("shop.cc", &["-g"]);
     let inside_library = |name, frames| {
         let mut request = program.request(name, "add");
-        let stack = request["accesses"][0]["stack"].as_array_mut().unwrap();
+        let stack = request["events"][0]["stack"].as_array_mut().unwrap();
         stack.remove(0);
         stack.truncate(frames);
         render(&request)

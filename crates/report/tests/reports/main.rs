@@ -6,3 +6,4 @@ mod content;
 mod damage;
 mod fixture;
 mod keys;
+mod stored;

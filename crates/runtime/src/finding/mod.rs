@@ -1,35 +1,47 @@
-//! From a race that was detected to a report, once for each pair of source locations.
+//! From something that was detected to a report, once for each kind and set of source locations.
 //!
-//! Only the reporter knows source locations, and starting it is slow. So pairs of stacks, and then
-//! pairs of return addresses that it has ruled on, are dropped here first.
+//! Only the reporter knows source locations, and starting it is slow. So stacks that were seen
+//! before, and then return addresses that it has ruled on, are dropped here first.
 
+pub mod output;
+mod reports;
 mod request;
 pub mod unchecked;
+
+pub use reports::{Tally, close, reset_tally, use_suppressions};
 
 use crate::access::{Access, Kind, Span};
 use crate::clock::Epoch;
 use crate::filter::object::{Class, Object, ObjectId};
-use crate::platform::{spawn, system};
 use crate::run;
 use crate::stack::depot::{Label, Node};
 use crate::support::list::List;
 use crate::support::plain::Plain;
-use crate::support::spin::{Guard, Spin};
 use crate::thread::Thread;
-use core::sync::atomic::{AtomicU32, Ordering};
-use raddle_abi::finding::{BY_SITE, RENDER_COMMAND};
-
-/// A pair of return addresses in library code is dropped after this many stacks brought no news.
-const MAX_REPEATS: u32 = 32;
+use core::sync::atomic::Ordering;
+use raddle_abi::finding::{Action, Kind as FindingKind};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Deed {
     Access(Kind),
     Allocate,
     Free,
+    Other(Action),
 }
 
-/// One side of a race.
+impl Deed {
+    fn action(self) -> Action {
+        match self {
+            Deed::Access(kind) if kind.writes() => Action::Write,
+            Deed::Access(_) => Action::Read,
+            Deed::Allocate => Action::Allocate,
+            Deed::Free => Action::Free,
+            Deed::Other(action) => action,
+        }
+    }
+}
+
+/// One thing that a thread did, such as one side of a race.
 #[derive(Clone, Copy, Debug)]
 pub struct Event {
     pub deed: Deed,
@@ -43,112 +55,105 @@ impl Event {
         Event { deed: Deed::Access(access.kind), span: access.span, epoch, site }
     }
 
+    /// An event that touches no bytes. The address is a lock's, or zero.
+    pub fn other(action: Action, address: usize, epoch: Epoch, site: Node) -> Self {
+        Event { deed: Deed::Other(action), span: Span::at(address, 0), epoch, site }
+    }
+
     fn pc(self) -> usize {
         self.site.frames().next().unwrap_or(0)
     }
 }
 
-/// A race, with what was known of its object at the time.
+/// What was known of an object when something was found in it.
 #[derive(Clone, Copy, Debug)]
-pub struct Race {
-    pub later: Event,
-    pub earlier: Event,
+pub struct Subject {
     class: Class,
     extent: Span,
     birth: Epoch,
     origin: Node,
 }
 
+impl Subject {
+    pub fn of(id: ObjectId) -> Self {
+        let it: &Object = id.object();
+        Subject { class: it.class(), extent: it.span(), birth: it.birth(), origin: it.origin() }
+    }
+}
+
+/// [`raddle_abi::finding::Kind`] says which events each kind has.
+pub struct Finding<'a> {
+    pub kind: FindingKind,
+    pub events: &'a [Event],
+    pub subject: Option<Subject>,
+    pub signal: Option<i32>,
+}
+
+impl<'a> Finding<'a> {
+    pub fn new(kind: FindingKind, events: &'a [Event]) -> Self {
+        Finding { kind, events, subject: None, signal: None }
+    }
+
+    /// Reports it unless its stacks were seen before. The thread holds none of the runtime's locks.
+    #[cold]
+    pub fn report(&self) {
+        if is_first_sighting(self.kind, self.events) && reports::report(self) {
+            run::halt_if_asked();
+        }
+    }
+}
+
+/// Two accesses in conflict, found while the runtime's locks may be held.
+#[derive(Clone, Copy, Debug)]
+pub struct Race {
+    pub later: Event,
+    pub earlier: Event,
+    kind: FindingKind,
+    subject: Subject,
+}
+
+/// A pair of stacks is the same in either order.
+fn is_first_sighting(kind: FindingKind, events: &[Event]) -> bool {
+    let stack = |event: &Event| -> u32 { event.site.stack_and_locks().0.0 };
+    let with = |node: Node, other: u32| -> Node { node.child(Label::RacedWith(Node(other))) };
+    let node: Node = match events {
+        [one, other] => with(Node(stack(one).min(stack(other))), stack(one).max(stack(other))),
+        _ => events.iter().map(stack).fold(Node::ROOT, with),
+    };
+    let bit: u32 = 1 << kind as u32;
+    node.note().get() & bit == 0 && node.note().fetch_or(bit, Ordering::SeqCst) & bit == 0
+}
+
+fn queue(pending: &mut List<Race>, kind: FindingKind, later: Event, earlier: Event, id: ObjectId) {
+    if is_first_sighting(kind, &[later, earlier]) {
+        pending.push(Race { later, earlier, kind, subject: Subject::of(id) });
+    }
+}
+
 /// Queues a race, unless these two stacks have raced before.
 #[cold]
 pub fn note_race(pending: &mut List<Race>, later: Event, earlier: Event, id: ObjectId) {
-    let [one, other]: [u32; 2] = [later, earlier].map(|event| event.site.stack_and_locks().0.0);
-    let pair: Node = Node(one.min(other)).child(Label::RacedWith(Node(one.max(other))));
-    if pair.note().get() == 0 && pair.note().swap(1, Ordering::SeqCst) == 0 {
-        let object: &Object = id.object();
-        let (class, extent): (Class, Span) = (object.class(), object.span());
-        pending.push(Race {
-            later,
-            earlier,
-            class,
-            extent,
-            birth: object.birth(),
-            origin: object.origin(),
-        });
-    }
+    queue(pending, FindingKind::Race, later, earlier, id);
 }
 
-#[derive(Clone, Copy)]
-struct Ruling {
-    pcs: [usize; 2],
-    repeats: u32,
+/// Queues an access to a freed block. If nothing orders it after the `free`, it is a race.
+#[cold]
+pub fn note_use_after_free(thread: &mut Thread, access: Event, free: Event, id: ObjectId) {
+    let is_ordered: bool = thread.clock.has_seen(free.epoch);
+    let kind: FindingKind = if is_ordered { FindingKind::UseAfterFree } else { FindingKind::Race };
+    queue(&mut thread.races, kind, access, free, id);
 }
-
-struct Reports {
-    keys: List<u64>,
-    rulings: List<Ruling>,
-    is_closed: bool,
-}
-
-/// Held while a report is printed.
-static REPORTS: Spin<Reports> =
-    Spin::new(Reports { keys: List::new(), rulings: List::new(), is_closed: false });
-static COUNT: AtomicU32 = AtomicU32::new(0);
 
 #[cold]
 pub fn report_pending(thread: &mut Thread) {
-    let found: bool = thread.races.iter().filter(|race| report(race)).count() > 0;
+    let mut found: bool = false;
+    for race in thread.races.iter() {
+        let events: [Event; 2] = [race.later, race.earlier];
+        let subject: Option<Subject> = Some(race.subject);
+        found |= reports::report(&Finding { subject, ..Finding::new(race.kind, &events) });
+    }
     thread.races.truncate(0);
-    if found && run::options().halt_on_error {
-        run::conclude(true);
-        system::exit(run::options().exit_code);
+    if found {
+        run::halt_if_asked();
     }
-}
-
-/// Returns whether the race was new.
-fn report(race: &Race) -> bool {
-    let (later, earlier): (usize, usize) = (race.later.pc(), race.earlier.pc());
-    let pcs: [usize; 2] = [later.min(earlier), later.max(earlier)];
-    let mut reports: Guard<'_, Reports> = REPORTS.lock();
-    let index: usize = reports.rulings.iter().position(|it| it.pcs == pcs).unwrap_or_else(|| {
-        reports.rulings.push(Ruling { pcs, repeats: 0 });
-        reports.rulings.len() - 1
-    });
-    if reports.is_closed || reports.rulings[index].repeats >= MAX_REPEATS {
-        return false;
-    }
-    let request: List<u8> = request::to_json(race, &reports.keys);
-    let answer: Option<List<u8>> =
-        spawn::ask_reporter(run::options().reporter, RENDER_COMMAND, &request).ok();
-    let (is_new, is_settled): (bool, bool) = match answer.as_deref().and_then(parse_answer) {
-        Some((key, by_site)) if reports.keys.contains(&key) => (false, by_site),
-        Some((key, by_site)) => {
-            reports.keys.push(key);
-            (true, by_site)
-        }
-        None => {
-            request::print_raw(race);
-            (true, true)
-        }
-    };
-    reports.rulings[index].repeats += if is_settled { MAX_REPEATS } else { u32::from(!is_new) };
-    COUNT.fetch_add(is_new.into(), Ordering::SeqCst);
-    is_new
-}
-
-fn parse_answer(answer: &[u8]) -> Option<(u64, bool)> {
-    let (key, scope): (&str, &str) = core::str::from_utf8(answer).ok()?.trim().split_once(' ')?;
-    Some((key.parse().ok()?, scope == BY_SITE))
-}
-
-/// Waits for a report that is being printed. Later ones could not change the exit status.
-pub fn final_count(may_lock: bool) -> u32 {
-    if may_lock {
-        REPORTS.lock().is_closed = true;
-    }
-    COUNT.load(Ordering::SeqCst)
-}
-
-pub fn reset_count() {
-    COUNT.store(0, Ordering::SeqCst);
 }

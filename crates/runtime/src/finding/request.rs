@@ -1,11 +1,10 @@
-//! A race in the form that the reporter reads ([`raddle_abi::finding`]), or for a person if there is
+//! A finding in the form that the reporter reads ([`raddle_abi::finding`]), or for a person if there is
 //! no reporter.
 
-use super::{Deed, Event, Race};
-use crate::clock::Epoch;
+use super::{Deed, Event, Finding, Subject, output};
 use crate::filter::object::Class;
 use crate::platform::modules::{MODULES, Modules};
-use crate::platform::system::{self, Fd};
+use crate::platform::system;
 use crate::stack::depot::{Label, Node};
 use crate::support::list::List;
 use crate::support::spin::Guard;
@@ -78,21 +77,12 @@ fn array<T>(
     json.push(b']');
 }
 
-fn deed_name(deed: Deed) -> &'static str {
-    match deed {
-        Deed::Access(kind) if kind.writes() => "write",
-        Deed::Access(_) => "read",
-        Deed::Allocate => "allocate",
-        Deed::Free => "free",
-    }
-}
-
 fn add_event(json: &mut List<u8>, event: Event) {
     let (stack, locks): (Node, Node) = event.site.stack_and_locks();
     write!(
         json,
         r#"{{"kind":"{}","atomic":{},"address":{},"size":{},"thread":{},"stack":{}"#,
-        deed_name(event.deed),
+        event.deed.action().name(),
         matches!(event.deed, Deed::Access(kind) if kind.is_atomic()),
         event.span.start,
         event.span.len(),
@@ -109,8 +99,8 @@ fn add_event(json: &mut List<u8>, event: Event) {
     json.push(b'}');
 }
 
-pub fn to_json(race: &Race, seen: &[u64]) -> List<u8> {
-    let kind: &str = match race.class {
+fn add_object(json: &mut List<u8>, subject: Subject) {
+    let kind: &str = match subject.class {
         Class::Heap(_) => "heap",
         Class::Global => "global",
         Class::Local | Class::Frame | Class::Stack => "stack",
@@ -118,33 +108,50 @@ pub fn to_json(race: &Race, seen: &[u64]) -> List<u8> {
         Class::Mapping => "mapping",
         Class::Other | Class::Chunk => "unknown",
     };
-    let mut json: List<u8> = List::new();
-    let version: u32 = raddle_abi::finding::VERSION;
-    write!(json, r#"{{"version":{version},"kind":"race","pid":{}"#, system::process_id());
-    array(&mut json, "accesses", [race.later, race.earlier].into_iter(), add_event);
     write!(
         json,
         r#","object":{{"kind":"{kind}","address":{},"size":{},"thread":{},"stack":{}}}"#,
-        race.extent.start,
-        race.extent.len(),
-        Nullable(registry::thread_of(race.birth)),
-        Stack(race.origin),
+        subject.extent.start,
+        subject.extent.len(),
+        Nullable(registry::thread_of(subject.birth)),
+        Stack(subject.origin),
     );
-    array(
-        &mut json,
-        "threads",
-        threads_in([race.later.epoch, race.earlier.epoch, race.birth]).iter(),
-        |json, life| {
-            write!(
-                json,
-                r#"{{"id":{},"name":{},"parent":{},"stack":{}}}"#,
-                life.id.0,
-                Text(life.name.split(|&byte| byte == 0).next().unwrap_or_default()),
-                Nullable(life.parent),
-                Stack(life.created_at),
-            );
-        },
+}
+
+fn add_thread(json: &mut List<u8>, life: &Biography) {
+    write!(
+        json,
+        r#"{{"id":{},"name":{},"parent":{},"stack":{}}}"#,
+        life.id.0,
+        Text(life.name.split(|&byte| byte == 0).next().unwrap_or_default()),
+        Nullable(life.parent),
+        Stack(life.created_at),
     );
+}
+
+pub fn to_json(finding: &Finding<'_>, suppressions: &[u8], seen: &[u64]) -> List<u8> {
+    let mut json: List<u8> = List::new();
+    write!(
+        json,
+        r#"{{"version":{},"kind":"{}","pid":{},"started":{},"suppressions":{}"#,
+        raddle_abi::finding::VERSION,
+        finding.kind.name(),
+        system::process_id(),
+        output::started(),
+        Text(suppressions),
+    );
+    if let Some(path) = output::findings_file() {
+        // As numbers, since a path need not be UTF-8.
+        array(&mut json, "store", path.iter(), |json, byte| write!(json, "{byte}"));
+    }
+    array(&mut json, "events", finding.events.iter().copied(), add_event);
+    if let Some(subject) = finding.subject {
+        add_object(&mut json, subject);
+    }
+    if let Some(signal) = finding.signal {
+        write!(json, r#","signal":{signal}"#);
+    }
+    array(&mut json, "threads", threads_in(finding).iter(), add_thread);
     array(&mut json, "modules", MODULES.lock().iter(), |json, (module, path)| {
         let (bias, start, end): (usize, usize, usize) =
             (module.bias, module.span.start, module.span.end);
@@ -155,9 +162,10 @@ pub fn to_json(race: &Race, seen: &[u64]) -> List<u8> {
     json
 }
 
-fn threads_in(epochs: [Epoch; 3]) -> List<Biography> {
+fn threads_in(finding: &Finding<'_>) -> List<Biography> {
     let mut lives: List<Biography> = List::new();
-    for id in epochs.into_iter().filter_map(registry::thread_of) {
+    let epochs = finding.events.iter().map(|it| it.epoch).chain(finding.subject.map(|it| it.birth));
+    for id in epochs.filter_map(registry::thread_of) {
         if lives.iter().all(|life| life.id != id) {
             lives.push(registry::biography(id));
         }
@@ -165,17 +173,18 @@ fn threads_in(epochs: [Epoch; 3]) -> List<Biography> {
     lives
 }
 
-pub fn print_raw(race: &Race) {
+pub fn print_raw(finding: &Finding<'_>) {
     let mut text: List<u8> = List::new();
-    writeln!(text, "error: data race at {:#x}", race.later.span.start);
-    for event in [race.later, race.earlier] {
-        let thread: Nullable = Nullable(registry::thread_of(event.epoch));
-        writeln!(
-            text,
-            "  {} of {} bytes by thread {thread}",
-            deed_name(event.deed),
-            event.span.len()
-        );
+    writeln!(text, "error: {}", finding.kind.title());
+    for event in finding.events {
+        write!(text, "  {}", event.deed.action().name());
+        if !event.span.is_empty() {
+            write!(text, " of {} bytes", event.span.len());
+        }
+        if event.span.start != 0 {
+            write!(text, " at {:#x}", event.span.start);
+        }
+        writeln!(text, " by thread {}", Nullable(registry::thread_of(event.epoch)));
         let modules: Guard<'_, Modules> = MODULES.lock();
         for pc in frames(event.site) {
             if let Some((module, path)) =
@@ -187,7 +196,8 @@ pub fn print_raw(race: &Race) {
     }
     writeln!(
         text,
-        "  = help: for source lines, put `raddle` on PATH or set RADDLE_OPTIONS=reporter=PATH"
+        "  = help: for source lines, suppressions and findings files, put `raddle` on PATH or set \
+         RADDLE_OPTIONS=reporter=PATH"
     );
-    let _ = Fd::STDERR.write_all(&text);
+    output::write(&text);
 }

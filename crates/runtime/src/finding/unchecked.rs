@@ -1,8 +1,8 @@
 //! What a run could not check, and the line that says so at exit.
 
+use super::output;
 use crate::platform::modules::MODULES;
 use crate::support::list::List;
-use crate::support::message;
 use core::sync::atomic::{AtomicU64, Ordering};
 
 #[derive(Clone, Copy)]
@@ -77,6 +77,6 @@ pub fn announce(may_lock: bool, has_profile: bool) {
         line.push(b')');
     }
     if !line.is_empty() {
-        message::say(format_args!("{}", core::str::from_utf8(&line).unwrap_or_default()));
+        output::say(format_args!("{}", core::str::from_utf8(&line).unwrap_or_default()));
     }
 }

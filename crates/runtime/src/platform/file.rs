@@ -99,6 +99,7 @@ impl Status {
 }
 
 impl Fd {
+    pub const STDOUT: Fd = Fd(1);
     pub const STDERR: Fd = Fd(2);
 
     pub fn write_all(self, mut bytes: &[u8]) -> Result<(), Errno> {
@@ -161,6 +162,16 @@ impl File {
     pub fn create_new(path: &Path) -> Result<Self, Errno> {
         const WRITE_CREATE_EXCLUSIVE: usize = 0o301;
         Self::open_with(path, WRITE_CREATE_EXCLUSIVE)
+    }
+
+    /// Waits for a named pipe's writer, as a shell's `<(...)` needs.
+    pub fn open_and_wait(path: &Path) -> Result<Self, Errno> {
+        Self::open_with(path, 0)
+    }
+
+    pub fn append(path: &Path) -> Result<Self, Errno> {
+        const WRITE_CREATE_APPEND: usize = 0o2101;
+        Self::open_with(path, WRITE_CREATE_APPEND)
     }
 
     /// An anonymous file whose number is above the standard streams', even if those are closed.

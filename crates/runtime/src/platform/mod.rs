@@ -3,14 +3,17 @@
 #[macro_use]
 mod export;
 
-mod caller;
+pub mod caller;
 mod entry;
 pub mod file;
 mod foreign;
+pub mod handler;
 mod intercept;
 pub mod layout;
+pub mod lock_state;
 mod machine;
 pub mod modules;
+pub mod program;
 pub mod register;
 pub mod spawn;
 mod start;

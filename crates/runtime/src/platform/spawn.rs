@@ -8,6 +8,7 @@ use super::start::environment_value;
 use super::system::{self, Call, Errno, address_of, address_of_mut, call};
 use crate::support::list::List;
 use core::ffi::c_char;
+use raddle_abi::finding::Answer;
 use raddle_abi::link::{REPORTER_FIELD_BYTES, REPORTER_MARKER};
 
 const SHARE_MEMORY_AND_WAIT: i32 = 0x4100;
@@ -47,11 +48,18 @@ struct Job<'a> {
     command: &'a Path,
     input: Fd,
     output: Fd,
+    errors: Fd,
     stack_top: usize,
 }
 
 /// Returns what `raddle COMMAND` wrote to its standard output, which is nothing if it did not run.
-pub fn ask_reporter(chosen: &[u8], command: &str, request: &[u8]) -> Result<List<u8>, Errno> {
+/// `errors` becomes its standard error.
+pub fn ask_reporter(
+    chosen: &[u8],
+    command: &str,
+    request: &[u8],
+    errors: Fd,
+) -> Result<List<u8>, Errno> {
     let mut candidates: List<u8> = List::new();
     let mut add =
         |parts: [&[u8]; 2]| [parts[0], parts[1], b"\0"].iter().for_each(|it| candidates.extend(it));
@@ -70,6 +78,7 @@ pub fn ask_reporter(chosen: &[u8], command: &str, request: &[u8]) -> Result<List
         command: &Path::new(&[command.as_bytes()]),
         input: input.0,
         output: output.0,
+        errors,
         stack_top: stack + STACK_BYTES,
     };
     // The program's handlers must not run in processes that share its memory.
@@ -79,7 +88,7 @@ pub fn ask_reporter(chosen: &[u8], command: &str, request: &[u8]) -> Result<List
     // SAFETY: both processes have ended.
     unsafe { system::unmap(stack, 2 * STACK_BYTES) };
     output.0.rewind()?;
-    output.0.read_up_to(64)
+    output.0.read_up_to(Answer::MAX_BYTES)
 }
 
 fn run_and_wait(run: extern "C" fn(&Job<'_>) -> i32, stack_top: usize, signal: i32, job: &Job<'_>) {
@@ -109,6 +118,7 @@ extern "C" fn become_reporter(job: &Job<'_>) -> i32 {
         system::set_signal_mask(0);
         let _ = call(Call::Dup2, [job.input.0, 0]);
         let _ = call(Call::Dup2, [job.output.0, 1]);
+        let _ = call(Call::Dup2, [job.errors.0, 2]);
         for path in job.candidates.split_inclusive(|&byte| byte == 0) {
             let arguments: [usize; 3] = [c"raddle".as_ptr() as usize, job.command.address(), 0];
             let _ = call(

@@ -47,7 +47,7 @@ export!("": start);
 extern "C" fn start(_count: i32, _arguments: usize, environment: *const *const c_char) {
     let thread_locals: Option<Span> = modules::refresh();
     // SAFETY: the loader passes the environment.
-    run::configure(unsafe { environment_value(environment, raddle_abi::options::VARIABLE) });
+    run::configure(|name| unsafe { environment_value(environment, name) });
     let [mut limit, hard_limit]: [usize; 2] = system::stack_limits();
     if limit == ROOMY_STACK {
         let _ = system::set_stack_limits([hard_limit, hard_limit]);

@@ -17,6 +17,7 @@ impl Errno {
     pub const TRY_AGAIN: Errno = Errno(11);
     pub const NO_MEMORY: Errno = Errno(12);
     pub const EXISTS: Errno = Errno(17);
+    pub const IS_FOLDER: Errno = Errno(21);
     pub const INVALID: Errno = Errno(22);
 
     /// For an interceptor that fails as its original would.
@@ -56,6 +57,7 @@ pub enum Call {
     Mkdir = 83,
     Unlink = 87,
     ReadLink = 89,
+    GetTime = 96,
     GetLimit = 97,
     ArchPrctl = 158,
     SetLimit = 160,

@@ -167,13 +167,10 @@ pub fn check_freed(thread: &mut Thread, id: ObjectId, access: Access) {
         object.stamps.epitaph()
     };
     // Allocation takes no lock. If the block is reborn meanwhile, the site is gone.
-    if site != Node::ROOT
-        && !thread.clock.has_seen(epoch)
-        && object.state() == crate::filter::object::State::Freed
-    {
+    if site != Node::ROOT && object.state() == crate::filter::object::State::Freed {
         let later: Event = Event::of(access, thread.epoch, thread.site_at(access.pc));
         let earlier: Event = Event { deed: Deed::Free, span: object.span(), epoch, site };
-        finding::note_race(&mut thread.races, later, earlier, id);
+        finding::note_use_after_free(thread, later, earlier, id);
     }
 }
 

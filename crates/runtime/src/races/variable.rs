@@ -32,6 +32,8 @@ pub enum Lane {
     Second,
     /// Counters rather than a clock.
     Tally,
+    /// A lock's identity in the order of locks, rather than a clock.
+    Identity,
 }
 
 #[repr(C, align(64))]
@@ -68,7 +70,7 @@ impl Variable {
         &room[..room.len().min(self.len.get().into())]
     }
 
-    /// For [`Lane::Tally`].
+    /// For [`Lane::Tally`] and [`Lane::Identity`].
     pub fn counters(&self) -> &[AtomicU64; INLINE] {
         &self.inline
     }

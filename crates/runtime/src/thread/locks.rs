@@ -39,6 +39,7 @@ impl Lock {
 pub struct Held {
     list: List<Lock>,
     hash: u64,
+    has_overflowed: bool,
 }
 
 impl Held {
@@ -52,6 +53,7 @@ impl Held {
     pub fn add(&mut self, address: usize, shared: bool, taken_at: Node) {
         if self.list.len() >= MAX_HELD {
             self.clear();
+            self.has_overflowed = true;
         }
         let name: usize = if taken_at.note().get() < LOCKS_NAMED_PER_SITE { address } else { 0 };
         let lock: Lock =
@@ -86,6 +88,18 @@ impl Held {
     pub fn clear(&mut self) {
         self.list.truncate(0);
         self.hash = 0;
+        self.has_overflowed = false;
+    }
+
+    /// Each lock's address, whether it is shared and where it was taken; the newest first.
+    #[inline(always)]
+    pub fn iter(&self) -> impl ExactSizeIterator<Item = (usize, bool, Node)> {
+        self.list.iter().rev().map(|lock| (lock.address, lock.shared, lock.taken_at))
+    }
+
+    /// Whether the thread may hold more locks than these.
+    pub fn has_overflowed(&self) -> bool {
+        self.has_overflowed
     }
 
     /// Extends `stack` with the set of locks, if there are any.

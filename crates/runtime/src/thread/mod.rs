@@ -41,6 +41,8 @@ pub struct Thread {
     /// The variable and routine of the `pthread_once` call that is starting.
     pub once: (usize, usize),
     pub launch: Launch,
+    /// The asynchronous signal whose handler it last entered and did not return from, or zero.
+    pub signal: i32,
     pub object_ids: Shelf,
     pub sync_ids: Shelf,
     pub pool: Pool,

@@ -185,6 +185,19 @@ pub fn note_exiting(thread: &Thread) {
     REGISTRY.lock().tenants[thread.epoch.slot().index()].exiting = Some(system::thread_id());
 }
 
+/// Where each thread was created that has ended but is neither joined nor detached, and its epoch.
+pub fn unjoined() -> List<(Node, Epoch)> {
+    let registry: Guard<'_, Registry> = REGISTRY.lock();
+    let mut found: List<(Node, Epoch)> = List::new();
+    for tenant in registry.tenants.iter().filter(|it| !it.detached && !it.gone) {
+        let life: &Biography = &registry.biographies[tenant.id.0 as usize];
+        if tenant.exiting.is_some_and(|id| id != system::thread_id()) {
+            found.push((life.created_at, life.first));
+        }
+    }
+    found
+}
+
 pub fn rename(ticket: Ticket, name: Name) {
     REGISTRY.lock().biographies[ticket.id.0 as usize].name = name;
 }

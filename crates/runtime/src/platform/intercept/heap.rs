@@ -1,6 +1,8 @@
 //! `malloc` and its kin.
 
+use crate::finding::Deed;
 use crate::memory::heap::{self, Allocation, Block, Misuse, Request};
+use crate::misuse;
 use crate::platform::caller::Caller;
 use crate::platform::system::{self, Errno, PAGE};
 use crate::stack::depot::Node;
@@ -15,8 +17,9 @@ export!("": malloc, calloc, realloc, reallocarray, free, free as free_sized, fre
 export!("__libc_": malloc, calloc, realloc, free, memalign, valloc, pvalloc);
 
 #[inline(always)]
-fn request(thread: &mut Thread, caller: Caller) -> Request {
+fn request(thread: &mut Thread, deed: Deed, caller: Caller) -> Request {
     let (site, is_access): (Node, bool) = caller.site(thread);
+    misuse::signals::check_heap_call(thread, deed, site);
     Request { site, is_access }
 }
 
@@ -27,7 +30,7 @@ fn allocate(size: usize, align: usize, caller: Caller) -> Option<Allocation> {
         let pages: usize = system::map(size.checked_add(align)?)?;
         return Some(Allocation { address: pages.next_multiple_of(align), is_zeroed: true });
     };
-    let by: Request = request(&mut thread, caller);
+    let by: Request = request(&mut thread, Deed::Allocate, caller);
     heap::allocate(&mut thread, size, align, by)
 }
 
@@ -75,7 +78,7 @@ extern "C" fn free(address: usize, caller: Caller) {
         if let Some(mut thread) = enter()
             && let Some(block) = Block::at(address)?
         {
-            let by: Request = request(&mut thread, caller);
+            let by: Request = request(&mut thread, Deed::Free, caller);
             block.end(&mut thread, by)?;
             block.recycle(&mut thread);
         }
@@ -100,7 +103,7 @@ extern "C" fn realloc(address: usize, size: usize, caller: Caller) -> usize {
     let work = || -> Result<Option<Allocation>, Misuse> {
         let Some(mut thread): Option<Inside> = enter() else { return Ok(None) };
         let old: Block = Block::at(address)?.ok_or(Misuse::InteriorPointer)?;
-        let by: Request = request(&mut thread, caller);
+        let by: Request = request(&mut thread, Deed::Allocate, caller);
         if old.resize(&mut thread, size, by)? {
             return Ok(Some(Allocation { address, is_zeroed: false }));
         }

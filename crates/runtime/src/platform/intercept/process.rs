@@ -1,7 +1,7 @@
 //! Forking and exiting.
 
 use super::inside;
-use crate::platform::{register, system};
+use crate::platform::{program, register, system};
 use crate::races::sync;
 use crate::races::variable::Lane;
 use crate::run;
@@ -96,6 +96,10 @@ extern "C" fn pthread_cancel(handle: usize) -> i32 {
 
 extern "C" fn at_exit() {
     if let Some(status) = run::finish() {
+        if run::options().abort_on_error {
+            program::flush_streams();
+            run::end(status);
+        }
         // glibc lets a handler exit again: it goes on to flush the streams, with the new status.
         exit(status);
     }
@@ -103,10 +107,10 @@ extern "C" fn at_exit() {
 
 extern "C" fn at_quick_exit() {
     if let Some(status) = run::finish() {
-        system::exit(status);
+        run::end(status);
     }
 }
 
 extern "C" fn exit_now(status: i32) -> ! {
-    system::exit(run::finish().unwrap_or(status))
+    run::finish().map_or_else(|| system::exit(status), |status| run::end(status))
 }

@@ -4,6 +4,8 @@
 //! still delivers it, with a true context and on the right stack, a few instructions late.
 
 use super::inside;
+use crate::misuse;
+use crate::platform::handler::Delivery;
 use crate::platform::register;
 use crate::platform::system::{self, Call, address_of, address_of_mut, call};
 use crate::races::sync;
@@ -134,7 +136,7 @@ extern "C" fn on_signal(number: i32, info: usize, context: *mut u64) {
     let header: Option<&Header> = register::own_segment().map(|own| &own.header);
     let saved: Option<(bool, usize)> = header
         .map(|it| (it.in_foreign_code.swap(false, Ordering::SeqCst), it.foreign_callee.get()));
-    real!(@through handler, (), number, info, context);
+    misuse::signals::run_handler(Delivery { handler, number, info, context });
     if let Some((header, (in_foreign_code, callee))) = header.zip(saved) {
         header.in_foreign_code.set(in_foreign_code);
         header.foreign_callee.set(callee);

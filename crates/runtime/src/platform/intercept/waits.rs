@@ -1,8 +1,9 @@
 //! Condition variables, semaphores and barriers.
 
 use super::inside;
-use super::locks::{note_locked, note_unlocking};
+use super::locks::{before_lock, note_locked, note_unlocking};
 use crate::platform::caller::Caller;
+use crate::platform::lock_state::Family;
 use crate::races::sync::{self, Hold};
 use crate::races::variable::Lane;
 use crate::support::spin::Backoff;
@@ -28,7 +29,8 @@ fn wait(waiter: Waiter, original: impl FnOnce() -> i32) -> i32 {
     extern "C" fn relock(waiter: &Waiter) {
         note_locked(waiter.mutex, Hold::Mutex, waiter.caller);
     }
-    note_unlocking(waiter.mutex);
+    note_unlocking(waiter.mutex, Family::Mutex, waiter.caller);
+    before_lock(waiter.mutex, Hold::Mutex, Some(Family::Mutex), waiter.caller);
     let mut buffer: Cleanup = [0; 4];
     // SAFETY: the buffer and the waiter outlive the pop, and unwinding pops before it leaves them.
     unsafe {

@@ -1,49 +1,59 @@
-//! The phrases of a text report. Whatever came from the program passes through `printable` here.
+//! The phrases of a report. Whatever came from the program passes through `printable` here.
 
 use std::path::{Path, PathBuf};
 
-use super::printable;
+use crate::escape::printable;
 use crate::model::{
-    Access, AccessKind, Code, Entry, Extent, Frame, Lock, Object, ObjectKind, Race, Stack, Symbol,
+    Action, Code, Entry, Event, Extent, Finding, Frame, Lock, Object, ObjectKind, Stack, Symbol,
     ThreadId,
 };
 
 /// The most frames shown of one stack.
-const MAX_FRAMES: usize = 1000;
+pub const MAX_FRAMES: usize = 1000;
+
+/// Linux's signals from 1 on.
+const SIGNALS: &str = "HUP INT QUIT ILL TRAP ABRT BUS FPE KILL USR1 SEGV USR2 PIPE ALRM TERM \
+    STKFLT CHLD CONT STOP TSTP TTIN TTOU URG XCPU XFSZ VTALRM PROF WINCH IO PWR SYS";
+
+pub fn count(count: usize, one: &str, many: &str) -> String {
+    format!("{count} {}", if count == 1 { one } else { many })
+}
 
 pub fn bytes(count: u64) -> String {
     format!("{count} byte{}", if count == 1 { "" } else { "s" })
 }
 
-pub fn thread(race: &Race, id: ThreadId) -> String {
+pub fn signal(number: Option<u32>) -> String {
+    let Some(number) = number else { return "a signal".to_owned() };
+    let name: Option<&str> = SIGNALS.split(' ').nth((number as usize).wrapping_sub(1));
+    name.map_or(format!("signal {number}"), |name| format!("SIG{name}"))
+}
+
+pub fn thread(finding: &Finding, id: ThreadId) -> String {
     if id == ThreadId::MAIN {
         return "the main thread".to_owned();
     }
-    match race.threads.iter().find(|thread| thread.id == id).and_then(|it| it.name.as_ref()) {
+    match finding.threads.iter().find(|thread| thread.id == id).and_then(|it| it.name.as_ref()) {
         Some(name) => format!("thread {} `{}`", id.0, printable(name)),
         None => format!("thread {}", id.0),
     }
 }
 
-pub fn kind(access: &Access) -> &'static str {
-    match (access.kind, access.atomic) {
-        (AccessKind::Read, false) => "read",
-        (AccessKind::Read, true) => "atomic read",
-        (AccessKind::Write, false) => "write",
-        (AccessKind::Write, true) => "atomic write",
-        (AccessKind::Allocate, _) => "allocation",
-        (AccessKind::Free, _) => "free",
+pub fn kind(event: &Event) -> &'static str {
+    match (event.kind, event.atomic) {
+        (Action::Read, true) => "atomic read",
+        (Action::Write, true) => "atomic write",
+        (Action::Allocate, _) => "allocation",
+        (other, _) => other.name(),
     }
 }
 
-pub fn access(race: &Race, access: &Access) -> String {
-    let by: String = thread(race, access.thread);
-    match access.kind {
-        AccessKind::Read | AccessKind::Write => {
-            format!("{} of {} by {by}", kind(access), bytes(access.size))
-        }
+pub fn access(finding: &Finding, event: &Event) -> String {
+    let by: String = thread(finding, event.thread);
+    match event.kind {
+        Action::Read | Action::Write => format!("{} of {} by {by}", kind(event), bytes(event.size)),
         // These touch the whole block, whose size the headline gives.
-        AccessKind::Allocate | AccessKind::Free => format!("{} by {by}", kind(access)),
+        _ => format!("{} by {by}", kind(event)),
     }
 }
 
@@ -63,17 +73,18 @@ pub fn object(object: &Object) -> String {
     }
 }
 
-/// Where in the object the accesses met.
-pub fn position(race: &Race) -> String {
-    let Object { address, extent, .. } = race.object;
-    let within: String = extent.map_or(String::new(), |Extent { offset, size }| {
+/// Where in the object, and in which process, the events were.
+pub fn position(finding: &Finding, object: &Object) -> String {
+    let process: String =
+        finding.processes.first().map_or(String::new(), |it| format!(" in process {}", it.pid));
+    let within: String = object.extent.map_or(String::new(), |Extent { offset, size }| {
         format!(", at offset {offset} of {}", bytes(size))
     });
-    format!("the accesses meet at {address:#x} in process {}{within}", race.pid)
+    format!("at {:#x}{process}{within}", object.address)
 }
 
-pub fn lock(lock: &Lock) -> String {
-    let name: String = match (&lock.variable, lock.address) {
+fn lock_name(variable: Option<&Symbol>, address: Option<u64>) -> String {
+    match (variable, address) {
         (Some(Symbol { name, extent: Extent { offset: 0, .. } }), _) => {
             format!("lock `{}`", printable(name))
         }
@@ -82,11 +93,27 @@ pub fn lock(lock: &Lock) -> String {
         }
         (None, Some(address)) => format!("the lock at {address:#x}"),
         (None, None) => "a lock".to_owned(),
-    };
-    let mode: &str = if lock.shared { " for reading" } else { "" };
+    }
+}
+
+pub fn mode(shared: bool) -> &'static str {
+    if shared { " for reading" } else { "" }
+}
+
+/// The lock that an event acts on.
+pub fn target(event: &Event) -> String {
+    lock_name(event.variable.as_ref(), Some(event.address))
+}
+
+/// A lock that was held, and how.
+pub fn held(lock: &Lock) -> String {
+    lock_name(lock.variable.as_ref(), lock.address) + mode(lock.shared)
+}
+
+pub fn held_since(lock: &Lock) -> String {
     match lock.taken.site() {
-        Some(site) => format!("{name}{mode}, taken at {}", place(site)),
-        None => format!("{name}{mode}"),
+        Some(site) => format!("{}, taken at {}", held(lock), place(site)),
+        None => held(lock),
     }
 }
 
@@ -133,7 +160,7 @@ pub fn stack(stack: &Stack) -> String {
     lines.join("\n")
 }
 
-fn frame(frame: &Frame) -> String {
+pub fn frame(frame: &Frame) -> String {
     let inlined: &str = if frame.inlined { " (inlined)" } else { "" };
     match (&frame.function, &frame.file) {
         (Some(function), Some(_)) => {

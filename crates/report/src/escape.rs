@@ -5,27 +5,43 @@ pub const MAX_CHARACTERS: usize = 400;
 
 /// `text` on one line, with nothing that a terminal would act on, cut in the middle if it is long.
 pub fn printable(text: &str) -> String {
-    let length: usize = text.chars().count();
-    if length <= MAX_CHARACTERS {
-        return escape(text.chars());
-    }
-    // A path ends with its file's name, and a C++ function with its own.
-    let half: usize = MAX_CHARACTERS / 2;
-    format!("{}...{}", escape(text.chars().take(half)), escape(text.chars().skip(length - half)))
-}
-
-fn escape(characters: impl Iterator<Item = char>) -> String {
     let mut shown: String = String::new();
-    for character in characters {
-        match character {
-            '\t' => shown.push(character),
-            _ if character.is_control() || changes_layout(character) => {
-                shown.extend(character.escape_unicode());
-            }
-            _ => shown.push(character),
+    for character in shortened(text).chars() {
+        if character != '\t' && is_unsafe(character) {
+            shown.extend(character.escape_unicode());
+        } else {
+            shown.push(character);
         }
     }
     shown
+}
+
+pub fn shortened(text: &str) -> String {
+    const GAP: &str = "...";
+    let length: usize = text.chars().count();
+    if length <= MAX_CHARACTERS + GAP.len() {
+        return text.to_owned();
+    }
+    // A path ends with its file's name, and a C++ function with its own.
+    let half: usize = MAX_CHARACTERS / 2;
+    text.chars().take(half).chain(GAP.chars()).chain(text.chars().skip(length - half)).collect()
+}
+
+pub fn is_unsafe(character: char) -> bool {
+    character.is_control() || changes_layout(character)
+}
+
+/// Escapes what JSON allows in a string but a terminal would act on. The value stays the same.
+pub fn safe_json(json: &str) -> String {
+    let mut safe: String = String::with_capacity(json.len());
+    for character in json.chars() {
+        if character > '~' && is_unsafe(character) {
+            safe.push_str(&format!("\\u{:04x}", u32::from(character)));
+        } else {
+            safe.push(character);
+        }
+    }
+    safe
 }
 
 /// Unicode's line breaks and its controls for the direction of text.

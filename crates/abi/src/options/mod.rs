@@ -1,0 +1,217 @@
+//! A run's options: one table, and its parser.
+//!
+//! Options are `name=value`, separated by white space, commas or colons. A value may be quoted with
+//! `'` or `"`. A switch with no value is on. A later option overrides an earlier one.
+
+mod parse;
+
+pub use parse::{Error, Files, Source};
+
+/// The environment variable that holds the options.
+pub const VARIABLE: &str = "RADDLE_OPTIONS";
+/// ThreadSanitizer's variable, which [`VARIABLE`] overrides.
+pub const TSAN_VARIABLE: &str = "TSAN_OPTIONS";
+/// The exit status of a program that refuses its options.
+pub const USAGE_STATUS: i32 = 2;
+/// The longest path that an option may hold.
+pub const MAX_PATH_BYTES: usize = 4000;
+/// The most files that one source of options may include, at any depth.
+pub const MAX_INCLUDES: u32 = 16;
+
+const INCLUDE: &str = "include";
+const INCLUDE_IF_EXISTS: &str = "include_if_exists";
+
+/// A run's options. Paths are bytes, and empty when unset.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Options<'a> {
+    pub exact: bool,
+    pub exit_code: i32,
+    pub halt_on_error: bool,
+    pub abort_on_error: bool,
+    pub suppressions: &'a [u8],
+    pub print_suppressions: bool,
+    pub log_path: &'a [u8],
+    pub findings_dir: &'a [u8],
+    pub report_bugs: bool,
+    pub report_mutex_bugs: bool,
+    pub report_destroy_locked: bool,
+    pub detect_deadlocks: bool,
+    pub report_thread_leaks: bool,
+    pub report_signal_unsafe: bool,
+    pub profile: &'a [u8],
+    pub profile_dir: &'a [u8],
+    pub reporter: &'a [u8],
+}
+
+impl Options<'_> {
+    /// The options of a run that sets none.
+    pub const DEFAULT: Self = Options {
+        exact: false,
+        exit_code: crate::finding::EXIT_STATUS,
+        halt_on_error: false,
+        abort_on_error: false,
+        suppressions: b"",
+        print_suppressions: false,
+        log_path: b"",
+        findings_dir: b"",
+        report_bugs: true,
+        report_mutex_bugs: true,
+        report_destroy_locked: true,
+        detect_deadlocks: true,
+        report_thread_leaks: true,
+        report_signal_unsafe: true,
+        profile: b"",
+        profile_dir: b"",
+        reporter: b"",
+    };
+}
+
+/// One row of [`TABLE`].
+pub struct Spec {
+    pub name: &'static str,
+    /// What a value looks like.
+    pub expects: &'static str,
+    pub help: &'static str,
+    set: for<'a> fn(&mut Options<'a>, &'a [u8]) -> Option<()>,
+}
+
+/// Every option.
+pub const TABLE: &[Spec] = &[
+    Spec {
+        name: "mode",
+        expects: "races",
+        help: "What to look for.",
+        set: |_, value| (value == b"races").then_some(()),
+    },
+    Spec {
+        name: "exact",
+        expects: "0 or 1",
+        help: "Check every access to the byte, leaving nothing to the ownership filter.",
+        set: |options, value| switch(value).map(|on| options.exact = on),
+    },
+    Spec {
+        name: "exitcode",
+        expects: "0 to 255",
+        help: "The exit status of a run with findings. The default is 66; 0 keeps the program's own.",
+        set: |options, value| status(value).map(|code| options.exit_code = code),
+    },
+    Spec {
+        name: "halt_on_error",
+        expects: "0 or 1",
+        help: "Stop at the first finding.",
+        set: |options, value| switch(value).map(|on| options.halt_on_error = on),
+    },
+    Spec {
+        name: "abort_on_error",
+        expects: "0 or 1",
+        help: "End a run with findings by SIGABRT rather than by `exitcode`.",
+        set: |options, value| switch(value).map(|on| options.abort_on_error = on),
+    },
+    Spec {
+        name: "suppressions",
+        expects: "a path",
+        help: "A file of findings to leave out, in ThreadSanitizer's format.",
+        set: |options, value| path(value).map(|path| options.suppressions = path),
+    },
+    Spec {
+        name: "print_suppressions",
+        expects: "0 or 1",
+        help: "List at exit the suppressions that matched.",
+        set: |options, value| switch(value).map(|on| options.print_suppressions = on),
+    },
+    Spec {
+        name: "log_path",
+        expects: "a path",
+        help: "Write reports to PATH.PID, or to `stdout` or `stderr`.",
+        set: |options, value| path(value).map(|path| options.log_path = path),
+    },
+    Spec {
+        name: "findings_dir",
+        expects: "a path",
+        help: "A folder in which to keep findings for `raddle report`.",
+        set: |options, value| path(value).map(|path| options.findings_dir = path),
+    },
+    Spec {
+        name: "report_bugs",
+        expects: "0 or 1",
+        help: "Report findings at all. On by default.",
+        set: |options, value| switch(value).map(|on| options.report_bugs = on),
+    },
+    Spec {
+        name: "report_mutex_bugs",
+        expects: "0 or 1",
+        help: "Report the misuse of locks. On by default.",
+        set: |options, value| switch(value).map(|on| options.report_mutex_bugs = on),
+    },
+    Spec {
+        name: "report_destroy_locked",
+        expects: "0 or 1",
+        help: "Report the destruction of a held lock. On by default.",
+        set: |options, value| switch(value).map(|on| options.report_destroy_locked = on),
+    },
+    Spec {
+        name: "detect_deadlocks",
+        expects: "0 or 1",
+        help: "Report locks that are taken in opposite orders. On by default.",
+        set: |options, value| switch(value).map(|on| options.detect_deadlocks = on),
+    },
+    Spec {
+        name: "report_thread_leaks",
+        expects: "0 or 1",
+        help: "Report threads that ended and were never joined. On by default.",
+        set: |options, value| switch(value).map(|on| options.report_thread_leaks = on),
+    },
+    Spec {
+        name: "report_signal_unsafe",
+        expects: "0 or 1",
+        help: "Report signal handlers that use the heap or change errno. On by default.",
+        set: |options, value| switch(value).map(|on| options.report_signal_unsafe = on),
+    },
+    Spec {
+        name: "profile",
+        expects: "a path",
+        help: "The file that remembers what to watch in the next run.",
+        set: |options, value| path(value).map(|path| options.profile = path),
+    },
+    Spec {
+        name: "profile_dir",
+        expects: "a path",
+        help: "A folder with one profile for each program. `profile` overrides it.",
+        set: |options, value| path(value).map(|path| options.profile_dir = path),
+    },
+    Spec {
+        name: "reporter",
+        expects: "a path",
+        help: "The `raddle` command that prints reports. The default is the one that linked the program, then the one on PATH.",
+        set: |options, value| path(value).map(|path| options.reporter = path),
+    },
+    Spec {
+        name: INCLUDE,
+        expects: "a path",
+        help: "Read more options from a file.",
+        set: |_, value| path(value).map(drop),
+    },
+    Spec {
+        name: INCLUDE_IF_EXISTS,
+        expects: "a path",
+        help: "As `include`, but the file may be missing.",
+        set: |_, value| path(value).map(drop),
+    },
+];
+
+fn switch(value: &[u8]) -> Option<bool> {
+    match value {
+        b"" | b"1" | b"true" | b"yes" => Some(true),
+        b"0" | b"false" | b"no" => Some(false),
+        _ => None,
+    }
+}
+
+fn status(value: &[u8]) -> Option<i32> {
+    let code: u8 = core::str::from_utf8(value).ok()?.parse().ok()?;
+    Some(code.into())
+}
+
+fn path(value: &[u8]) -> Option<&[u8]> {
+    (value.len() <= MAX_PATH_BYTES).then_some(value)
+}

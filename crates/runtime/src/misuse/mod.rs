@@ -1,0 +1,7 @@
+//! Findings other than races: the misuse of locks, threads and signal handlers.
+
+mod graph;
+pub mod locks;
+mod order;
+pub mod signals;
+pub mod threads;

@@ -1,0 +1,67 @@
+//! The program's own defaults, and what starting and ending its run needs from the system.
+
+use super::system::{self, Call, address_of, address_of_mut, call};
+use core::ffi::{CStr, c_char};
+
+/// The address of a function that the program or one of its libraries may define, or zero.
+macro_rules! weak {
+    ($name:literal) => {{
+        let function: usize;
+        // SAFETY: the instruction only loads an address.
+        unsafe {
+            core::arch::asm!(
+                concat!(".weak ", $name),
+                concat!("mov {}, [rip + ", $name, "@GOTPCREL]"),
+                out(reg) function,
+                options(pure, nomem, nostack, preserves_flags),
+            );
+        }
+        function
+    }};
+}
+
+fn text_from(function: usize) -> &'static [u8] {
+    if function == 0 {
+        return b"";
+    }
+    let text: *const c_char = real!(@through function, *const c_char,);
+    // SAFETY: ThreadSanitizer's interface asks for a string that lasts.
+    if text.is_null() { b"" } else { unsafe { CStr::from_ptr(text) }.to_bytes() }
+}
+
+pub fn default_options() -> &'static [u8] {
+    text_from(weak!("__tsan_default_options"))
+}
+
+pub fn default_suppressions() -> &'static [u8] {
+    text_from(weak!("__tsan_default_suppressions"))
+}
+
+pub fn microseconds_since_1970() -> u64 {
+    let mut time: [u64; 2] = [0; 2];
+    // SAFETY: the kernel writes two words.
+    let _ = unsafe { call(Call::GetTime, [address_of_mut(&mut time)]) };
+    time[0] * 1_000_000 + time[1]
+}
+
+/// The thread must be outside the runtime.
+pub fn flush_streams() {
+    unsafe extern "C" {
+        fn fflush(stream: usize) -> i32;
+    }
+    // SAFETY: null stands for every stream.
+    unsafe { fflush(0) };
+}
+
+/// Raises SIGABRT. The program's handler is passed over: it could not run inside the runtime.
+pub fn abort() {
+    const ABORT: usize = 6;
+    let default_action: [usize; 4] = [0; 4];
+    // SAFETY: the kernel reads an action of four words.
+    unsafe {
+        let _ = call(Call::SigAction, [ABORT, address_of(&default_action), 0, 8]);
+        system::unblock_signals(1 << (ABORT - 1));
+        let (process, thread): (i32, i32) = (system::process_id(), system::thread_id());
+        let _ = call(Call::TgKill, [process as usize, thread as usize, ABORT]);
+    }
+}
