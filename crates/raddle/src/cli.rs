@@ -5,12 +5,14 @@ use std::fmt::Display;
 use std::io::{self, Write};
 use std::path::Path;
 
-use anyhow::Result;
-use clap::{Parser, Subcommand};
+use anyhow::{Context, Result};
+use clap::{CommandFactory, Parser, Subcommand};
+use clap_complete::Shell;
 use raddle_abi::finding::RENDER_COMMAND;
+use raddle_abi::options::USAGE_STATUS;
 
 use crate::cc::{self, Language};
-use crate::{cargo, run};
+use crate::{cargo, manual, report, run};
 
 /// The refusal of `--control`, which every driver gives.
 pub const NO_CONTROL: &str =
@@ -33,6 +35,12 @@ enum Command {
     Cxx { arguments: Vec<OsString> },
     /// Run a program that Raddle built, remembering what to watch in its next run
     Run(run::Arguments),
+    /// Merge the findings that checked programs kept, into one report
+    Report(report::Arguments),
+    /// Print a shell's completions for `raddle`
+    Completions { shell: Shell },
+    /// Print the manual page, in roff
+    Man,
     /// Print the finding that a checked program sends on standard input
     #[command(name = RENDER_COMMAND, hide = true)]
     Render,
@@ -42,6 +50,22 @@ enum Command {
 pub fn say(message: impl Display) {
     // A closed standard error is no reason to fail, and there is nowhere to say so.
     let _: io::Result<()> = writeln!(io::stderr(), "raddle: {message}");
+}
+
+/// Gives a command's failure the status that the runtime gives to bad options.
+fn refusing(outcome: Result<u8>) -> u8 {
+    outcome.unwrap_or_else(|error| {
+        say(format_args!("error: {error:#}"));
+        USAGE_STATUS as u8
+    })
+}
+
+/// Prints a command's whole result. A reader that has seen enough, as `head` has, is no failure.
+pub fn print(mut stream: impl Write, bytes: &[u8]) -> Result<()> {
+    match stream.write_all(bytes).and_then(|()| stream.flush()) {
+        Err(error) if error.kind() == io::ErrorKind::BrokenPipe => Ok(()),
+        written => written.context("cannot write to standard output"),
+    }
 }
 
 /// Runs the command, and returns its exit status.
@@ -68,7 +92,10 @@ pub fn dispatch(words: Vec<OsString>) -> Result<u8> {
     match command {
         Command::Cc { arguments } => cc::main(Language::C, arguments),
         Command::Cxx { arguments } => cc::main(Language::Cxx, arguments),
-        Command::Run(arguments) => run::main(arguments),
+        Command::Run(arguments) => Ok(refusing(run::main(arguments))),
+        Command::Report(arguments) => Ok(refusing(report::main(arguments))),
+        Command::Completions { shell } => manual::completions(Cli::command(), shell),
+        Command::Man => manual::page(Cli::command()),
         Command::Render => {
             raddle_report::render_request(io::stdin().lock(), anstream::stderr(), io::stdout())?;
             Ok(0)

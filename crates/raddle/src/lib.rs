@@ -9,9 +9,11 @@ mod cli;
 mod interrupt;
 mod link;
 mod llvm;
+mod manual;
 mod options;
 mod output;
 mod process;
+mod report;
 mod response;
 mod run;
 

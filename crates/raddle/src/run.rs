@@ -9,7 +9,7 @@ use std::process::Command;
 use anyhow::{Context, Result, ensure};
 use object::{Object, ReadCache};
 use raddle_abi::link::NOTE_SECTION;
-use raddle_abi::options::{USAGE_STATUS, VARIABLE};
+use raddle_abi::options::VARIABLE;
 
 use crate::{cli, options, process};
 
@@ -29,15 +29,8 @@ pub struct Arguments {
     command: Vec<OsString>,
 }
 
-/// Becomes the program, or says why not with the status that the runtime gives to bad options.
+/// Becomes the program, or says why not.
 pub fn main(arguments: Arguments) -> Result<u8> {
-    launch(arguments).or_else(|error| {
-        cli::say(format_args!("error: {error:#}"));
-        Ok(USAGE_STATUS as u8)
-    })
-}
-
-fn launch(arguments: Arguments) -> Result<u8> {
     ensure!(!arguments.control, cli::NO_CONTROL);
     ensure!(
         arguments.mode == "races",
