@@ -113,7 +113,7 @@ extern "C" fn ftrylockfile(stream: usize, caller: Caller) -> i32 {
 }
 
 extern "C" fn funlockfile(stream: usize) {
-    note_unlocking(stream);
+    inside(|thread| sync::unlocking(thread, stream));
     real!(funlockfile(stream) -> ());
 }
 
