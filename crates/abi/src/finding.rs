@@ -11,7 +11,8 @@
 //!   "object":   { "kind": "heap" | "global" | "stack" | "thread-local" | "mapping" | "unknown",
 //!                 "address": N, "size": N,
 //!                 "thread": ID,          who allocated it, or whose stack it is on; may be null
-//!                 "stack": STACK },      where it was allocated or declared; may be empty
+//!                 "stack": STACK,        where it was allocated or declared; may be empty
+//!                 "module": N },         the start of the module whose thread-locals it is, or zero
 //!   "signal":   N,
 //!   "threads":  [{ "id": ID, "name": "", "parent": ID or null, "stack": STACK }],
 //!   "modules":  [{ "path": "", "bias": N, "start": N, "end": N }],      the program first

@@ -66,6 +66,8 @@ pub struct Object {
     pub size: u64,
     pub thread: Option<ThreadId>,
     pub stack: Stack,
+    #[serde(default)]
+    pub module: u64,
 }
 
 #[derive(Deserialize)]

@@ -83,7 +83,13 @@ fn object(raw: &request::Object, address: u64, symbols: &Symbols<'_>) -> Object 
             }
         }
         ObjectKind::Stack => object.name = raw.stack.first().and_then(|&site| symbols.local(site)),
-        ObjectKind::Heap | ObjectKind::ThreadLocal | ObjectKind::Mapping => {}
+        ObjectKind::ThreadLocal => {
+            let offset: u64 = address.wrapping_sub(raw.address);
+            if let Some(Symbol { name, extent }) = symbols.thread_local(raw.module, offset) {
+                (object.name, object.extent) = (Some(name), Some(extent));
+            }
+        }
+        ObjectKind::Heap | ObjectKind::Mapping => {}
     }
     object
 }

@@ -67,7 +67,8 @@ pub fn object(object: &Object) -> String {
         (ObjectKind::Stack, Some(name)) => format!("local `{name}`"),
         (ObjectKind::Stack, None) => "a local variable".to_owned(),
         (ObjectKind::Heap, _) => sized("a heap block"),
-        (ObjectKind::ThreadLocal, _) => "a thread-local variable".to_owned(),
+        (ObjectKind::ThreadLocal, Some(name)) => format!("thread-local `{name}`"),
+        (ObjectKind::ThreadLocal, None) => "a thread-local variable".to_owned(),
         (ObjectKind::Mapping, _) => sized("a memory mapping"),
         (ObjectKind::Unknown, _) => format!("memory at {:#x}", object.address),
     }

@@ -1,6 +1,6 @@
 // Threads' own copies do not race, but a copy reached through a pointer does.
 //@ race: owner visitor
-//@ stderr: data race on a thread-local variable
+//@ stderr: data race on thread-local `own`
 #include "test.h"
 
 _Thread_local int own;

@@ -39,6 +39,21 @@ impl Elf {
         object::File::parse(&*self.map).ok()
     }
 
+    pub fn thread_local(&self, offset: u64) -> Option<Symbol> {
+        let file: object::File<'_> = self.file()?;
+        let holds = |it: &object::Symbol<'_, '_>| -> bool {
+            it.kind() == SymbolKind::Tls
+                && !it.is_undefined()
+                && offset.wrapping_sub(it.address()) < it.size()
+        };
+        let symbol: object::Symbol<'_, '_> =
+            file.symbols().chain(file.dynamic_symbols()).find(holds)?;
+        Some(Symbol {
+            name: demangle(&String::from_utf8_lossy(symbol.name_bytes().ok()?)),
+            extent: Extent { offset: offset - symbol.address(), size: symbol.size() },
+        })
+    }
+
     /// The function or variable that holds `address`.
     ///
     /// Sizes count: in a stripped library the nearest symbol is usually some other function.

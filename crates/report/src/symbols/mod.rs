@@ -60,6 +60,11 @@ impl<'a> Symbols<'a> {
         module.elf()?.symbol(address)
     }
 
+    /// The variable at `offset` among the thread-locals of the module that starts at `module`.
+    pub fn thread_local(&self, module: u64, offset: u64) -> Option<Symbol> {
+        self.find(module)?.0.elf()?.thread_local(offset)
+    }
+
     /// The file of the module that holds `address`.
     pub fn module(&self, address: u64) -> Option<&Path> {
         Some(&self.find(address)?.0.path)

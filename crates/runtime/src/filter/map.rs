@@ -170,6 +170,12 @@ pub fn add_region(span: Span, id: ObjectId) {
     regions.insert(index, Region { span, id });
 }
 
+pub fn region_holds(span: Span, id: ObjectId) -> bool {
+    let regions: Guard<'_, List<Region>> = REGIONS.lock();
+    let region: Option<&Region> = regions.get(first_ending_after(&regions, span.start));
+    region.is_some_and(|region| region.id == id && region.span.intersect(span) == span)
+}
+
 /// Takes one region, or its part, out of `span`. Returns its object and whether any of it is left.
 pub fn cut_region(span: Span) -> Option<(ObjectId, bool)> {
     let mut regions: Guard<'_, List<Region>> = REGIONS.lock();

@@ -2,6 +2,7 @@
 //! no reporter.
 
 use super::{Deed, Event, Finding, Subject, output};
+use crate::access::Span;
 use crate::filter::object::Class;
 use crate::platform::modules::{MODULES, Modules};
 use crate::platform::system;
@@ -99,7 +100,23 @@ fn add_event(json: &mut List<u8>, event: Event) {
     json.push(b'}');
 }
 
-fn add_object(json: &mut List<u8>, subject: Subject) {
+/// The start of the module whose thread-locals hold `address`, and where the thread has those.
+fn thread_locals_at(subject: Subject, address: usize) -> Option<(usize, Span)> {
+    let (Class::ThreadLocals, Label::Context(height)) = (subject.class, subject.origin.label())
+    else {
+        return None;
+    };
+    MODULES.lock().iter().find_map(|(module, _)| {
+        let (depth, size): (usize, usize) = module.thread_locals;
+        let block: Span =
+            Span::at((subject.extent.start + height as usize).wrapping_sub(depth), size);
+        block.contains(address).then_some((module.span.start, block))
+    })
+}
+
+fn add_object(json: &mut List<u8>, subject: Subject, address: usize) {
+    let (module, extent): (usize, Span) =
+        thread_locals_at(subject, address).unwrap_or((0, subject.extent));
     let kind: &str = match subject.class {
         Class::Heap(_) => "heap",
         Class::Global => "global",
@@ -110,9 +127,9 @@ fn add_object(json: &mut List<u8>, subject: Subject) {
     };
     write!(
         json,
-        r#","object":{{"kind":"{kind}","address":{},"size":{},"thread":{},"stack":{}}}"#,
-        subject.extent.start,
-        subject.extent.len(),
+        r#","object":{{"kind":"{kind}","address":{},"size":{},"thread":{},"stack":{},"module":{module}}}"#,
+        extent.start,
+        extent.len(),
         Nullable(registry::thread_of(subject.birth)),
         Stack(subject.origin),
     );
@@ -146,7 +163,8 @@ pub fn to_json(finding: &Finding<'_>, suppressions: &[u8], seen: &[u64]) -> List
     }
     array(&mut json, "events", finding.events.iter().copied(), add_event);
     if let Some(subject) = finding.subject {
-        add_object(&mut json, subject);
+        let address: Option<usize> = finding.events.iter().map(|event| event.span.start).max();
+        add_object(&mut json, subject, address.unwrap_or(0));
     }
     if let Some(signal) = finding.signal {
         write!(json, r#","signal":{signal}"#);

@@ -6,6 +6,7 @@ use crate::access::Span;
 use crate::filter::context::ContextId;
 use crate::filter::object::{Class, Object, ObjectId, State};
 use crate::filter::{demotion, life, map};
+use crate::platform::register;
 use crate::platform::system::PAGE;
 use crate::races;
 use crate::stack::depot::{Label, Node};
@@ -44,6 +45,16 @@ pub fn forget(thread: &mut Thread, span: Span) {
 pub fn is_in_heap(address: usize) -> bool {
     let object: &Object = map::id_at(address).whole().object();
     matches!(object.class(), Class::Heap(_)) && object.span().contains(address)
+}
+
+/// Whether `span` is a part of one mapping. Code may walk from the rest into it, so they stay one object.
+pub fn is_in_mapping(span: Span) -> bool {
+    let id: ObjectId = map::id_at(span.start).whole();
+    let own: Span = id.object().span();
+    id.object().is(Class::Mapping)
+        && own != span
+        && own.intersect(span) == span
+        && map::region_holds(span, id)
 }
 
 /// The program has mapped `span`. That is an access unless `is_access` says otherwise.
@@ -99,9 +110,11 @@ pub fn add_global(thread: &mut Thread, span: Span) {
     }
 }
 
-/// The thread-locals that were allocated with the thread are one object.
+/// The thread-locals that were allocated with the thread are one object. Its origin keeps how far
+/// above its start the thread pointer is, by which reports find a variable's name.
 pub fn add_thread_locals(thread: &mut Thread, span: Span) {
-    let origin: Node = Node::ROOT.child(Label::Context(0));
+    let height: usize = register::thread_pointer().saturating_sub(span.round_out(GRANULE).start);
+    let origin: Node = Node::ROOT.child(Label::Context(0)).child(Label::Context(height as u64));
     ContextId::by_key(0).attach(origin);
     let id: ObjectId = ObjectId::take(thread);
     life::appear(thread, id, Class::ThreadLocals, span.round_out(GRANULE), origin);

@@ -189,8 +189,11 @@ pub struct Module {
     path: Span,
     /// The last scan that saw it, or zero once it is unloaded. It then stays for old stacks' sake.
     seen_in: u64,
+    first_seen_in: u64,
     /// Whether instrumented code has called foreign code in it.
     pub was_called: bool,
+    /// How far below the thread pointer its thread-locals start, and their size, if that is fixed.
+    pub thread_locals: (usize, usize),
 }
 
 pub struct Modules {
@@ -305,7 +308,25 @@ fn add(thread: &mut Thread, modules: &mut Modules, loaded: &Loaded, seen_in: u64
     while let Some(index) = modules.list.iter().position(|old| old.span.overlaps(span)) {
         modules.list.remove(index);
     }
-    modules.list.push(Module { bias: loaded.bias, span, path, seen_in, was_called: false });
+    // Only the modules that were loaded at the start have theirs at a fixed place.
+    let is_early: bool =
+        modules.list.first().is_none_or(|program| program.first_seen_in == seen_in);
+    let thread_locals: (usize, usize) = match loaded.segments(TLS).next() {
+        Some((template, _)) if is_early && loaded.tls_block != 0 => {
+            (super::register::thread_pointer().wrapping_sub(loaded.tls_block), template.len())
+        }
+        _ => (0, 0),
+    };
+    let bias: usize = loaded.bias;
+    modules.list.push(Module {
+        bias,
+        span,
+        path,
+        seen_in,
+        first_seen_in: seen_in,
+        was_called: false,
+        thread_locals,
+    });
     if is_program {
         PROGRAM[0].set(span.start);
         PROGRAM[1].set(span.end);

@@ -6,8 +6,10 @@ use crate::memory::regions;
 use crate::platform::caller::Caller;
 use crate::platform::system::{self, Call, PAGE};
 use crate::platform::{layout, modules};
+use crate::races;
 use crate::stack::depot::Node;
 use crate::support::message;
+use crate::thread::Thread;
 use raddle_abi::layout::ADDRESS_BITS;
 
 export!("": mmap, mmap as mmap64, munmap, mremap, shmat, dlclose);
@@ -65,7 +67,17 @@ extern "C" fn mmap(
             layout::ALL.start + layout::ALL.bytes
         ));
     }
-    note_mapped(forward(Call::Mmap, arguments), len, flags & SHARED == 0, caller)
+    let address: usize = forward(Call::Mmap, arguments);
+    let pages: Span = Span::at(address, len).round_out(PAGE);
+    let replace_part =
+        |thread: &mut Thread| regions::is_in_mapping(pages).then(|| races::clear(thread, pages));
+    if address == hint
+        && flags & (FIXED | SHARED) == FIXED
+        && inside(replace_part).flatten().is_some()
+    {
+        return address;
+    }
+    note_mapped(address, len, flags & SHARED == 0, caller)
 }
 
 extern "C" fn munmap(address: usize, len: usize) -> i32 {
