@@ -8,6 +8,7 @@ use crate::clock::{Epoch, Slot};
 use crate::support::plain::Plain;
 use crate::support::spin::RawGuard;
 use crate::thread::Thread;
+use crate::thread::readings::Key;
 use crate::thread::segment::Segment;
 use raddle_abi::entry::Grant;
 
@@ -22,7 +23,7 @@ pub fn restamp(thread: &mut Thread, id: ObjectId, address: usize, kind: Kind) ->
         return Some(Grant::Nothing);
     }
     thread.segment().permits.make_room();
-    if kind != Kind::Read || !object.has_readings.get() || !renew_reading(thread, id, scope) {
+    if kind.writes() || !object.has_readings.get() || !renew_reading(thread, id, kind, scope) {
         let held: RawGuard<'_> = object.lock();
         if object.state() != State::Owned {
             return None;
@@ -43,10 +44,13 @@ pub fn restamp(thread: &mut Thread, id: ObjectId, address: usize, kind: Kind) ->
 
 /// The thread's permits must have room.
 #[inline(always)]
-pub fn renew_reading(thread: &Thread, id: ObjectId, scope: Grant) -> bool {
+pub fn renew_reading(thread: &Thread, id: ObjectId, kind: Kind, scope: Grant) -> bool {
     let own: &Segment = thread.segment();
+    if kind.is_atomic() {
+        return own.readings.renew(Key::new(id, kind), thread.epoch);
+    }
     own.permits.grant_in_room(id, false, scope);
-    let renewed: bool = own.readings.renew(id, thread.epoch);
+    let renewed: bool = own.readings.renew(Key::new(id, kind), thread.epoch);
     if !renewed {
         own.permits.revoke(id);
     }
@@ -57,11 +61,7 @@ pub fn renew_reading(thread: &Thread, id: ObjectId, scope: Grant) -> bool {
 #[inline(always)]
 pub fn heat_after(object: &Object, stamp: Stamp) -> u8 {
     let follows_another: bool = object.stamps.first().epoch().slot() != stamp.epoch().slot();
-    match stamp.kind() {
-        Kind::Read => object.heat.get().saturating_add(follows_another.into()),
-        Kind::AtomicRead => object.heat.get(),
-        Kind::Write | Kind::AtomicWrite => 0,
-    }
+    if stamp.kind().writes() { 0 } else { object.heat.get().saturating_add(follows_another.into()) }
 }
 
 /// The object must be locked. Returns false if `stamp` is unordered with its history.
@@ -85,10 +85,8 @@ fn add_steady_reader(thread: &mut Thread, id: ObjectId, stamp: Stamp) -> bool {
         return false;
     }
     object.stamps.absorb(stamp, &mut thread.pool);
-    if stamp.kind() == Kind::Read {
-        object.has_readings.set(true);
-        thread.segment().readings.lodge(id, thread.epoch);
-    }
+    object.has_readings.set(true);
+    thread.segment().readings.lodge(Key::new(id, stamp.kind()), thread.epoch);
     true
 }
 
@@ -100,10 +98,10 @@ pub fn recall_readings(thread: &mut Thread, id: ObjectId) {
         let object: &Object = id.object();
         object.has_readings.set(false);
         // Each of these replaces the stamp that led to it, so the list does not move meanwhile.
-        for stamp in object.stamps.iter().filter(|stamp| stamp.kind() == Kind::Read) {
+        for stamp in object.stamps.iter().filter(|stamp| !stamp.kind().writes()) {
             let slot: Slot = stamp.epoch().slot();
-            if let Some(count) = Segment::of(slot).readings.recall(id) {
-                let last: Stamp = Stamp::whole(Epoch::new(slot, count), Kind::Read);
+            if let Some(count) = Segment::of(slot).readings.recall(Key::new(id, stamp.kind())) {
+                let last: Stamp = Stamp::whole(Epoch::new(slot, count), stamp.kind());
                 object.stamps.absorb(last, &mut thread.pool);
             }
         }

@@ -3,6 +3,7 @@
 
 use super::context::{Belief, Context};
 use super::object::{Class, Object, ObjectId};
+use crate::access::Kind;
 use crate::support::plain::Plain;
 use crate::thread::Thread;
 use raddle_abi::layout::MIN_CHUNK;
@@ -47,6 +48,11 @@ fn is_hot(object: &Object) -> bool {
     u32::from(object.heat.get()) * SAMPLE_PERIOD >= HOT_ACCESSES
 }
 
+fn has_contended_atomics(thread: &Thread, object: &Object) -> bool {
+    let mut writes = object.stamps.iter().filter(|stamp| stamp.kind() == Kind::AtomicWrite);
+    writes.any(|stamp| stamp.epoch().slot() != thread.epoch.slot())
+}
+
 /// Counts an access of `len` bytes to an object on trial, and decides what becomes of the object.
 pub fn judge_trial(thread: &mut Thread, id: ObjectId, len: usize) -> Sentence {
     let whole: &Object = id.whole().object();
@@ -63,6 +69,10 @@ pub fn judge_trial(thread: &mut Thread, id: ObjectId, len: usize) -> Sentence {
     let is_hot: bool = is_hot(whole);
     match (class, context.belief()) {
         _ if thread.is_exact() => Sentence::Demote,
+        // An atomic write takes its word's cell anyway, so a record would be one more line to pass around.
+        (Class::Chunk, _) if is_hot && has_contended_atomics(thread, id.object()) => {
+            Sentence::Demote
+        }
         (Class::Chunk, _) if is_hot && !context.was_suspect() => Sentence::Promote,
         (Class::Chunk, _) => Sentence::Continue,
         (_, Belief::Refuted) => Sentence::Demote,

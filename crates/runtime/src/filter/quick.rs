@@ -41,8 +41,9 @@ pub fn restamp(thread: &Thread, id: ObjectId, span: Span, kind: Kind) -> Option<
     if kind.is_atomic() && object.stamps.first().covers(stamp) {
         return Some(Grant::Nothing);
     }
+    let grant: Grant = if kind.is_atomic() { Grant::Nothing } else { scope };
     if object.has_readings.get() {
-        return (kind == Kind::Read && owned::renew_reading(thread, id, scope)).then_some(scope);
+        return (!kind.writes() && owned::renew_reading(thread, id, kind, scope)).then_some(grant);
     }
     let _held: RawGuard<'_> = object.try_lock()?;
     let heat: u8 = owned::heat_after(object, stamp);
@@ -54,11 +55,10 @@ pub fn restamp(thread: &Thread, id: ObjectId, span: Span, kind: Kind) -> Option<
         return None;
     }
     object.heat.set(heat);
-    if kind.is_atomic() {
-        return Some(Grant::Nothing);
+    if !kind.is_atomic() {
+        permits.grant_in_room(id, kind.writes(), scope);
     }
-    permits.grant_in_room(id, kind.writes(), scope);
-    Some(scope)
+    Some(grant)
 }
 
 /// Records an access of up to a granule to a watched object, at a site that the thread knows.
