@@ -7,7 +7,7 @@
 #include "test.h"
 
 volatile struct {
-  long value, other;
+  long warm, value, other;
 } a, b;
 
 static void let_intruder_in(void) {
@@ -17,26 +17,18 @@ static void let_intruder_in(void) {
 
 static Task *volatile opaque = let_intruder_in;
 
-// A report may name any write of one epoch, so all of them are on one line.
-static inline __attribute__((always_inline)) void set_a(long value) {
-  a.value = value; //~ write_a
-}
-
-static inline __attribute__((always_inline)) void set_b(long value) {
-  b.value = value; //~ write_b
-}
-
+// The raced words are first touched after the demotions, so the trial has left no trace of them.
 static void owner(void) {
-  for (int i = 0; i < HOT; i++) set_a(i), set_b(i);
+  for (int i = 0; i < HOT; i++) a.warm = i, b.warm = i;
 
-  set_a(1);
+  a.warm = 1;
   __atomic_store_n(&current_step, 1, __ATOMIC_RELAXED);
   while (__atomic_load_n(&current_step, __ATOMIC_RELAXED) < 2) {}
-  set_a(2);
+  a.value = 2; //~ write_a
 
-  set_b(1);
+  b.warm = 1;
   opaque();
-  set_b(2);
+  b.value = 2; //~ write_b
   step(5);
 }
 

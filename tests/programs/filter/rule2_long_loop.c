@@ -5,7 +5,7 @@
 #include "test.h"
 
 volatile struct {
-  long count, other, stop;
+  long warm, count, other, stop;
 } state;
 
 // These steer the owner without being accesses themselves.
@@ -18,6 +18,8 @@ static UNSEEN void wait_for_iterations(long more) {
 static UNSEEN void stop(void) { state.stop = 1; }
 
 static void owner(void) {
+  // Another word takes the trial, which would leave a write in the history.
+  for (long i = 0; i < HOT; i++) state.warm = i;
   for (long i = 0; !state.stop; i++) state.count = i; //~ write
 }
 

@@ -4,11 +4,16 @@
 #include "test.h"
 
 volatile struct {
-  long value, other;
+  long warm, value, other;
 } record;
 
+static void warm(void) {
+  for (int i = 0; i < 5 * HOT; i++) record.warm = i;
+}
+
 static void owner(void) {
-  for (int i = 0; i < 5 * HOT; i++) record.value = i; //~ write
+  warm();
+  record.value = 1; //~ write
 }
 
 static void neighbour(void) { record.other = 1; }
@@ -18,6 +23,6 @@ static void intruder(void) {
 }
 
 int main(void) {
-  in_turn(owner, neighbour);
+  in_turn(warm, neighbour);
   in_turn(owner, intruder);
 }

@@ -12,6 +12,8 @@ static NOINLINE void count(int times) {
 }
 
 static void owner(void) {
+  // Another word takes the trial, which would leave a write in the history.
+  for (int i = 0; i < HOT; i++) counters[4] = i;
   count(3000000);
   step(1);
   wait_for(2);
@@ -28,6 +30,6 @@ static void intruder(void) {
 }
 
 int main(void) {
-  counters = calloc(4, sizeof(long));
+  counters = calloc(5, sizeof(long));
   together(owner, intruder);
 }
