@@ -67,6 +67,8 @@ named! {
         SignalUnsafe = "signal-unsafe",
         /// The handler.
         SignalErrno = "signal-errno",
+        /// The call of `__tsan_check_no_mutexes_held`, and the newest lock.
+        LockHeld = "lock-held",
     }
 }
 
@@ -84,6 +86,7 @@ impl Kind {
             Kind::ThreadLeak => "thread leak",
             Kind::SignalUnsafe => "unsafe call in a signal handler",
             Kind::SignalErrno => "errno changed by a signal handler",
+            Kind::LockHeld => "lock held where none is expected",
         }
     }
 
@@ -92,7 +95,7 @@ impl Kind {
         match self {
             Kind::Race | Kind::UseAfterFree => Type::Race,
             Kind::UnlockOfUnlocked | Kind::UnlockByOther => Type::Mutex,
-            Kind::DoubleLock | Kind::DestroyLocked => Type::Mutex,
+            Kind::DoubleLock | Kind::DestroyLocked | Kind::LockHeld => Type::Mutex,
             Kind::LockOrder => Type::Deadlock,
             Kind::ThreadLeak => Type::Thread,
             Kind::SignalUnsafe | Kind::SignalErrno => Type::Signal,
@@ -113,6 +116,7 @@ named! {
         Destroy = "destroy",
         Create = "create",
         Handle = "handle",
+        Expect = "expect",
     }
 }
 

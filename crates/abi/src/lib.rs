@@ -17,3 +17,4 @@ pub mod options;
 pub mod profile;
 pub mod suppression;
 pub mod text;
+pub mod trace;

@@ -74,6 +74,11 @@ pub fn dispatch(words: Vec<OsString>) -> Result<u8> {
         words.first().and_then(|path| Path::new(path).file_name()).and_then(OsStr::to_str);
     let first: Option<&str> = words.get(1).and_then(|word| word.to_str());
     match (name, first) {
+        // Raddle runs these itself, under any of its names.
+        (_, Some(raddle_abi::trace::COMMAND)) => {
+            raddle_report::symbolize_request(io::stdin().lock(), io::stdout())?;
+            return Ok(0);
+        }
         (Some(cargo::linker::NAME), _) => return cargo::linker::main(words[1..].to_vec()),
         (Some(cargo::native::CC), _) => return cargo::native::main(Language::C, &words[1..]),
         (Some(cargo::native::CXX), _) => return cargo::native::main(Language::Cxx, &words[1..]),

@@ -15,6 +15,7 @@ mod source;
 mod story;
 mod suppression;
 mod symbols;
+mod trace;
 mod words;
 
 use std::fs::File;
@@ -27,6 +28,7 @@ pub use merge::{Findings, MergeError};
 use model::Finding;
 use request::Request;
 use symbols::Symbols;
+pub use trace::symbolize_request;
 
 /// Why a finding could not be reported.
 #[derive(Debug, thiserror::Error)]

@@ -97,6 +97,7 @@ pub fn label(finding: &Finding, index: usize, event: &Event) -> String {
         }
         Action::Unlock => format!("{thread} released {}", words::target(event)),
         Action::Destroy => format!("{thread} destroyed {}", words::target(event)),
+        Action::Expect => format!("{thread} expected to hold no lock"),
         Action::Create => format!("{thread}, created here, ended and was never joined"),
         Action::Handle => format!("this handler of {signal} returned with another errno"),
         _ if finding.kind == Kind::SignalUnsafe => {

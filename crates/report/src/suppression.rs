@@ -84,7 +84,7 @@ impl Rules<'_> {
 /// ThreadSanitizer's stacks start in the library function that was called, so rules may name it.
 fn functions_of(action: Action) -> &'static [&'static str] {
     match action {
-        Action::Read | Action::Write | Action::Handle => &[],
+        Action::Read | Action::Write | Action::Handle | Action::Expect => &[],
         Action::Allocate => &["malloc", "calloc", "realloc", "operator new"],
         Action::Free => &["free", "operator delete"],
         Action::Lock => &["pthread_mutex_lock", "pthread_rwlock_wrlock"],

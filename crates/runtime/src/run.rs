@@ -2,7 +2,7 @@
 
 use crate::filter::profile;
 use crate::finding::{self, Tally, output, unchecked};
-use crate::platform::{program, system};
+use crate::platform::{program, system, tsan};
 use crate::support::list::List;
 use crate::thread::{self, Inside};
 use crate::{misuse, settings};
@@ -22,6 +22,13 @@ pub fn configure<'a>(variable: impl Fn(&str) -> &'a [u8]) {
     kept.push(settings::options(variable));
     OPTIONS.store(kept.leak().as_ptr().cast_mut(), Ordering::SeqCst);
     finding::use_suppressions(settings::suppressions(options().suppressions));
+}
+
+/// Sends later output elsewhere. Each call keeps a page, since a reader may have the old options.
+pub fn set_log_path(log_path: &'static [u8]) {
+    let mut kept: List<Options<'static>> = List::new();
+    kept.push(Options { log_path, ..*options() });
+    OPTIONS.store(kept.leak().as_ptr().cast_mut(), Ordering::SeqCst);
 }
 
 #[inline(always)]
@@ -58,6 +65,8 @@ pub fn finish() -> Option<i32> {
 pub fn halt_if_asked() {
     if options().halt_on_error {
         conclude(true);
+        // SAFETY: a report is made inside the runtime with no lock held, and this never returns.
+        unsafe { tsan::hooks::on_death() };
         end(options().exit_code);
     }
 }

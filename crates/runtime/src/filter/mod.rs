@@ -46,6 +46,9 @@ use raddle_abi::layout::GRANULE;
 /// Checks an access, and says what the thread may now do unchecked.
 #[inline(always)]
 pub fn check(thread: &mut Thread, access: Access) -> Grant {
+    if thread.ignores_accesses() {
+        return Grant::Nothing;
+    }
     let Access { span, kind, pc }: Access = access;
     let id: ObjectId = map::peek(span.start);
     if id.object().state() == State::Owned {
@@ -66,6 +69,9 @@ pub fn check(thread: &mut Thread, access: Access) -> Grant {
 /// As [`check`], without the short cuts.
 #[inline(never)]
 pub fn check_fully(thread: &mut Thread, whole: Span, kind: Kind, pc: usize) -> Grant {
+    if thread.ignores_accesses() {
+        return Grant::Nothing;
+    }
     let mut grant: Grant = Grant::Object;
     let mut rest: Span = whole;
     while !rest.is_empty() {

@@ -13,6 +13,7 @@ pub use reports::{Tally, close, reset_tally, use_suppressions};
 use crate::access::{Access, Kind, Span};
 use crate::clock::Epoch;
 use crate::filter::object::{Class, Object, ObjectId};
+use crate::platform::tsan;
 use crate::run;
 use crate::stack::depot::{Label, Node};
 use crate::support::list::List;
@@ -108,7 +109,7 @@ impl<'a> Finding<'a> {
 pub struct Race {
     pub later: Event,
     pub earlier: Event,
-    kind: FindingKind,
+    pub kind: FindingKind,
     subject: Subject,
 }
 
@@ -133,7 +134,9 @@ fn queue(pending: &mut List<Race>, kind: FindingKind, later: Event, earlier: Eve
 /// Queues a race, unless these two stacks have raced before.
 #[cold]
 pub fn note_race(pending: &mut List<Race>, later: Event, earlier: Event, id: ObjectId) {
-    queue(pending, FindingKind::Race, later, earlier, id);
+    if !tsan::ignoring::is_benign(id, later.span.intersect(earlier.span)) {
+        queue(pending, FindingKind::Race, later, earlier, id);
+    }
 }
 
 /// Queues an access to a freed block. If nothing orders it after the `free`, it is a race.
@@ -147,12 +150,15 @@ pub fn note_use_after_free(thread: &mut Thread, access: Event, free: Event, id: 
 #[cold]
 pub fn report_pending(thread: &mut Thread) {
     let mut found: bool = false;
-    for race in thread.races.iter() {
+    for race in core::mem::replace(&mut thread.races, List::new()).iter() {
         let events: [Event; 2] = [race.later, race.earlier];
         let subject: Option<Subject> = Some(race.subject);
-        found |= reports::report(&Finding { subject, ..Finding::new(race.kind, &events) });
+        if reports::report(&Finding { subject, ..Finding::new(race.kind, &events) }) {
+            found = true;
+            // SAFETY: the thread is on its way out of the runtime, and its races were taken.
+            unsafe { tsan::hooks::on_report(race) };
+        }
     }
-    thread.races.truncate(0);
     if found {
         run::halt_if_asked();
     }

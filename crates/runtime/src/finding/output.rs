@@ -4,6 +4,7 @@
 
 use crate::platform::file::{Fd, File, Path};
 use crate::platform::system::{self, Errno};
+use crate::platform::tsan;
 use crate::platform::{program, spawn};
 use crate::run;
 use crate::support::list::List;
@@ -46,6 +47,10 @@ pub fn is_file_prefix(log_path: &[u8]) -> bool {
 /// Adds to the log, or to standard error if that fails.
 pub fn write(text: &[u8]) {
     let prefix: &[u8] = run::options().log_path;
+    if let Some(chosen) = tsan::destination::descriptor() {
+        let _ = chosen.write_all(text);
+        return;
+    }
     if !is_file_prefix(prefix) {
         // There is nowhere to complain to if the stream is closed.
         let _ = if is_standard_error(prefix) { Fd::STDERR } else { Fd::STDOUT }.write_all(text);
@@ -75,7 +80,7 @@ pub(super) fn ask_reporter(request: &[u8]) -> Option<Answer> {
         Answer::parse(&spawn::ask_reporter(reporter, RENDER_COMMAND, request, errors).ok()?)
     };
     // On a terminal it can use colours.
-    if is_standard_error(run::options().log_path) {
+    if is_standard_error(run::options().log_path) && tsan::destination::descriptor().is_none() {
         return ask(Fd::STDERR);
     }
     let draft: File = File::in_memory().ok()?;

@@ -6,4 +6,4 @@ pub mod locals;
 pub mod pages;
 pub mod regions;
 pub mod runs;
-mod size_class;
+pub mod size_class;

@@ -2,6 +2,6 @@
 
 mod graph;
 pub mod locks;
-mod order;
+pub mod order;
 pub mod signals;
 pub mod threads;

@@ -117,7 +117,7 @@ extern "C" fn register_globals(table: *const [usize; 2], count: usize) {
     }
 }
 
-extern "C" fn atomic_load(address: usize, operation: Operation, caller: Caller) -> u64 {
+pub extern "C" fn atomic_load(address: usize, operation: Operation, caller: Caller) -> u64 {
     // SAFETY: this is the program's own load, of its size.
     let read = || unsafe {
         match operation.size() {
@@ -135,7 +135,7 @@ extern "C" fn atomic_load(address: usize, operation: Operation, caller: Caller) 
     }
 }
 
-extern "C" fn atomic_begin(address: usize) -> Option<&'static Variables> {
+pub extern "C" fn atomic_begin(address: usize) -> Option<&'static Variables> {
     prefetch_to_write(address);
     runs::prefetch_record(address);
     touch(address);
@@ -150,7 +150,7 @@ extern "C" fn atomic_begin(address: usize) -> Option<&'static Variables> {
     Some(token)
 }
 
-extern "C" fn atomic_end(
+pub extern "C" fn atomic_end(
     token: Option<&'static Variables>,
     address: usize,
     operation: Operation,
@@ -169,7 +169,7 @@ extern "C" fn atomic_end(
     }
 }
 
-extern "C" fn fence(operation: Operation) {
+pub extern "C" fn fence(operation: Operation) {
     if let Some(mut thread) = enter() {
         atomic::fence(&mut thread, operation);
     }

@@ -19,6 +19,7 @@ pub mod spawn;
 mod start;
 mod stubs;
 pub mod system;
+pub mod tsan;
 
 pub use machine::{prefetch, prefetch_to_write, store_pair, touch};
 pub use start::adopt_thread;

@@ -88,7 +88,7 @@ pub fn ask_reporter(
     // SAFETY: both processes have ended.
     unsafe { system::unmap(stack, 2 * STACK_BYTES) };
     output.0.rewind()?;
-    output.0.read_up_to(Answer::MAX_BYTES)
+    output.0.read_up_to(raddle_abi::trace::MAX_ANSWER_BYTES.max(Answer::MAX_BYTES))
 }
 
 fn run_and_wait(run: extern "C" fn(&Job<'_>) -> i32, stack_top: usize, signal: i32, job: &Job<'_>) {

@@ -70,6 +70,7 @@ extern "C" fn start(_count: i32, _arguments: usize, environment: *const *const c
     foreign::set_up();
     intercept::threads::set_up();
     intercept::process::set_up();
+    super::tsan::hooks::on_initialize();
 }
 
 /// # Safety

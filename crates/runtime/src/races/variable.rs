@@ -34,6 +34,10 @@ pub enum Lane {
     Tally,
     /// A lock's identity in the order of locks, rather than a clock.
     Identity,
+    /// What annotations released. An atomic store to the address does not end it.
+    Annotated,
+    /// What readers of an annotated lock released.
+    AnnotatedReaders,
 }
 
 #[repr(C, align(64))]

@@ -85,6 +85,11 @@ impl Held {
         Some(removed.shared)
     }
 
+    /// How many times the lock at `address` is held.
+    pub fn levels(&self, address: usize) -> usize {
+        self.list.iter().filter(|lock| lock.address == address).count()
+    }
+
     pub fn clear(&mut self) {
         self.list.truncate(0);
         self.hash = 0;

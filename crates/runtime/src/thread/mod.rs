@@ -55,6 +55,7 @@ pub struct Thread {
     pub scratch: VectorClock,
     pub stacks: cache::Cache,
     pub hints: Hints,
+    pub tsan: crate::platform::tsan::PerThread,
 }
 
 /// What a creator leaves for its new thread.
@@ -150,6 +151,11 @@ impl Thread {
     #[inline(always)]
     pub fn is_exact(&self) -> bool {
         self.segment().header.exact.get()
+    }
+
+    #[inline(always)]
+    pub fn ignores_accesses(&self) -> bool {
+        self.segment().header.ignores.get()
     }
 
     pub fn set_exact(&self, exact: bool) {

@@ -137,6 +137,7 @@ pub fn create(creator: Option<&mut Thread>, created_at: Node, detached: bool) ->
     thread.fenced.clear();
     thread.begin_epoch(first);
     crate::memory::locals::reset(thread);
+    crate::platform::tsan::reset(thread);
     if let Some(creator) = creator {
         thread.set_exact(creator.is_exact());
         thread.clock.join(&creator.clock);

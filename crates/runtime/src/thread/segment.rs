@@ -48,6 +48,8 @@ pub struct Header {
     pub address: AtomicUsize,
     /// The owner's thread pointer. A new thread inherits `gs`, and finds out by this.
     pub owner: AtomicUsize,
+    /// Whether the program has asked that its accesses go unchecked.
+    pub ignores: AtomicBool,
 }
 
 impl Header {

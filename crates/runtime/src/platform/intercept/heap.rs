@@ -20,7 +20,7 @@ export!("__libc_": malloc, calloc, realloc, free, memalign, valloc, pvalloc);
 fn request(thread: &mut Thread, deed: Deed, caller: Caller) -> Request {
     let (site, is_access): (Node, bool) = caller.site(thread);
     misuse::signals::check_heap_call(thread, deed, site);
-    Request { site, is_access }
+    Request { site, is_access: is_access && !thread.ignores_accesses() }
 }
 
 #[inline(always)]

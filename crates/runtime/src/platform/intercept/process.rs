@@ -95,7 +95,7 @@ extern "C" fn pthread_cancel(handle: usize) -> i32 {
 }
 
 extern "C" fn at_exit() {
-    if let Some(status) = run::finish() {
+    if let Some(status) = crate::platform::tsan::hooks::on_finalize(run::finish()) {
         if run::options().abort_on_error {
             program::flush_streams();
             run::end(status);
