@@ -156,3 +156,7 @@ pub const PRINTERS: &[(&str, Option<u32>)] = &[
 ];
 /// `void (ptr buffer, i64 limit, i32 result)`; the limit is all ones if there is none.
 pub const PRINTED: &str = "__raddle_printed";
+
+/// The forms of `setjmp`. In code that a compiler's own `-fsanitize=thread` instrumented, these and
+/// the [`PRINTERS`] have wrappers too, under [`WRAPPER_PREFIX`].
+pub const SETTERS: &[&str] = &["setjmp", "_setjmp", "__sigsetjmp"];

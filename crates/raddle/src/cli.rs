@@ -28,9 +28,9 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
-    /// Compile and link C as clang does, with race checks. RADDLE_CC names the clang to use
+    /// Compile and link C with race checks. RADDLE_CC names the clang or GCC to use
     Cc { arguments: Vec<OsString> },
-    /// Compile and link C++ as clang++ does, with race checks. RADDLE_CXX names the clang++ to use
+    /// Compile and link C++ with race checks. RADDLE_CXX names the clang++ or g++ to use
     #[command(name = "c++")]
     Cxx { arguments: Vec<OsString> },
     /// Run a program that Raddle built, remembering what to watch in its next run
@@ -79,9 +79,11 @@ pub fn dispatch(words: Vec<OsString>) -> Result<u8> {
             raddle_report::symbolize_request(io::stdin().lock(), io::stdout())?;
             return Ok(0);
         }
+        (_, Some(cc::JOB_COMMAND)) => return cc::run_job(&words[2..]),
         (Some(cargo::linker::NAME), _) => return cargo::linker::main(words[1..].to_vec()),
-        (Some(cargo::native::CC), _) => return cargo::native::main(Language::C, &words[1..]),
-        (Some(cargo::native::CXX), _) => return cargo::native::main(Language::Cxx, &words[1..]),
+        (Some(name), _) if cargo::native::NAMES.contains(&name) => {
+            return cargo::native::main(name, &words[1..]);
+        }
         (Some("cargo-raddle"), Some("raddle")) => return cargo::main(words[2..].to_vec()),
         (Some("cargo-raddle"), _) if first != Some(RENDER_COMMAND) => {
             return cargo::main(words[1..].to_vec());

@@ -32,6 +32,7 @@ pub struct Invocation {
     pub arguments: Vec<OsString>,
     pub exact: bool,
     pub wants_help: bool,
+    pub is_quiet: bool,
     pub target_dir: Option<OsString>,
     pub targets: Vec<String>,
     /// The arguments that bear on where the workspace and its target directory are.
@@ -80,6 +81,7 @@ impl Invocation {
             self.locate("--config", setting);
         } else {
             self.wants_help |= word == "--help" || word == "-h";
+            self.is_quiet |= word == "--quiet" || word == "-q";
             self.arguments.push(word);
         }
         Ok(())

@@ -7,6 +7,7 @@ mod arguments;
 mod flags;
 pub mod linker;
 pub mod native;
+mod progress;
 mod rlib;
 mod setup;
 mod units;
@@ -74,6 +75,7 @@ pub fn main(words: Vec<OsString>) -> Result<u8> {
 
     flags::apply(&mut command, &config, &tools.join(linker::NAME), &setup)?;
     native::apply(&mut command, &tools);
+    progress::offer(&mut command, invocation.is_quiet);
     command
         .env("CARGO_TARGET_DIR", &directory)
         .env("CARGO_BUILD_BUILD_DIR", &directory)
@@ -120,7 +122,7 @@ fn install_tools(directory: &Path, own: &Path, identity: &str) -> Result<PathBuf
     let key: Key = Key::of([identity.as_bytes(), own.as_os_str().as_bytes()]);
     let tools: PathBuf = directory.join("tools").join(key.to_string());
     fs::create_dir_all(&tools).with_context(|| format!("cannot create {}", tools.display()))?;
-    for name in [linker::NAME, native::CC, native::CXX] {
+    for name in [linker::NAME].into_iter().chain(native::NAMES) {
         match std::os::unix::fs::symlink(own, tools.join(name)) {
             Err(error) if error.kind() != io::ErrorKind::AlreadyExists => {
                 return Err(error).with_context(|| format!("cannot write to {}", tools.display()));

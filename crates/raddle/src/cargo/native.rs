@@ -1,4 +1,4 @@
-//! Has build scripts compile their C and C++ with Raddle, if there is a clang for it.
+//! Has build scripts compile their C and C++ with Raddle, if there is a compiler for it.
 
 use std::env;
 use std::ffi::OsString;
@@ -8,17 +8,25 @@ use std::process::Command;
 use anyhow::Result;
 
 use super::{TARGET, setup};
-use crate::cc::{self, Language};
+use crate::cc::{self, Family, Language};
 use crate::cli;
 
-/// The name under which Raddle is a build script's C compiler.
-pub const CC: &str = "raddle-clang";
-/// As [`CC`], for C++.
-pub const CXX: &str = "raddle-clang++";
+/// The names under which Raddle is a build script's compiler. Scripts choose their flags by them.
+pub const NAMES: [&str; 4] = ["raddle-clang", "raddle-clang++", "raddle-gcc", "raddle-g++"];
+
+fn name(family: Family, language: Language) -> &'static str {
+    let [clang, clang_cxx, gcc, gcc_cxx]: [&str; 4] = NAMES;
+    match (family, language) {
+        (Family::Clang(_), Language::C) => clang,
+        (Family::Clang(_), Language::Cxx) => clang_cxx,
+        (Family::Gcc(_), Language::C) => gcc,
+        (Family::Gcc(_), Language::Cxx) => gcc_cxx,
+    }
+}
 
 /// Sets the variables that the `cc` and `cmake` crates read, unless the user has.
 pub fn apply(cargo: &mut Command, tools: &Path) {
-    for (language, variable, name) in [(Language::C, "CC", CC), (Language::Cxx, "CXX", CXX)] {
+    for (language, variable) in [(Language::C, "CC"), (Language::Cxx, "CXX")] {
         let specific: String = format!("{variable}_{}", TARGET.replace('-', "_"));
         let spellings: [String; 4] = [
             format!("{variable}_{TARGET}"),
@@ -35,10 +43,11 @@ pub fn apply(cargo: &mut Command, tools: &Path) {
                 "note: {spelling} is set, so what build scripts compile with it goes unchecked; \
                  unset it to check that code too"
             )),
-            None if cc::is_available(language) => {
-                cargo.env(specific, tools.join(name));
+            None => {
+                if let Some(family) = cc::available(language) {
+                    cargo.env(specific, tools.join(name(family, language)));
+                }
             }
-            None => {}
         }
     }
 }
@@ -47,11 +56,12 @@ pub fn apply(cargo: &mut Command, tools: &Path) {
 ///
 /// The variables above also reach code that is built for a build script or a procedural macro,
 /// which has no runtime. Cargo withholds Raddle's flags from just that code, which tells it apart.
-pub fn main(language: Language, arguments: &[OsString]) -> Result<u8> {
+pub fn main(name: &str, arguments: &[OsString]) -> Result<u8> {
+    let language: Language = if name.ends_with("++") { Language::Cxx } else { Language::C };
     let flags: String = env::var("CARGO_ENCODED_RUSTFLAGS").unwrap_or_default();
     if flags.contains(setup::PREFIX) {
         return cc::main(language, arguments.to_vec());
     }
-    // The build script has seen `clang` in this program's name, and may pass flags to suit.
+    // The build script has seen the compiler's family in this program's name, and may pass flags to suit.
     cc::run_plainly(language, arguments)
 }

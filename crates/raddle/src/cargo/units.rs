@@ -13,6 +13,7 @@ use raddle_instrument::Settings;
 use rustix::fs::{FlockOperation, flock};
 use rustix::io::{Errno, retry_on_intr};
 
+use super::progress::Progress;
 use super::rlib;
 use super::setup::Setup;
 use crate::cache::{Cache, Key};
@@ -46,6 +47,17 @@ impl<'a> Unit<'a> {
         self.cache.open(self.key, "o").is_some()
     }
 
+    fn bytes(&self) -> usize {
+        self.modules.iter().map(|bits| bits.len()).sum()
+    }
+
+    /// Its crate, from a file's name such as `libstd-1a2b.rlib` or `app-1a2b.0.rcgu.o`.
+    fn crate_name(&self) -> &str {
+        let file: &str = self.origin.rsplit('/').next().unwrap_or_default();
+        let library: Option<&str> = file.strip_prefix("lib").filter(|_| file.ends_with(".rlib"));
+        library.unwrap_or(file).split(['-', '.']).next().unwrap_or_default()
+    }
+
     /// The instrumented object, after [`instrument`].
     pub fn object(&self) -> Result<Mmap> {
         let file: File = self.cache.open(self.key, "o").with_context(|| {
@@ -55,7 +67,13 @@ impl<'a> Unit<'a> {
     }
 
     /// Fills the cache's entry, unless `lock` does not wait and another process is doing so.
-    fn build(&self, llvm: &llvm::Lazy, setup: &Setup, lock: FlockOperation) -> Result<()> {
+    fn build(
+        &self,
+        llvm: &llvm::Lazy,
+        setup: &Setup,
+        lock: FlockOperation,
+        progress: &Progress,
+    ) -> Result<()> {
         if self.is_ready() {
             return Ok(());
         }
@@ -69,6 +87,7 @@ impl<'a> Unit<'a> {
         // Whoever waits on the removed file looks for the entry again before starting.
         let _held: Temporary = Temporary::new(|| Ok(path))?;
         if !self.is_ready() {
+            progress.begin(self.crate_name());
             let object: Vec<u8> = llvm
                 .get(|| Ok(setup.llvm.clone()))?
                 .compile(&self.modules, &self.settings)
@@ -83,14 +102,16 @@ impl<'a> Unit<'a> {
 pub fn instrument<'a>(units: impl Iterator<Item = &'a Unit<'a>>, setup: &Setup) -> Result<bool> {
     let mut missing: Vec<&Unit> = units.filter(|unit| !unit.is_ready()).collect();
     // The largest go first, so that no core is left with one at the end.
-    missing.sort_by_key(|unit| Reverse(unit.modules.iter().map(|bits| bits.len()).sum::<usize>()));
+    missing.sort_by_key(|unit| Reverse(unit.bytes()));
+    let work: Vec<(&str, usize)> = missing.iter().map(|it| (it.crate_name(), it.bytes())).collect();
+    let progress: Progress = Progress::new(&work);
     let llvm: llvm::Lazy = llvm::Lazy::default();
     // Take what nobody else is working on, and only then wait for the rest.
     for lock in [FlockOperation::NonBlockingLockExclusive, FlockOperation::LockExclusive] {
         let next: AtomicUsize = AtomicUsize::new(0);
         let work = || -> Result<()> {
             while let Some(unit) = missing.get(next.fetch_add(1, Ordering::SeqCst)) {
-                unit.build(&llvm, setup, lock)
+                unit.build(&llvm, setup, lock, &progress)
                     .inspect_err(|_| next.store(missing.len(), Ordering::SeqCst))?;
             }
             Ok(())

@@ -1,4 +1,4 @@
-//! The few of the user's arguments that must not reach clang's driver as they are.
+//! The few of the user's arguments that must not reach the compiler's driver as they are.
 
 use std::ffi::{OsStr, OsString};
 use std::io::{self, IsTerminal};
@@ -71,6 +71,19 @@ impl Request {
 
     pub fn is_verbose(&self) -> bool {
         self.has("-v") || self.has("--verbose")
+    }
+
+    /// The target that a flag selects in place of the one that GCC names.
+    pub fn narrowed_target(&self) -> Option<&'static str> {
+        let target = |flag: &OsString| -> Option<Option<&'static str>> {
+            match flag.to_str()? {
+                "-m64" => Some(None),
+                "-m32" | "-m16" => Some(Some("i386-linux-gnu")),
+                "-mx32" => Some(Some("x86_64-linux-gnux32")),
+                _ => None,
+            }
+        };
+        self.arguments.iter().rev().find_map(target)?
     }
 
     pub fn wants_compilation_database(&self) -> bool {

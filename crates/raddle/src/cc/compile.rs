@@ -9,7 +9,8 @@ use anyhow::{Context, Result, bail};
 use raddle_instrument::{Llvm, OptLevel, Output as Product, Settings, Source};
 
 use super::arguments::Request;
-use super::compiler::Language;
+use super::borrowed;
+use super::compiler::{Family, Language};
 use super::plan::{ACTIONS, Job};
 use crate::response::after;
 use crate::{llvm, output, process};
@@ -31,12 +32,18 @@ pub struct Frontend<'a> {
 }
 
 impl<'a> Frontend<'a> {
-    pub fn new(request: &Request, language: Language, scratch: &'a Path) -> Self {
-        Self { flags: request.frontend_flags(), language, scratch, llvm: llvm::Lazy::default() }
+    pub fn new(request: &Request, family: Family, language: Language, scratch: &'a Path) -> Self {
+        let mut flags: Vec<OsString> = request.frontend_flags();
+        if family.instruments_itself() {
+            flags.extend(borrowed::FLAGS.map(Into::into));
+            // Without this feature, 16-byte atomics go to libatomic and their order is not seen.
+            flags.extend(["-target-feature", "+cx16"].map(Into::into));
+        }
+        Self { flags, language, scratch, llvm: llvm::Lazy::default() }
     }
 
-    /// Runs a job that generates no code. It gets the same flags as one that does, so that
-    /// preprocessed sources and precompiled headers agree with what is compiled.
+    /// Leaves a job to clang. Every job gets the same flags, so that preprocessed sources and
+    /// precompiled headers agree with what is compiled.
     pub fn run(&self, job: &Job) -> Result<u8> {
         let arguments: Vec<OsString> = [&job.arguments[..], &self.flags].concat();
         process::run_tool(&job.program, &arguments, self.scratch)

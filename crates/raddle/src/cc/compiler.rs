@@ -1,8 +1,9 @@
-//! Chooses the clang that does the real work.
+//! Chooses the compiler that does the real work.
 
 use std::env;
 use std::ffi::OsString;
 use std::fs;
+use std::io::{self, IsTerminal};
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Output, Stdio};
@@ -10,7 +11,7 @@ use std::process::{Command, Output, Stdio};
 use anyhow::{Context, Result, bail, ensure};
 
 use crate::llvm::{self, OLDEST};
-use crate::{process, response};
+use crate::{cli, process, response};
 
 /// Set for the real compiler, to catch one that leads back to Raddle.
 const NESTED: &str = "RADDLE_INSIDE_COMPILER";
@@ -19,6 +20,27 @@ const NESTED: &str = "RADDLE_INSIDE_COMPILER";
 pub enum Language {
     C,
     Cxx,
+}
+
+/// What a compiler is, with its major version.
+#[derive(Clone, Copy)]
+pub enum Family {
+    Clang(u32),
+    Gcc(u32),
+}
+
+impl Family {
+    fn named_in(printed: &str) -> Option<Self> {
+        let gcc = |line: &str| -> Option<u32> {
+            line.strip_prefix("gcc version ")?.split('.').next()?.parse().ok()
+        };
+        printed.lines().find_map(gcc).map(Self::Gcc).or(major_version(printed).map(Self::Clang))
+    }
+
+    /// Whether its own `-fsanitize=thread` must stand in for Raddle's instrumenter.
+    pub(super) fn instruments_itself(self) -> bool {
+        !matches!(self, Family::Clang(OLDEST..))
+    }
 }
 
 impl Language {
@@ -36,10 +58,17 @@ impl Language {
         }
     }
 
+    fn fallbacks(self) -> [&'static str; 2] {
+        match self {
+            Language::C => ["gcc", "cc"],
+            Language::Cxx => ["g++", "c++"],
+        }
+    }
+
     fn remedy(self) -> String {
         format!(
             "install clang {OLDEST} or later (on Debian or Ubuntu, `apt install clang-19`), or set \
-             {} to one",
+             {} to one or to GCC",
             self.variable()
         )
     }
@@ -65,12 +94,12 @@ pub struct Compiler {
 }
 
 impl Compiler {
-    /// The compiler that the user named, or else the newest clang on `PATH`.
+    /// The compiler that the user named, or else the newest clang on `PATH`, or else GCC.
     pub fn choose(language: Language) -> Result<Self> {
         let variable: &str = language.variable();
         ensure!(
             env::var_os(NESTED).is_none(),
-            "the compiler that Raddle ran is Raddle again; set {variable} to a real clang"
+            "the compiler that Raddle ran is Raddle again; set {variable} to a real one"
         );
         let Some(setting) = env::var_os(variable).filter(|setting| !setting.is_empty()) else {
             return Self::newest(language);
@@ -109,11 +138,26 @@ impl Compiler {
                 best = version.map(|version| (version, compiler));
             }
         }
-        let (version, compiler): (u32, Self) = best.with_context(|| {
-            format!("there is no {} on PATH; {}", language.clang(), language.remedy())
-        })?;
-        compiler.check_version(version)?;
-        Ok(compiler)
+        let fallback = || -> Option<Self> {
+            let mut names = language.fallbacks().into_iter();
+            let program: PathBuf = names.find_map(|name| process::find(name.as_ref()))?;
+            Some(Self { program, leading: Vec::new(), language })
+        };
+        best.map(|(_, compiler)| compiler).or_else(fallback).with_context(|| {
+            format!("there is no {} on PATH, nor GCC; {}", language.clang(), language.remedy())
+        })
+    }
+
+    /// Says that the program will be slower than it need be, unless the user chose the compiler.
+    /// Only a terminal is told: a configure script takes any message for a failure.
+    pub(super) fn note_fallback(&self, family: Family) {
+        let is_named: bool = env::var_os(self.language.variable()).is_some_and(|it| !it.is_empty());
+        if family.instruments_itself() && !is_named && io::stderr().is_terminal() {
+            cli::say(format_args!(
+                "note: using {}; with clang {OLDEST} or later the program would run faster",
+                self.program.display()
+            ));
+        }
     }
 
     /// Saves starting a plain `clang` that links to `clang-19` or `llvm-19/bin/clang`.
@@ -139,29 +183,23 @@ impl Compiler {
     }
 
     fn banner(&self) -> Result<String> {
-        let answer: Output = self.capture(self.command().arg("--version"))?;
-        Ok(String::from_utf8_lossy(&answer.stdout).into_owned())
+        let answer: Output = self.capture(self.command().arg("-v").env("LC_ALL", "C"))?;
+        Ok(String::from_utf8_lossy(&[answer.stdout, answer.stderr].concat()).into_owned())
     }
 
-    /// Fails unless this is a recent clang. It is asked only if `printed` does not say.
-    pub(super) fn check(&self, printed: &str) -> Result<()> {
-        let version: Option<u32> = match major_version(printed) {
-            None => major_version(&self.banner()?),
+    /// Fails unless this is clang or GCC. It is asked only if `printed` does not say.
+    pub(super) fn identify(&self, printed: &str) -> Result<Family> {
+        let family: Option<Family> = match Family::named_in(printed) {
+            None => Family::named_in(&self.banner()?),
             known => known,
         };
-        self.check_version(version.with_context(|| {
-            format!("{} is not clang; {}", self.program.display(), self.language.remedy())
-        })?)
-    }
-
-    fn check_version(&self, version: u32) -> Result<()> {
-        ensure!(
-            version >= OLDEST,
-            "{} is clang {version}, which is too old; {}",
-            self.program.display(),
-            self.language.remedy()
-        );
-        Ok(())
+        family.with_context(|| {
+            format!(
+                "{} is neither clang nor GCC; {}",
+                self.program.display(),
+                self.language.remedy()
+            )
+        })
     }
 }
 

@@ -3,37 +3,51 @@
 //! Clang's own driver decides what a command line means: `clang -###` lists the jobs that it would
 //! run. Raddle runs them, sending each one that generates code through the instrumenter and adding
 //! the runtime to the link. So no part of clang's argument grammar is repeated here.
+//!
+//! GCC and older versions of clang instrument by themselves; see [`borrowed`].
 
 mod arguments;
+mod borrowed;
 mod compile;
 mod compiler;
+mod gcc;
 mod plan;
 
 use std::ffi::{OsStr, OsString};
 use std::io::{self, Write};
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use anyhow::{Context, Result, ensure};
 
 use self::arguments::Request;
 use self::compile::Frontend;
 use self::compiler::Compiler;
-pub use self::compiler::Language;
+pub use self::compiler::{Family, Language};
+pub use self::gcc::{JOB_COMMAND, run_job};
 use self::plan::{Job, Kind, Plan};
 use crate::interrupt::Temporary;
 use crate::link::{Dialect, Line, Link};
 use crate::{cli, output, process};
 
-/// Does what clang would do with `arguments`, and returns the status that it would.
+/// Does what the compiler would do with `arguments`, and returns the status that it would.
 pub fn main(language: Language, arguments: Vec<OsString>) -> Result<u8> {
     let compiler: Compiler = Compiler::choose(language)?;
     let request: Request = Request::new(arguments)?;
     let scratch: Temporary = Temporary::folder()?;
     let plan: Plan = Plan::ask(&compiler, &request.arguments, scratch.path())?;
     if plan.jobs.is_empty() || request.has("-###") {
-        // A question such as `--version`, or a mistake: clang answers either best.
+        // A question such as `--version`, or a mistake: the compiler answers either best.
         drop(scratch);
         return process::exec(compiler.command().args(&request.arguments));
+    }
+    if plan.jobs.iter().any(|job| matches!(job.kind, Kind::Link)) {
+        compiler.note_fallback(plan.family);
+    }
+    if let Family::Gcc(version) = plan.family {
+        if !request.has("-E") {
+            check_target(request.narrowed_target().unwrap_or(&plan.target))?;
+        }
+        return gcc::main(&compiler, version, &request, scratch);
     }
     io::stderr().write_all(&plan.messages(request.is_verbose()))?;
     if plan.failed {
@@ -48,20 +62,23 @@ pub fn main(language: Language, arguments: Vec<OsString>) -> Result<u8> {
     run_jobs(&plan, &request, language, scratch.path())
 }
 
-/// Becomes the clang that [`main`] would use, with nothing added.
+/// Becomes the compiler that [`main`] would use, with nothing added.
 pub fn run_plainly(language: Language, arguments: &[OsString]) -> Result<u8> {
     process::exec(Compiler::choose(language)?.command().args(arguments))
 }
 
-/// Whether there is a clang with which [`main`] could compile `language`.
-pub fn is_available(language: Language) -> bool {
-    let probe = || -> Result<PathBuf> {
+/// The compiler with which [`main`] could compile `language`, if there is one.
+pub fn available(language: Language) -> Option<Family> {
+    let probe = || -> Result<Family> {
         let scratch: Temporary = Temporary::folder()?;
         let arguments: [OsString; 4] = ["-c", "-x", "c", "/dev/null"].map(OsString::from);
         let plan: Plan = Plan::ask(&Compiler::choose(language)?, &arguments, scratch.path())?;
-        language.llvm_of(Path::new(&plan.jobs.first().context("no job")?.program))
+        if !plan.family.instruments_itself() {
+            language.llvm_of(Path::new(&plan.jobs.first().context("no job")?.program))?;
+        }
+        Ok(plan.family)
     };
-    probe().is_ok()
+    probe().ok()
 }
 
 fn check_target(triple: &str) -> Result<()> {
@@ -75,7 +92,7 @@ fn check_target(triple: &str) -> Result<()> {
 
 /// Like clang, goes on after a failure with every job that does not need its result.
 fn run_jobs(plan: &Plan, request: &Request, language: Language, scratch: &Path) -> Result<u8> {
-    let frontend: Frontend = Frontend::new(request, language, scratch);
+    let frontend: Frontend = Frontend::new(request, plan.family, language, scratch);
     let mut missing: Vec<&OsStr> = Vec::new();
     let mut first_failure: u8 = 0;
     for job in &plan.jobs {
@@ -87,12 +104,17 @@ fn run_jobs(plan: &Plan, request: &Request, language: Language, scratch: &Path) 
             // CMake and libtool learn the implicit libraries from this; the runtime is not one.
             io::stderr().write_all(&job.echo())?;
         }
-        let outcome: Result<u8> = match job.kind {
+        let borrows: bool = plan.family.instruments_itself();
+        let mut outcome: Result<u8> = match job.kind {
+            Kind::Generate(_) if borrows => frontend.run(job),
             Kind::Generate(product) => frontend.generate(job, product),
             Kind::Frontend => frontend.run(job),
             Kind::Link => link(job, scratch),
             Kind::Other => process::run_tool(&job.program, &job.arguments, scratch),
         };
+        if let (Ok(0), true, Some(path)) = (&outcome, borrows, job.output()) {
+            outcome = borrowed::adapt(Path::new(path)).map(|()| 0);
+        }
         if !matches!(outcome, Ok(0)) {
             job.output().map(Path::new).inspect(|path| output::discard(path));
             missing.extend(job.output());

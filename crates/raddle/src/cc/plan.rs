@@ -1,4 +1,4 @@
-//! The jobs that clang's driver would run, as `-###` prints them.
+//! The jobs that the compiler's driver would run, as `-###` prints them.
 
 use std::ffi::{OsStr, OsString};
 use std::os::unix::ffi::OsStrExt;
@@ -9,7 +9,7 @@ use anyhow::{Result, ensure};
 use memchr::memmem;
 use raddle_instrument::Output as Product;
 
-use super::compiler::Compiler;
+use super::compiler::{Compiler, Family};
 use crate::response;
 
 /// The frontend's actions that generate code.
@@ -78,8 +78,8 @@ impl Job {
     }
 }
 
-#[derive(Default)]
 pub struct Plan {
+    pub family: Family,
     pub jobs: Vec<Job>,
     pub target: String,
     /// The driver found an error, so no job may run.
@@ -96,8 +96,7 @@ impl Plan {
         if let Some(message) = printed.strip_prefix("raddle: error: ") {
             anyhow::bail!("{}", message.trim_end());
         }
-        compiler.check(&printed)?;
-        let mut plan: Self = Self::parse(&answer.stderr);
+        let mut plan: Self = Self::parse(&answer.stderr, compiler.identify(&printed)?);
         plan.failed |= !answer.status.success();
         // Had the list been misread, clang would go on to build the program unchecked.
         ensure!(
@@ -118,15 +117,23 @@ impl Plan {
         Ok(())
     }
 
-    fn parse(mut text: &[u8]) -> Self {
-        let mut plan: Self = Self::default();
+    fn parse(mut text: &[u8], family: Family) -> Self {
+        let mut plan: Self = Self {
+            family,
+            jobs: Vec::new(),
+            target: String::new(),
+            failed: false,
+            remarks: Vec::new(),
+        };
+        // GCC quotes only the words that need it.
+        let lead: &[u8] = if matches!(family, Family::Gcc(_)) { b" " } else { b" \"" };
         while !text.is_empty() {
-            let is_job: bool = text.starts_with(b" \"");
+            let is_job: bool = text.starts_with(lead);
             let line: &[u8];
             (line, text) = text.split_at(line_length(text, is_job));
             if is_job {
                 let mut words: Vec<OsString> = response::split(line);
-                plan.jobs.push(Job::new(words.remove(0), words));
+                plan.jobs.extend((!words.is_empty()).then(|| Job::new(words.remove(0), words)));
             } else if let Some(triple) = line.strip_prefix(b"Target: ") {
                 plan.target = String::from_utf8_lossy(triple.trim_ascii()).into_owned();
                 plan.remarks.push(line.to_vec());
@@ -168,6 +175,8 @@ fn dry_run(
 ) -> Result<Output> {
     let mut command: Command = compiler.command();
     command.arg(flag).args(response::fit(arguments, scratch)?).env("TMPDIR", scratch);
+    // GCC translates its answer.
+    command.env("LC_ALL", "C");
     compiler.capture(&mut command)
 }
 

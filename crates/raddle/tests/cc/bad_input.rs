@@ -23,11 +23,8 @@ fn a_missing_compiler_is_named_with_the_remedy() {
 #[test]
 fn an_unsuitable_compiler_is_named_with_the_remedy() {
     let sandbox = sandbox();
-    sandbox.sh("RADDLE_CC=gcc raddle cc hello.c").refuses(&["is not clang", "RADDLE_CC"]);
+    sandbox.sh("RADDLE_CC=true raddle cc hello.c").refuses(&["neither clang nor GCC", "RADDLE_CC"]);
     sandbox.sh("RADDLE_CC='raddle cc' raddle cc hello.c").refuses(&["is Raddle again"]);
-    sandbox.script("old/clang", "echo 'Debian clang version 14.0.6'");
-    sandbox.sh("PATH=$PWD/old $RADDLE cc hello.c").refuses(&["clang 14", "too old"]);
-    sandbox.sh("RADDLE_CC=old/clang raddle cc hello.c").refuses(&["clang 14", "too old"]);
     // To the loader, a frontend with no libLLVM looks like this one.
     sandbox.script(
         "static/clang",

@@ -18,22 +18,70 @@ pub const PACKAGE: &str = "rust";
 const COMPILE_LIMIT: Duration = Duration::from_secs(120);
 const CARGO_LIMIT: Duration = Duration::from_secs(600);
 
+/// The folders and programs that are also built with a compiler's own instrumentation.
+const BORROWED: [(Build, &[&str]); 2] = [
+    (
+        Build::Gcc,
+        &[
+            "annotations",
+            "atomics/against_plain.c",
+            "atomics/contended.c",
+            "atomics/failed_compare_and_swap.c",
+            "atomics/fences.c",
+            "atomics/fences_misplaced.c",
+            "atomics/relaxed.c",
+            "atomics/sizes.c",
+            "cpp",
+            "filter",
+            "kernel",
+            "libc",
+            "memory/invented_loads.c",
+            "memory/neighbours.c",
+            "memory/reused_stack.c",
+            "memory/unaligned.c",
+            "memory/wide.c",
+            "misuse",
+            "process",
+            "stacks/longjmp.c",
+            "stacks/recursion.c",
+        ],
+    ),
+    (Build::Clang14, &["atomics/sizes.c", "libc", "memory/unaligned.c", "stacks"]),
+];
+
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Build {
     Unoptimised,
     Optimised,
     /// Optimised, by the oldest clang that Raddle supports.
     OldestClang,
+    /// Optimised, and instrumented by the compiler itself.
+    Gcc,
+    Clang14,
     Dev,
     Release,
 }
 
 impl Build {
-    pub fn all_for(program: &Path) -> Result<&'static [Build], String> {
+    pub fn all_for(program: &Path) -> Result<Vec<Build>, String> {
+        let borrowed = (BORROWED.iter())
+            .filter(|(_, places)| places.iter().any(|place| program.starts_with(place)))
+            .map(|&(build, _)| build);
+        let own: [Build; 3] = [Build::Unoptimised, Build::Optimised, Build::OldestClang];
         match program.extension().and_then(OsStr::to_str) {
-            Some("c" | "cc") => Ok(&[Build::Unoptimised, Build::Optimised, Build::OldestClang]),
-            Some("rs") => Ok(&[Build::Dev, Build::Release]),
+            Some("c" | "cc") => Ok(own.into_iter().chain(borrowed).collect()),
+            Some("rs") => Ok(vec![Build::Dev, Build::Release]),
             _ => Err("a program's name ends in .c, .cc or .rs".to_owned()),
+        }
+    }
+
+    /// The C and C++ compilers, unless they are the default ones.
+    fn compilers(self) -> Option<[&'static str; 2]> {
+        match self {
+            Build::OldestClang => Some(["clang-16", "clang++-16"]),
+            Build::Gcc => Some(["gcc", "g++"]),
+            Build::Clang14 => Some(["clang-14", "clang++-14"]),
+            _ => None,
         }
     }
 
@@ -42,6 +90,8 @@ impl Build {
             Build::Unoptimised => "O0",
             Build::Optimised => "O2",
             Build::OldestClang => "clang-16",
+            Build::Gcc => "gcc",
+            Build::Clang14 => "clang-14",
             Build::Dev => "dev",
             Build::Release => "release",
         }
@@ -100,8 +150,8 @@ impl Builder {
         command.arg(if name.extension() == Some(OsStr::new("c")) { "cc" } else { "c++" });
         command.args(["-g", "-pthread", if build == Build::Unoptimised { "-O0" } else { "-O2" }]);
         command.arg("-I").arg(&self.root).arg(self.root.join(name)).args(flags);
-        if build == Build::OldestClang {
-            command.env("RADDLE_CC", "clang-16").env("RADDLE_CXX", "clang++-16");
+        if let Some([c, cxx]) = build.compilers() {
+            command.env("RADDLE_CC", c).env("RADDLE_CXX", cxx);
         }
         run_tool(command.arg("-o").arg(&executable), COMPILE_LIMIT)?;
         Ok(executable)

@@ -63,9 +63,9 @@ fn programs(root: &Path) -> Vec<PathBuf> {
 }
 
 fn trials_of(root: &Path, name: &Path, builder: &Arc<Builder>) -> Vec<Trial> {
-    let prepared: Result<(Expectation, &[Build]), String> =
+    let prepared: Result<(Expectation, Vec<Build>), String> =
         Expectation::read(&root.join(name)).and_then(|it| Ok((it, Build::all_for(name)?)));
-    let (expectation, builds): (Expectation, &[Build]) = match prepared {
+    let (expectation, builds): (Expectation, Vec<Build>) = match prepared {
         Ok(prepared) => prepared,
         Err(error) => return vec![Trial::test(name.display().to_string(), || Err(error.into()))],
     };

@@ -130,7 +130,12 @@ pub fn add_stack(thread: &mut Thread, pages: Span, frames: Span) {
     }
     let object: &Object = thread.stack_object.object();
     object.describe(Class::Stack, frames, Node::ROOT, thread.epoch);
-    object.set_state(if thread.is_exact() { State::Watched } else { State::Stack });
+    if thread.is_exact() || crate::platform::tsan::emitted::is_loaded() {
+        object.set_state(State::Watched);
+        thread.segment().permits.revoke(thread.stack_object);
+    } else {
+        object.set_state(State::Stack);
+    }
     map::add_region(pages.round_out(PAGE), thread.stack_object);
     thread.stack = frames;
 }

@@ -109,7 +109,9 @@ impl Loaded {
         let names: &[u8] = table.map_or(&[], |(start, len)| {
             self.bytes(Span::at(if start < self.bias { start + self.bias } else { start }, len))
         });
-        let is_ours = |name: &[u8]| name.starts_with(raddle_abi::entry::PREFIX.as_bytes());
+        let is_ours = |name: &[u8]| {
+            name.starts_with(raddle_abi::entry::PREFIX.as_bytes()) || name == b"__tsan_init"
+        };
         if names.split(|&byte| byte == 0).any(is_ours) { Code::Instrumented } else { Code::Foreign }
     }
 
@@ -167,6 +169,12 @@ pub fn code_at(pc: usize) -> Code {
         Some(code) if code == Code::Understood as u8 => Code::Understood,
         Some(_) => Code::Instrumented,
     }
+}
+
+/// Whether the module at `span` is loaded, and is instrumented.
+pub fn is_instrumented(span: Span) -> bool {
+    let is_its = |text: &&Text| text.len.get() != 0 && span.contains(text.start.get());
+    texts().iter().find(is_its).is_some_and(|text| text.code.get() == Code::Instrumented as u8)
 }
 
 /// The list of modules must be locked.

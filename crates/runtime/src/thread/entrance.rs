@@ -49,7 +49,8 @@ pub unsafe fn briefly<T>(work: impl FnOnce(&mut Thread) -> Option<T>) -> Option<
     // SAFETY: the caller's promise.
     let segment: &Segment = unsafe { register::segment() };
     let header: &Header = &segment.header;
-    if header.owner.get() != register::thread_pointer() || header.busy.get() || header.ignores.get() {
+    if header.owner.get() != register::thread_pointer() || header.busy.get() || header.ignores.get()
+    {
         return None;
     }
     mark_busy(header);

@@ -14,6 +14,7 @@ mod allocator;
 mod atomics;
 pub mod destination;
 mod dynamic;
+pub mod emitted;
 mod fibers;
 pub mod hooks;
 pub mod ignoring;
@@ -30,6 +31,7 @@ pub struct PerThread {
     /// How many regions that ignore accesses are open.
     ignoring: u32,
     fibers: fibers::Fibers,
+    landings: emitted::frames::Landings,
     /// The report that `__tsan_on_report` is looking at, or zero.
     report: usize,
 }
@@ -39,6 +41,7 @@ pub fn reset(thread: &mut Thread) {
     thread.segment().header.ignores.set(false);
     thread.tsan.ignoring = 0;
     thread.tsan.fibers.reset();
+    thread.tsan.landings.reset();
     thread.tsan.report = 0;
 }
 

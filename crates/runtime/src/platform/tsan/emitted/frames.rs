@@ -1,0 +1,113 @@
+//! The call stack of [`raddle_abi::layout`], kept by a call at each function's entry and exit.
+//!
+//! An exit pops one word, where Raddle's own instrumentation restores the top that it saved. The
+//! compilers emit exits for unwinding too, but `longjmp` skips them. So `setjmp` notes the top, under
+//! the stack pointer that `longjmp` will find in its buffer.
+
+use crate::platform::register;
+use crate::platform::tsan::inside;
+use crate::support::list::List;
+use crate::support::plain::Plain;
+use crate::thread::segment::CALLS;
+use raddle_abi::layout::{PATH_MULTIPLIER, STACK_TOP};
+
+// The top is raised first, so that a signal handler cannot overwrite the word.
+assemble!(symbol!("__tsan_func_entry");
+    "mov rax, gs:[{top}]",
+    "lea rcx, [rax + 8]",
+    "mov gs:[{top}], rcx",
+    "imul rcx, gs:[rax - 8], {multiplier}",
+    "add rcx, rdi",
+    "mov gs:[rax], rcx",
+    "ret";
+    top = const STACK_TOP,
+    multiplier = const PATH_MULTIPLIER,
+);
+
+// Code that switches stacks can leave more often than it entered.
+assemble!(symbol!("__tsan_func_exit");
+    "mov rax, gs:[{top}]",
+    "sub rax, 8",
+    "cmp rax, {bottom}",
+    "jb 2f",
+    "mov gs:[{top}], rax",
+    "2: ret";
+    top = const STACK_TOP,
+    bottom = const CALLS,
+);
+
+/// A function that has called `setjmp`.
+#[derive(Clone, Copy)]
+struct Landing {
+    stack_pointer: usize,
+    top: usize,
+}
+
+/// A thread's landings, outermost first.
+pub struct Landings(List<Landing>);
+
+impl Landings {
+    pub fn reset(&mut self) {
+        self.0.truncate(0);
+    }
+}
+
+extern "C" fn note_landing(stack_pointer: usize) {
+    inside(|thread| {
+        let top: usize = thread.segment().header.stack_top.get();
+        let landings: &mut List<Landing> = &mut thread.tsan.landings.0;
+        // Those at this depth or deeper have returned.
+        landings.truncate(landings.partition_point(|landing| landing.top < top));
+        landings.push(Landing { stack_pointer, top });
+    });
+}
+
+/// `setjmp` saves its caller's frame, so it is reached by a jump.
+macro_rules! setters {
+    ($($name:literal)+) => {$(
+        assemble!(symbol!("__raddle_libc_", $name);
+            ".irp register, rdi, rsi, rsi\n push \\register\n .cfi_adjust_cfa_offset 8\n .endr",
+            "lea rdi, [rsp + 32]",
+            "call {}",
+            ".irp register, rsi, rsi, rdi\n pop \\register\n .cfi_adjust_cfa_offset -8\n .endr",
+            concat!("jmp [rip + ", $name, "@GOTPCREL]");
+            sym note_landing
+        );
+    )+};
+}
+
+setters!("setjmp" "_setjmp" "__sigsetjmp");
+
+/// glibc keeps the stack pointer in the seventh word, mixed with a secret of the process's.
+fn stack_pointer_in(buffer: &[usize; 8]) -> usize {
+    const SECRET: usize = 0x30;
+    // SAFETY: the word is in the thread's control block.
+    let secret: usize = unsafe { ((register::thread_pointer() + SECRET) as *const usize).read() };
+    buffer[6].rotate_right(17) ^ secret
+}
+
+fn unwind_to(buffer: &[usize; 8]) {
+    let target: usize = stack_pointer_in(buffer);
+    inside(|thread| {
+        let landing: &Landing =
+            thread.tsan.landings.0.iter().rfind(|landing| landing.stack_pointer == target)?;
+        let top: &core::sync::atomic::AtomicUsize = &thread.segment().header.stack_top;
+        top.set(landing.top.min(top.get()));
+        Some(())
+    });
+}
+
+/// These take libc's own names, since any library may jump to a checked function.
+macro_rules! jumpers {
+    ($($name:ident)+) => {$(
+        export!("": $name);
+        extern "C" fn $name(buffer: &[usize; 8], value: i32) {
+            if super::is_loaded() {
+                unwind_to(buffer);
+            }
+            real!($name(buffer.as_ptr(), value) -> ())
+        }
+    )+};
+}
+
+jumpers!(longjmp _longjmp siglongjmp __longjmp_chk);
