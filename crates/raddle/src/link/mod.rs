@@ -4,6 +4,7 @@
 //! them in the executable that loads it, so that a process has one runtime.
 
 mod line;
+mod probes;
 mod runtime;
 mod version_script;
 
@@ -33,13 +34,13 @@ impl Link<'_> {
         if self.line.is_relocatable() {
             return self.link_to(&target);
         }
-        if self.line.is_shared() {
-            let status: u8 = self.check_undefined_symbols()?;
-            if status != 0 {
-                output::discard(&target);
-                return Ok(status);
-            }
-        } else {
+        self.line.refuse_static_executable()?;
+        let status: u8 = self.check_undefined_symbols()?;
+        if status != 0 {
+            output::discard(&target);
+            return Ok(status);
+        }
+        if !self.line.is_shared() {
             self.add_runtime()?;
         }
         // A profile is tied to its program's build id. A later flag of the user's still wins.
@@ -48,7 +49,6 @@ impl Link<'_> {
     }
 
     fn add_runtime(&mut self) -> Result<()> {
-        self.line.refuse_static_executable()?;
         let runtime: Runtime = Runtime::read()?;
         let list: PathBuf = self.scratch.join("exports");
         fs::write(&list, format!("{{\n{}}};\n", runtime.export_list()))?;
@@ -63,18 +63,25 @@ impl Link<'_> {
         Ok(())
     }
 
-    /// Honours `--no-undefined` for all but the runtime's symbols, and takes it off the line.
+    /// Honours a library's `--no-undefined` for all but the runtime's own symbols, and takes it off
+    /// the line. An executable that may be a probe is held to the same.
     ///
     /// Linkers share no way to exempt some symbols, so a trial link is given stand-ins for them.
     fn check_undefined_symbols(&mut self) -> Result<u8> {
         let mut trial: Line = self.line.clone();
-        if !self.line.take_no_undefined() {
+        let runtime: Runtime = Runtime::read()?;
+        let needs_trial: bool = if self.line.is_shared() {
+            self.line.take_no_undefined()
+        } else {
+            probes::needs_trial(&self.line, &runtime)
+        };
+        if !needs_trial {
             return Ok(0);
         }
         let stand_ins: PathBuf = self.scratch.join("stand-ins.o");
-        fs::write(&stand_ins, Runtime::read()?.stand_ins()?)?;
+        fs::write(&stand_ins, runtime.stand_ins()?)?;
         trial.words.push(Word::linker(stand_ins));
-        self.invoke(&trial, &self.scratch.join("trial.so"))
+        self.invoke(&trial, &self.scratch.join("trial"))
     }
 
     fn link_to(&self, target: &Path) -> Result<u8> {

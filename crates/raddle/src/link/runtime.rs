@@ -47,6 +47,10 @@ impl Runtime {
         self.exports.iter().map(|name| format!("  {name};\n")).collect()
     }
 
+    pub fn exports(&self, name: &str) -> bool {
+        self.exports.contains(&name)
+    }
+
     /// The libraries to link. Before glibc 2.34, threads and `dlsym` had their own.
     pub fn libraries(&self) -> Vec<&'static str> {
         let mut libraries: Vec<&str> = vec!["-lpthread", "-ldl", "-lc"];
@@ -56,14 +60,14 @@ impl Runtime {
         libraries
     }
 
-    /// An object that defines every export weakly, for a link whose result is thrown away.
+    /// An object that defines the runtime's own names weakly, for a link whose result is thrown away.
     pub fn stand_ins(&self) -> Result<Vec<u8>> {
         let mut file: write::Object =
             write::Object::new(BinaryFormat::Elf, Architecture::X86_64, Endianness::Little);
         let text: SectionId = file.section_id(StandardSection::Text);
         let trap: u64 = file.append_section_data(text, &[0xcc], 1);
         file.add_section(Vec::new(), b".note.GNU-stack".to_vec(), SectionKind::Other);
-        for name in &self.exports {
+        for name in self.exports.iter().filter(|name| super::probes::is_own(name)) {
             file.add_symbol(write::Symbol {
                 name: name.as_bytes().to_vec(),
                 value: trap,
