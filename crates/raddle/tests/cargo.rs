@@ -152,6 +152,9 @@ fn main() {
     }
     cargo(&sandbox, "build --workspace").exits(0);
     cargo(&sandbox, "run").races_at("bump.c:1");
+    let with_gcc = "touch native/build.rs && RADDLE_CC=gcc $CARGO_RADDLE raddle run";
+    sandbox.sh(with_gcc).says("Compiling native").races_at("bump.c:1");
+    sandbox.sh("nm target/raddle/x86_64*/debug/build/native-*/out/bump.o").prints("__tsan_init");
     sandbox
         .sh("raddle cc host.c $PWD/target/raddle/*/debug/libplugin.so && ./a.out")
         .races_at("src/lib.rs:2");
@@ -184,4 +187,16 @@ fn mistakes_are_named() {
     sandbox.sh(statically).exits(101).says("cannot link statically");
     sandbox.write("src/main.rs", "fn main() { absent() }");
     cargo(&sandbox, "build").exits(101).says("error[E0425]");
+}
+
+#[test]
+fn benchmarks_are_checked_and_large_crates_are_announced() {
+    let sandbox = project("[[bench]]\nname = 'speed'\nharness = false");
+    let functions: String =
+        (0..1500).map(|n| format!("pub fn f{n}(x: &mut u32) {{ *x += {n} }}\n")).collect();
+    sandbox.write("src/lib.rs", format!("{LIBRARY}{functions}"));
+    sandbox.write("benches/speed.rs", "fn main() { app::race() }");
+    // Progress goes to a pipe or a terminal.
+    let script = "($CARGO_RADDLE raddle bench --bench speed; echo status $?) 2>&1 | cat";
+    sandbox.sh(script).prints("Instrumenting app\n").prints("src/lib.rs:2").prints("status 66");
 }
