@@ -9,6 +9,7 @@
 #[macro_use]
 mod named;
 
+pub mod callee;
 pub mod entry;
 pub mod finding;
 pub mod layout;

@@ -90,34 +90,3 @@ const MATH: &str = "
     fabs fdim floor fma fmax fmin fmod frexp hypot ilogb j0 j1 jn ldexp lgamma llrint llround log
     log10 log1p log2 logb lrint lround modf nearbyint nextafter pow remainder remquo rint round
     scalbn sin sincos sinh sqrt tan tanh tgamma trunc y0 y1 yn";
-
-/// What a call of a function in another module may lead to.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Destination {
-    /// Code that the runtime understands, even if it is linked in statically.
-    Understood,
-    /// A prebuilt part of the C++ runtime with atomic operations of its own.
-    Synchronising,
-    /// Only the runtime can tell.
-    Unknown,
-}
-
-pub fn destination(name: &str) -> Destination {
-    const RUNTIMES: &str = "__raddle_ __tsan_ __sanitizer_ Annotate llvm. __cxa_ _Unwind_ __atomic_
-        __dynamic_cast __gxx_ __cpu_ __errno_location _ZSt _ZNSt _ZNKSt _ZNSs _ZNKSs _ZNSa _ZNSo _ZNSi
-        _ZNSd _ZN9__gnu_cxx _ZNK9__gnu_cxx _Znw _Zna _Zdl _Zda";
-    /// What glibc links into each module.
-    const NOT_SHARED: &str = "atexit at_quick_exit pthread_atfork stat fstat lstat fstatat stat64
-        fstat64 lstat64 fstatat64 mknod mknodat";
-    const SYNCHRONISING: &str = "__shared_weak_count __shared_count exception_ptr rethrow_exception
-        __assoc_sub_state 7promise 6future 13shared_future barrier_algorithm 11__call_once";
-
-    let listed = |list: &str, test: &dyn Fn(&str) -> bool| list.split_ascii_whitespace().any(test);
-    if !listed(RUNTIMES, &|it| name.starts_with(it)) && !listed(NOT_SHARED, &|it| name == it) {
-        Destination::Unknown
-    } else if name.starts_with("_Z") && listed(SYNCHRONISING, &|it| name.contains(it)) {
-        Destination::Synchronising
-    } else {
-        Destination::Understood
-    }
-}

@@ -6,12 +6,13 @@
 
 use std::fmt::Write;
 
-use raddle_abi::entry::{BIND, BIND_SYNCHRONISING, CALLBACK, INDIRECT};
+use raddle_abi::callee;
+use raddle_abi::entry::{CALLBACK, INDIRECT};
 use raddle_abi::layout::{FUNCTION_MARK, IN_FOREIGN_CODE};
 
 use super::emitter::Emitter;
 use super::frames::first_after_allocas;
-use crate::analysis::libraries::{Destination, destination, is_self_contained, wrapped};
+use crate::analysis::libraries::{is_self_contained, wrapped};
 use crate::analysis::program::{Coverage, Program, returns_twice};
 use crate::llvm::{Block, Builder, Linkage, Odds, Opcode, Predicate, Value, ValueKind};
 
@@ -101,11 +102,7 @@ pub fn bind_calls<'c>(emitter: &Emitter<'_, 'c>, program: &Program<'c>, function
         {
             continue;
         }
-        let binder: &str = match destination(name) {
-            Destination::Understood => continue,
-            Destination::Synchronising => BIND_SYNCHRONISING,
-            Destination::Unknown => BIND,
-        };
+        let Some(binder) = callee::binder(name) else { continue };
         let calls: Vec<Value> = function
             .users()
             .filter(|&user: &Value| {

@@ -14,6 +14,7 @@ use object::{LittleEndian as LE, SectionIndex, bytes_of_slice};
 use raddle_abi::entry::{PRINTERS, SETTERS, WRAPPED, WRAPPER_PREFIX};
 use raddle_abi::layout::GRANULE;
 
+use super::thunks;
 use crate::output;
 
 type Header = FileHeader64<LE>;
@@ -38,7 +39,8 @@ pub fn adapt(path: &Path) -> Result<()> {
     }
     let object: Vec<u8> =
         fs::read(path).with_context(|| format!("cannot read {}", path.display()))?;
-    adapted(&object).map_or(Ok(()), |changed| output::write(path, &changed))
+    let Some(changed) = adapted(&object) else { return Ok(()) };
+    output::write(path, &thunks::added(&changed).unwrap_or(changed))
 }
 
 /// Nothing moves: longer copies of the symbols and their names go at the end.

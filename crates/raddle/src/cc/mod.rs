@@ -12,6 +12,7 @@ mod compile;
 mod compiler;
 mod gcc;
 mod plan;
+mod thunks;
 
 use std::ffi::{OsStr, OsString};
 use std::io::{self, Write};

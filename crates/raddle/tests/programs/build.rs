@@ -33,6 +33,9 @@ const BORROWED: [(Build, &[&str]); 2] = [
             "atomics/sizes.c",
             "cpp",
             "filter",
+            "foreign/callback_races.c",
+            "foreign/exceptions.cc",
+            "foreign/static.c",
             "kernel",
             "libc",
             "memory/invented_loads.c",
@@ -46,7 +49,10 @@ const BORROWED: [(Build, &[&str]); 2] = [
             "stacks/recursion.c",
         ],
     ),
-    (Build::Clang14, &["atomics/sizes.c", "libc", "memory/unaligned.c", "stacks"]),
+    (
+        Build::Clang14,
+        &["atomics/sizes.c", "foreign/static.c", "libc", "memory/unaligned.c", "stacks"],
+    ),
 ];
 
 #[derive(Clone, Copy, PartialEq, Eq)]

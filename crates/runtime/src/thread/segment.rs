@@ -42,6 +42,8 @@ pub struct Header {
     pub until_sample: AtomicU32,
     /// The foreign function that the thread is about to call through a pointer.
     pub foreign_callee: AtomicUsize,
+    /// The call stack's top in the innermost callback that another compiler instrumented, or zero.
+    pub callback_top: AtomicUsize,
     /// Signals that arrived while it was, and stay blocked until it leaves.
     pub deferred_signals: AtomicU64,
     /// The segment's own address, which cannot be read from `gs` cheaply.

@@ -56,7 +56,9 @@ extern "C" fn bind_synchronising(
         word.set(callee);
     } else {
         *slot = returns::through(*slot, Crossing::FromRuntime);
-        enter().map(|mut thread| outside::release(&mut thread));
+        if let Some(mut thread) = enter() {
+            outside::release(&mut thread);
+        }
     }
     callee
 }
@@ -90,12 +92,12 @@ pub extern "C" fn callback(slot: &mut usize) {
     }
 }
 
-fn go_out(thread: &mut Thread) {
+pub fn go_out(thread: &mut Thread) {
     outside::release(thread);
     thread.segment().header.in_foreign_code.set(true);
 }
 
-fn come_in(thread: &mut Thread) {
+pub fn come_in(thread: &mut Thread) {
     thread.segment().header.in_foreign_code.set(false);
     if outside::acquire(thread) {
         unchecked::count(Cause::Foreign);

@@ -23,6 +23,7 @@ mod reports;
 mod traces;
 mod unaligned;
 
+use crate::support::list::List;
 use crate::support::plain::Plain;
 use crate::thread::{Thread, enter};
 
@@ -32,6 +33,8 @@ pub struct PerThread {
     ignoring: u32,
     fibers: fibers::Fibers,
     landings: emitted::frames::Landings,
+    /// The outer callbacks' values of the header's `callback_top`.
+    callbacks: List<usize>,
     /// The report that `__tsan_on_report` is looking at, or zero.
     report: usize,
 }
@@ -42,6 +45,8 @@ pub fn reset(thread: &mut Thread) {
     thread.tsan.ignoring = 0;
     thread.tsan.fibers.reset();
     thread.tsan.landings.reset();
+    thread.tsan.callbacks.truncate(0);
+    thread.segment().header.callback_top.set(0);
     thread.tsan.report = 0;
 }
 

@@ -4,12 +4,14 @@
 //! compilers emit exits for unwinding too, but `longjmp` skips them. So `setjmp` notes the top, under
 //! the stack pointer that `longjmp` will find in its buffer.
 
-use crate::platform::register;
 use crate::platform::tsan::inside;
+use crate::platform::{foreign, register};
 use crate::support::list::List;
 use crate::support::plain::Plain;
-use crate::thread::segment::CALLS;
-use raddle_abi::layout::{PATH_MULTIPLIER, STACK_TOP};
+use crate::thread::Thread;
+use crate::thread::segment::{CALLS, Header};
+use core::mem::offset_of;
+use raddle_abi::layout::{IN_FOREIGN_CODE, PATH_MULTIPLIER, STACK_TOP};
 
 // The top is raised first, so that a signal handler cannot overwrite the word.
 assemble!(symbol!("__tsan_func_entry");
@@ -19,7 +21,11 @@ assemble!(symbol!("__tsan_func_entry");
     "imul rcx, gs:[rax - 8], {multiplier}",
     "add rcx, rdi",
     "mov gs:[rax], rcx",
+    "cmp byte ptr gs:[{in_foreign_code}], 0",
+    "jne {begin}",
     "ret";
+    in_foreign_code = const IN_FOREIGN_CODE,
+    begin = sym begin_callback,
     top = const STACK_TOP,
     multiplier = const PATH_MULTIPLIER,
 );
@@ -31,10 +37,38 @@ assemble!(symbol!("__tsan_func_exit");
     "cmp rax, {bottom}",
     "jb 2f",
     "mov gs:[{top}], rax",
+    "cmp rax, gs:[{callback_top}]",
+    "jb {end}",
     "2: ret";
+    callback_top = const offset_of!(Header, callback_top),
+    end = sym end_callback,
     top = const STACK_TOP,
     bottom = const CALLS,
 );
+
+/// The function's return address is out of reach, so its exit is known by the top that it left.
+extern "C" fn begin_callback() {
+    inside(|thread| {
+        let header: &Header = &thread.segment().header;
+        thread.tsan.callbacks.push(header.callback_top.get());
+        header.callback_top.set(header.stack_top.get());
+        foreign::come_in(thread);
+    });
+}
+
+extern "C" fn end_callback() {
+    inside(|thread| {
+        forget_ended_callbacks(thread);
+        foreign::go_out(thread);
+    });
+}
+
+fn forget_ended_callbacks(thread: &mut Thread) {
+    let header: &Header = &thread.segment().header;
+    while header.stack_top.get() < header.callback_top.get() {
+        header.callback_top.set(thread.tsan.callbacks.pop().unwrap_or(0));
+    }
+}
 
 /// A function that has called `setjmp`.
 #[derive(Clone, Copy)]
@@ -93,6 +127,7 @@ fn unwind_to(buffer: &[usize; 8]) {
             thread.tsan.landings.0.iter().rfind(|landing| landing.stack_pointer == target)?;
         let top: &core::sync::atomic::AtomicUsize = &thread.segment().header.stack_top;
         top.set(landing.top.min(top.get()));
+        forget_ended_callbacks(thread);
         Some(())
     });
 }
