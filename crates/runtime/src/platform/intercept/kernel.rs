@@ -142,6 +142,7 @@ extern "C" fn syscall(
 ) -> usize {
     const READ: u32 = 0;
     const WRITE: u32 = 1;
+    const CLOSE: u32 = 3;
     const MMAP: u32 = 9;
     const MUNMAP: u32 = 11;
     const FUTEX: u32 = 202;
@@ -151,6 +152,7 @@ extern "C" fn syscall(
     let number: u32 = number as u32;
     match (number, Futex::of(b)) {
         (WRITE, _) => sending(a),
+        (CLOSE, _) => closing(a),
         (MUNMAP, _) => mapping::note_unmapping(a, b),
         (FUTEX, Futex::Gives(lane)) => _ = inside(|thread| sync::release(thread, a, lane)),
         (RING_SETUP | RING_ENTER, _) => _ = inside(outside::release),
@@ -172,6 +174,25 @@ extern "C" fn syscall(
     }
     result
 }
+
+// Programs put these around a system call that bypasses libc, if they see ThreadSanitizer's feature.
+export!("__sanitizer_syscall_": before_close as pre_impl_close, no_order as post_impl_close,
+    before_write as pre_impl_write, no_order as post_impl_write,
+    no_order as pre_impl_read, after_read as post_impl_read);
+
+extern "C" fn before_close(fd: usize) {
+    closing(fd);
+}
+
+extern "C" fn before_write(fd: usize) {
+    sending(fd);
+}
+
+extern "C" fn after_read(result: usize, fd: usize) {
+    received(fd, result);
+}
+
+extern "C" fn no_order() {}
 
 /// A wake happens before the wait that it ends, and an unlock before the next lock. The clock is not the
 /// one of atomic operations on the same word, unless the kernel itself changes that.
