@@ -192,7 +192,8 @@ pub fn unjoined() -> List<(Node, Epoch)> {
     let mut found: List<(Node, Epoch)> = List::new();
     for tenant in registry.tenants.iter().filter(|it| !it.detached && !it.gone) {
         let life: &Biography = &registry.biographies[tenant.id.0 as usize];
-        if tenant.exiting.is_some_and(|id| id != system::thread_id()) {
+        // One that is still in its keys' destructors may yet detach itself, as GLib's threads do.
+        if tenant.exiting.is_some_and(|id| !system::thread_exists(id)) {
             found.push((life.created_at, life.first));
         }
     }
