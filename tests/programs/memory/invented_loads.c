@@ -29,6 +29,12 @@ NOINLINE void store_in_loop(int count) {
   for (int i = 0; i < count; i++) guarded += i;
 }
 
+NOINLINE void update_in_loop_if(int count, int wanted) {
+  for (int i = 0; i < count; i++) {
+    if (wanted > i) guarded += i;
+  }
+}
+
 NOINLINE void load_around(void) {
   results[0] = record.mine;
   results[1] = record.also_mine;
@@ -45,6 +51,7 @@ static void reader(void) {
   USE(load_either(never));
   USE(load_in_loop(100 + never, never));
   store_in_loop(zero_trips);
+  update_in_loop_if(100 + never, never);
   load_around();
 }
 

@@ -15,9 +15,11 @@ type Message = *mut c_char;
 type Bool = c_int;
 
 /// Options that have no function in the C API, each with the first version that has it.
-const OPTIONS: [(u32, &CStr); 2] = [
+const OPTIONS: [(u32, &CStr); 3] = [
     // Otherwise the address arithmetic of cold paths moves out of loops and occupies registers.
     (16, c"-disable-hoisting-to-hotter-blocks=all"),
+    // A variable that a loop may update is loaded before the loop, even in a sanitised function.
+    (16, c"-disable-licm-promotion"),
     // A vectorised search reads past the element that ends it, even in a sanitised function.
     (20, c"-enable-early-exit-vectorization=false"),
 ];
