@@ -81,6 +81,14 @@ impl Build {
         }
     }
 
+    /// The build of a C or C++ program that has this name.
+    pub fn named(name: &str) -> Result<Build, String> {
+        [Build::Unoptimised, Build::Optimised, Build::OldestClang, Build::Gcc, Build::Clang14]
+            .into_iter()
+            .find(|build| build.name() == name)
+            .ok_or_else(|| format!("no build is named `{name}`"))
+    }
+
     /// The C and C++ compilers, unless they are the default ones.
     fn compilers(self) -> Option<[&'static str; 2]> {
         match self {
@@ -125,7 +133,7 @@ impl Builder {
         let package: &OnceLock<Executables> = match build {
             Build::Dev => &self.dev,
             Build::Release => &self.release,
-            _ => return self.compile(name, build, flags),
+            _ => return self.compile(name, build, flags, ""),
         };
         if !flags.is_empty() {
             return Err("Rust programs are built together, so they take no `flags`".to_owned());
@@ -149,9 +157,22 @@ impl Builder {
         Ok(part.to_string_lossy().into_owned())
     }
 
-    fn compile(&self, name: &Path, build: Build, flags: &[String]) -> Result<PathBuf, String> {
+    /// Builds the program's `PLUGIN` part with Raddle. Returns the flag that tells the rest its path.
+    pub fn plugin(&self, name: &Path, build: Build, flags: &[String]) -> Result<String, String> {
+        let flags: Vec<String> =
+            [flags, &["-DPLUGIN", "-shared", "-fPIC"].map(String::from)].concat();
+        Ok(format!("-DPLUGIN_PATH={:?}", self.compile(name, build, &flags, ".so")?))
+    }
+
+    fn compile(
+        &self,
+        name: &Path,
+        build: Build,
+        flags: &[String],
+        ending: &str,
+    ) -> Result<PathBuf, String> {
         let flat: String = name.to_string_lossy().replace(['/', '.'], "-");
-        let executable: PathBuf = self.scratch.join(format!("{flat}-{}", build.name()));
+        let executable: PathBuf = self.scratch.join(format!("{flat}-{}{ending}", build.name()));
         let mut command: Command = Command::new(env!("CARGO_BIN_EXE_raddle"));
         command.arg(if name.extension() == Some(OsStr::new("c")) { "cc" } else { "c++" });
         command.args(["-g", "-pthread", if build == Build::Unoptimised { "-O0" } else { "-O2" }]);

@@ -65,6 +65,12 @@ pub struct Expectation {
     pub prebuilt: Option<Linking>,
     pub options: String,
     pub cpu_suffices: bool,
+    pub needs_io_uring: bool,
+    /// The names of its builds, unless they are the usual ones.
+    pub builds: Vec<String>,
+    /// Commands that it is also run under.
+    pub launchers: Vec<Vec<String>>,
+    pub has_plugin: bool,
 }
 
 /// The marked lines, and which of them a directive has named.
@@ -86,6 +92,8 @@ impl Expectation {
         for (_, directive) in source.lines().filter_map(|line| line.split_once("//@")) {
             match directive.split_once(':') {
                 None if directive.trim() == "race-free" => race_free = true,
+                None if directive.trim() == "plugin" => it.has_plugin = true,
+                None if directive.trim() == "needs-io-uring" => it.needs_io_uring = true,
                 None => return Err(format!("unknown directive `{}`", directive.trim())),
                 Some((name, value)) => it.apply(name.trim(), value.trim(), &mut marks)?,
             }
@@ -138,6 +146,10 @@ impl Expectation {
             ("flags", _) => self.flags.extend(value.split_whitespace().map(String::from)),
             ("prebuilt", "shared") => self.prebuilt = Some(Linking::Shared),
             ("prebuilt", "static") => self.prebuilt = Some(Linking::Static),
+            ("builds", _) => self.builds.extend(value.split_whitespace().map(String::from)),
+            ("under", _) => {
+                self.launchers.push(value.split_whitespace().map(String::from).collect())
+            }
             ("options", _) => self.options.extend([" ", value]),
             ("needs-cpu", "avx2") => self.cpu_suffices &= is_x86_feature_detected!("avx2"),
             ("needs-cpu", "avx512f") => self.cpu_suffices &= is_x86_feature_detected!("avx512f"),

@@ -62,9 +62,23 @@ fn programs(root: &Path) -> Vec<PathBuf> {
     names
 }
 
+fn builds_of(name: &Path, expectation: &Expectation) -> Result<Vec<Build>, String> {
+    match &expectation.builds[..] {
+        [] => Build::all_for(name),
+        names => names.iter().map(|name| Build::named(name)).collect(),
+    }
+}
+
+/// A kernel that allows the call goes on to refuse its null pointer.
+fn has_io_uring() -> bool {
+    // SAFETY: the call fails, and touches no memory.
+    let result: i64 = unsafe { libc::syscall(libc::SYS_io_uring_setup, 1, 0_usize) };
+    result == -1 && std::io::Error::last_os_error().raw_os_error() == Some(libc::EFAULT)
+}
+
 fn trials_of(root: &Path, name: &Path, builder: &Arc<Builder>) -> Vec<Trial> {
     let prepared: Result<(Expectation, Vec<Build>), String> =
-        Expectation::read(&root.join(name)).and_then(|it| Ok((it, Build::all_for(name)?)));
+        Expectation::read(&root.join(name)).and_then(|it| Ok((it.clone(), builds_of(name, &it)?)));
     let (expectation, builds): (Expectation, Vec<Build>) = match prepared {
         Ok(prepared) => prepared,
         Err(error) => return vec![Trial::test(name.display().to_string(), || Err(error.into()))],
@@ -72,21 +86,26 @@ fn trials_of(root: &Path, name: &Path, builder: &Arc<Builder>) -> Vec<Trial> {
     let trial = |&build: &Build| -> Trial {
         let (name, expectation, builder): (PathBuf, Expectation, Arc<Builder>) =
             (name.to_owned(), expectation.clone(), Arc::clone(builder));
-        let ignored: bool = !expectation.cpu_suffices;
+        let ignored: bool =
+            !expectation.cpu_suffices || expectation.needs_io_uring && !has_io_uring();
         Trial::test(format!("{}::{}", name.display(), build.name()), move || {
             let mut flags: Vec<String> = expectation.flags.clone();
             flags.extend(
                 expectation.prebuilt.map(|it| builder.prebuild(&name, build, it)).transpose()?,
             );
+            if expectation.has_plugin {
+                flags.push(builder.plugin(&name, build, &flags)?);
+            }
             let program: PathBuf = builder.build(&name, build, &flags)?;
-            Ok(check(&program, &expectation)?)
+            check(&[], &program, &expectation)?;
+            Ok(expectation.launchers.iter().try_for_each(|it| check(it, &program, &expectation))?)
         })
         .with_ignored_flag(ignored)
     };
     builds.iter().map(trial).collect()
 }
 
-fn check(program: &Path, expectation: &Expectation) -> Result<(), String> {
+fn check(launcher: &[String], program: &Path, expectation: &Expectation) -> Result<(), String> {
     let profile: String = format!("profile='{}.profile'", program.display());
     let runs: &[(Run, &str)] = match expectation.filter {
         Filter::Reports => &[(Run::Exact, "exact=1"), (Run::Filtered, "")],
@@ -96,7 +115,9 @@ fn check(program: &Path, expectation: &Expectation) -> Result<(), String> {
     };
     for &(run, options) in runs {
         let options: String = format!("{options} {}", expectation.options);
-        let mut command: Command = Command::new(program);
+        let words: Vec<&Path> = launcher.iter().map(Path::new).chain([program]).collect();
+        let mut command: Command = Command::new(words[0]);
+        command.args(&words[1..]);
         command.env(raddle_abi::options::VARIABLE, options.trim());
         command.env_remove(raddle_abi::options::TSAN_VARIABLE);
         let output: Output = process::run(&mut command, RUN_LIMIT)?;
