@@ -8,8 +8,8 @@
 //! It runs before `main`, in signal handlers, inside `malloc`, after `fork` and during thread exit.
 //! So it never uses the program's allocator, calls what it intercepts, unwinds or changes `errno`,
 //! and it keeps nothing large on the stack. Its locks are taken only inside `thread::enter`, which
-//! holds back signals and `fork`. They nest in this order: a synchronisation variable, a thread's
-//! locals, an object, its chunk, a context, a cell, the regions, the pools.
+//! holds back signals and `fork`. They nest in this order: a synchronisation variable or an OpenMP
+//! clock, a thread's locals, an object, its chunk, a context, a cell, the regions, the pools.
 //!
 //! This crate has no Rust API. Its build script compiles it to the object that programs link.
 
@@ -21,6 +21,7 @@ mod filter;
 mod finding;
 mod memory;
 mod misuse;
+mod openmp;
 mod platform;
 mod races;
 mod run;

@@ -4,6 +4,7 @@
 //! them in the executable that loads it, so that a process has one runtime.
 
 mod line;
+mod openmp;
 mod probes;
 mod runtime;
 mod version_script;
@@ -53,6 +54,7 @@ impl Link<'_> {
         let list: PathBuf = self.scratch.join("exports");
         fs::write(&list, format!("{{\n{}}};\n", runtime.export_list()))?;
         version_script::keep_exports(&mut self.line, &runtime.export_list(), self.scratch)?;
+        openmp::keep_library(&mut self.line);
         // First, so that its allocator is chosen before any archive's.
         self.line.words.insert(0, Word::linker(Runtime::extract()?));
         self.line.words.push(Word::linker(joined("--dynamic-list=", list)));

@@ -2,6 +2,8 @@
 
 #[macro_use]
 mod export;
+#[macro_use]
+mod original;
 
 pub mod caller;
 mod entry;
@@ -13,6 +15,7 @@ pub mod layout;
 pub mod lock_state;
 mod machine;
 pub mod modules;
+mod openmp;
 pub mod program;
 pub mod register;
 pub mod spawn;

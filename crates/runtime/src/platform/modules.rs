@@ -99,8 +99,11 @@ impl Loaded {
         }
         const UNDERSTOOD: &str =
             "libc. libm. libmvec. ld-linux linux-vdso libpthread. libdl. librt.
-            libutil. libatomic. libgcc_s. libunwind.";
-        if UNDERSTOOD.split_ascii_whitespace().any(|it| file.starts_with(it.as_bytes())) {
+            libutil. libatomic. libgcc_s. libunwind. libgomp.";
+        let is_understood: bool =
+            UNDERSTOOD.split_ascii_whitespace().any(|it| file.starts_with(it.as_bytes()));
+        // libomp also goes by libgomp's name.
+        if is_understood && !file.starts_with(b"libgomp") {
             return Code::Understood;
         }
         let table: Option<(usize, usize)> =
@@ -109,6 +112,12 @@ impl Loaded {
         let names: &[u8] = table.map_or(&[], |(start, len)| {
             self.bytes(Span::at(if start < self.bias { start + self.bias } else { start }, len))
         });
+        let has = |wanted: &[u8]| names.split(|&byte| byte == 0).any(|name| name == wanted);
+        if file.windows(3).any(|it| it == b"omp") && has(b"__kmpc_invoke_task_func") {
+            return if has(b"ompt_start_tool") { Code::Libomp } else { Code::Foreign };
+        } else if is_understood {
+            return Code::Understood;
+        }
         let is_ours = |name: &[u8]| {
             name.starts_with(raddle_abi::entry::PREFIX.as_bytes()) || name == b"__tsan_init"
         };
@@ -131,6 +140,8 @@ pub enum Code {
     CxxRuntime,
     /// Not instrumented, but all its synchronisation is intercepted or private.
     Understood,
+    /// LLVM's OpenMP library, which tells us what it orders.
+    Libomp,
 }
 
 /// Code that is not foreign, for lock-free look-ups. The executable is first.
@@ -167,6 +178,7 @@ pub fn code_at(pc: usize) -> Code {
         None => Code::Foreign,
         Some(code) if code == Code::CxxRuntime as u8 => Code::CxxRuntime,
         Some(code) if code == Code::Understood as u8 => Code::Understood,
+        Some(code) if code == Code::Libomp as u8 => Code::Libomp,
         Some(_) => Code::Instrumented,
     }
 }

@@ -41,6 +41,7 @@ pub struct Thread {
     /// The variable and routine of the `pthread_once` call that is starting.
     pub once: (usize, usize),
     pub launch: Launch,
+    pub openmp: crate::openmp::PerThread,
     /// The asynchronous signal whose handler it last entered and did not return from, or zero.
     pub signal: i32,
     pub object_ids: Shelf,

@@ -1,6 +1,7 @@
 //! Whether a function is foreign, told from its module and its first bytes.
 
 use crate::platform::modules::{self, Code};
+use crate::platform::openmp;
 use raddle_abi::layout::FUNCTION_MARK;
 
 const END_BRANCH: [u8; 4] = [0xf3, 0x0f, 0x1e, 0xfa];
@@ -36,6 +37,7 @@ pub fn is_foreign(function: usize) -> bool {
     const PUSH: u8 = 0x68;
     match modules::code_at(function) {
         Code::Understood | Code::CxxRuntime => false,
+        Code::Libomp => !openmp::is_heard(),
         Code::Foreign => true,
         Code::Instrumented if is_marked(function) => false,
         Code::Instrumented => match linked_to(function) {

@@ -4,6 +4,7 @@ use super::inside;
 use crate::misuse;
 use crate::platform::caller::Caller;
 use crate::platform::lock_state::Family;
+use crate::platform::modules::{self, Code};
 use crate::platform::{prefetch, system};
 use crate::races::cell;
 use crate::races::sync::{self, Hold};
@@ -55,7 +56,11 @@ pub fn before_lock(lock: usize, hold: Hold, waits: Option<Family>, caller: Calle
 /// libatomic locks while we bracket its operation. Its lock is no part of the program's order.
 pub fn note_locked(lock: usize, hold: Hold, caller: Caller) {
     if let Some(mut thread) = enter_unless_inside() {
-        let (taken_at, _): (Node, bool) = caller.stack(&mut thread);
+        let (taken_at, is_seen): (Node, bool) = caller.stack(&mut thread);
+        // libomp's locks put its threads to sleep. OpenMP promises no order through them.
+        if !is_seen && modules::code_at(caller.pc()) == Code::Libomp {
+            return thread.locks.add(lock, hold == Hold::Reader, taken_at);
+        }
         sync::locked(&mut thread, lock, hold, taken_at);
     }
 }

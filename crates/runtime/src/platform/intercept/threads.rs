@@ -4,6 +4,7 @@ use super::inside;
 use crate::access::Span;
 use crate::memory::regions;
 use crate::platform::caller::Caller;
+use crate::platform::modules::{self, Code};
 use crate::platform::system::{self, Errno, PROGRAM_SIGNALS};
 use crate::platform::{foreign, register};
 use crate::stack::depot::Node;
@@ -80,6 +81,8 @@ extern "C" fn pthread_create(
 ) -> i32 {
     let mut detached: i32 = 0;
     attributes.inspect(|attributes| _ = pthread_attr_getdetachstate(attributes, &mut detached));
+    // libomp never joins some of its helpers, and that is no leak of the program's.
+    detached |= i32::from(modules::code_at(caller.pc()) == Code::Libomp);
     let has_own_stack: bool = attributes.and_then(stack_in).is_none();
     let has_own_mask: bool = attributes.is_some_and(has_signal_mask);
     // A handler must not run in the new thread while it still has its creator's segment.

@@ -1,0 +1,109 @@
+//! Finds the functions of OpenMP's and C++'s libraries that the runtime's stand-ins hide.
+//!
+//! Unlike libc, such a library may be absent, or come later with a plug-in and be private to it.
+
+use crate::platform::file::Path;
+use crate::platform::handler;
+use crate::platform::modules::{self, Code, MODULES};
+use crate::platform::system::Errno;
+use crate::support::message;
+use crate::support::spin::Guard;
+use crate::thread::enter;
+use core::ffi::{c_char, c_void};
+use core::sync::atomic::{AtomicUsize, Ordering};
+
+/// The address of the library's own function.
+macro_rules! original {
+    ($name:ident) => {{
+        // The compiler cannot see that `look_up_all` writes it.
+        #[used]
+        #[unsafe(link_section = "raddle_originals")]
+        static ORIGINAL: $crate::platform::original::Original =
+            $crate::platform::original::Original::new(concat!(stringify!($name), "\0"));
+        ORIGINAL.get()
+    }};
+}
+
+unsafe extern "C" {
+    fn dlsym(handle: isize, name: *const c_char) -> *mut c_void;
+    safe fn dlerror() -> *const c_char;
+}
+
+#[repr(C)]
+pub struct Original {
+    address: AtomicUsize,
+    /// It ends with a zero.
+    name: &'static str,
+}
+
+impl Original {
+    pub const fn new(name: &'static str) -> Self {
+        Original { address: AtomicUsize::new(0), name }
+    }
+
+    /// The caller must not be inside the runtime.
+    pub fn get(&self) -> usize {
+        if self.address.load(Ordering::SeqCst) == 0 {
+            look_up_all();
+        }
+        match self.address.load(Ordering::SeqCst) {
+            0 => message::fatal(format_args!(
+                "the program calls `{}`, which no shared library has; if it is OpenMP's, link with -fopenmp",
+                self.name.trim_end_matches('\0')
+            )),
+            address => address,
+        }
+    }
+}
+
+/// Whether a call of `function` is reported through OMPT.
+pub fn is_libomp(function: usize) -> bool {
+    modules::code_at(function) == Code::Libomp
+}
+
+/// The path of the loaded library of those kinds that has this number.
+fn library(number: usize) -> Option<Path> {
+    let is_wanted = |path: &&[u8]| {
+        let file: &[u8] = path.rsplit(|&byte| byte == b'/').next().unwrap_or_default();
+        let names: [&[u8]; 5] = [b"libgomp", b"libomp.", b"libomp-", b"libiomp", b"libstdc++."];
+        names.iter().any(|it| file.starts_with(it))
+    };
+    let find = || -> Option<Path> {
+        let modules: Guard<'_, modules::Modules> = MODULES.lock();
+        let path: &[u8] = modules.iter().map(|(_, path)| path).filter(is_wanted).nth(number)?;
+        Some(Path::new(&[path]))
+    };
+    enter().and_then(|_inside| find())
+}
+
+/// Looks them all up at once. An OpenMP worker could not: its team may run in a library's constructor, while
+/// the primary thread holds the loader's lock.
+#[cold]
+pub fn look_up_all() {
+    const NEXT: isize = -1;
+    const LAZILY_IF_LOADED: i32 = 1 | 4;
+    unsafe extern "C" {
+        static __start_raddle_originals: usize;
+        static __stop_raddle_originals: usize;
+    }
+    let (start, stop): (*const Original, *const Original) =
+        ((&raw const __start_raddle_originals).cast(), (&raw const __stop_raddle_originals).cast());
+    // SAFETY: the section holds only these, with no padding between them.
+    let all: &[Original] =
+        unsafe { core::slice::from_raw_parts(start, stop.offset_from_unsigned(start)) };
+
+    let errno: Errno = Errno(handler::errno());
+    modules::refresh();
+    // The handles stay open, so that the addresses stay good.
+    let open = |path: Path| real!(dlopen(path.address(), LAZILY_IF_LOADED) -> isize);
+    let handles = (0..).map_while(library).map(open).filter(|&handle| handle != 0);
+    for handle in [NEXT].into_iter().chain(handles) {
+        for original in all.iter().filter(|it| it.address.load(Ordering::SeqCst) == 0) {
+            // SAFETY: the name ends with a zero.
+            let address: usize = unsafe { dlsym(handle, original.name.as_ptr().cast()) } as usize;
+            original.address.fetch_max(address, Ordering::SeqCst);
+        }
+    }
+    dlerror();
+    errno.set();
+}
