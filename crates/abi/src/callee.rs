@@ -1,6 +1,6 @@
 //! Which calls out of a module the runtime must see; [`crate::entry::BIND`] says how.
 
-use crate::entry::{BIND, BIND_SYNCHRONISING};
+use crate::entry::{BIND, BIND_CALL_ONCE, BIND_SYNCHRONISING};
 
 /// The entry point that binds calls of `name`. It is `None` for code that the runtime understands even
 /// if it is linked in statically. Some prebuilt parts of the C++ runtime have atomic operations of their own.
@@ -17,6 +17,8 @@ pub fn binder(name: &str) -> Option<&'static str> {
     let listed = |list: &str, test: &dyn Fn(&str) -> bool| list.split_ascii_whitespace().any(test);
     if !listed(RUNTIMES, &|it| name.starts_with(it)) && !listed(NOT_SHARED, &|it| name == it) {
         Some(BIND)
+    } else if name == "_ZNSt3__111__call_onceERVmPvPFvS2_E" {
+        Some(BIND_CALL_ONCE)
     } else if name.starts_with("_Z") && listed(SYNCHRONISING, &|it| name.contains(it)) {
         Some(BIND_SYNCHRONISING)
     } else {

@@ -75,6 +75,8 @@ pub const ASSEMBLY_ACQUIRE: &str = "__raddle_assembly_acquire";
 pub const BIND: &str = "__raddle_bind";
 /// As [`BIND`], for a function of the C++ runtime that synchronises, and so counts as foreign.
 pub const BIND_SYNCHRONISING: &str = "__raddle_bind_synchronising";
+/// As [`BIND`], for the prebuilt half of libc++'s `call_once`. It stands in at every call.
+pub const BIND_CALL_ONCE: &str = "__raddle_bind_call_once";
 /// Cold `ptr (ptr callee)`, for a pointer to code that lacks [`crate::layout::FUNCTION_MARK`]. Returns
 /// what to call in its place, at once.
 pub const INDIRECT: &str = "__raddle_indirect";

@@ -41,6 +41,8 @@ pub struct Thread {
     /// The variable and routine of the `pthread_once` call that is starting.
     pub once: (usize, usize),
     pub launch: Launch,
+    /// Whether the foreign code that it last called is the C++ runtime, whose order is not counted.
+    pub is_in_cxx_runtime: bool,
     pub openmp: crate::openmp::PerThread,
     /// The asynchronous signal whose handler it last entered and did not return from, or zero.
     pub signal: i32,

@@ -56,8 +56,10 @@ extern "C" fn bind_synchronising(
         word.set(callee);
     } else {
         *slot = returns::through(*slot, Crossing::FromRuntime);
+        // It may call back, as libc++ does to free a block after its last weak reference.
         if let Some(mut thread) = enter() {
-            outside::release(&mut thread);
+            thread.is_in_cxx_runtime = true;
+            go_out(&mut thread);
         }
     }
     callee
@@ -67,6 +69,7 @@ extern "C" fn call_foreign(callee: usize, _: usize, slot: &mut usize) -> usize {
     modules::note_foreign_call(callee);
     if let Some(mut thread) = enter() {
         *slot = returns::through(*slot, Crossing::Inwards);
+        thread.is_in_cxx_runtime = false;
         go_out(&mut thread);
     }
     callee
@@ -99,7 +102,7 @@ pub fn go_out(thread: &mut Thread) {
 
 pub fn come_in(thread: &mut Thread) {
     thread.segment().header.in_foreign_code.set(false);
-    if outside::acquire(thread) {
+    if outside::acquire(thread) && !thread.is_in_cxx_runtime {
         unchecked::count(Cause::Foreign);
     }
 }
@@ -107,9 +110,16 @@ pub fn come_in(thread: &mut Thread) {
 fn cross(crossing: Crossing) {
     if let Some(mut thread) = enter() {
         match crossing {
-            Crossing::Inwards => come_in(&mut thread),
+            Crossing::Inwards => {
+                thread.is_in_cxx_runtime = false;
+                come_in(&mut thread);
+            }
             Crossing::Outwards => go_out(&mut thread),
-            Crossing::FromRuntime => _ = outside::acquire(&mut thread),
+            Crossing::FromRuntime => {
+                thread.is_in_cxx_runtime = true;
+                come_in(&mut thread);
+                thread.is_in_cxx_runtime = false;
+            }
         }
     }
 }

@@ -10,6 +10,7 @@
 #[macro_use]
 mod accesses;
 
+mod futures;
 mod heap;
 mod io;
 mod kernel;

@@ -75,6 +75,19 @@ extern "C" fn on_unwind(_version: i32, actions: i32) -> i32 {
     CONTINUE_UNWINDING
 }
 
+// libc++ sets the flag in prebuilt code, and the program's own code loads it.
+assemble!(symbol!("__raddle_bind_call_once"); "mov rcx, r10", "jmp {}"; sym libcxx_call_once);
+
+extern "C" fn libcxx_call_once(flag: usize, argument: usize, routine: usize, original: usize) {
+    extern "C" fn run(&[flag, argument, routine]: &[usize; 3]) {
+        real!(@through routine, (), argument);
+        release(flag);
+    }
+    let call: [usize; 3] = [flag, argument, routine];
+    real!(@through original, (), flag, &raw const call, run as *const ());
+    acquire(flag);
+}
+
 /// The compiler's inline test is an acquire load of the guard's first byte.
 const DONE: u32 = 1;
 const RUNNING: u32 = 1 << 8;
