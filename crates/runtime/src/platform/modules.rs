@@ -260,6 +260,10 @@ pub fn note_foreign_call(callee: usize) {
     }
 }
 
+pub fn is_in_program(pc: usize) -> bool {
+    TEXTS[0].contains(pc)
+}
+
 /// Differs between builds of the executable.
 pub fn program_identity() -> u64 {
     IDENTITY.get()

@@ -1,18 +1,18 @@
-//! `mmap` and its kin, and `dlclose`.
+//! `mmap` and its kin.
 
 use super::inside;
 use crate::access::Span;
 use crate::memory::regions;
 use crate::platform::caller::Caller;
+use crate::platform::layout;
 use crate::platform::system::{self, Call, PAGE};
-use crate::platform::{layout, modules};
 use crate::races;
 use crate::stack::depot::Node;
 use crate::support::message;
 use crate::thread::Thread;
 use raddle_abi::layout::ADDRESS_BITS;
 
-export!("": mmap, mmap as mmap64, munmap, mremap, shmat, dlclose);
+export!("": mmap, mmap as mmap64, munmap, mremap, shmat);
 
 const FAILED: usize = usize::MAX;
 
@@ -131,10 +131,4 @@ extern "C" fn shmat(id: usize, hint: usize, flags: usize, caller: Caller) -> usi
         note_mapped(address, status[SIZE], false, caller);
     }
     address
-}
-
-extern "C" fn dlclose(handle: usize) -> i32 {
-    let result: i32 = real!(dlclose(handle) -> i32);
-    modules::refresh();
-    result
 }
