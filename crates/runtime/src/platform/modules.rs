@@ -4,6 +4,7 @@ use super::file::Path;
 use super::system::PAGE;
 use crate::access::Span;
 use crate::memory::regions;
+use crate::races::outside;
 use crate::support::list::List;
 use crate::support::plain::Plain;
 use crate::support::spin::{Guard, Spin};
@@ -249,6 +250,7 @@ pub fn note_foreign_call(callee: usize) {
     let noted: &AtomicUsize = &NOTED_CALLEES[callee % NOTED_CALLEES.len()];
     if noted.get() != callee {
         noted.set(callee);
+        outside::expect_at_channels();
         // Nothing announces a foreign library that `dlopen` loaded.
         refresh();
         let Some(_inside) = thread::enter() else { return };

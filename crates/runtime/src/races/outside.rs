@@ -8,6 +8,7 @@ use super::variable::{self, Lane};
 use crate::clock::Epoch;
 use crate::filter::map;
 use crate::filter::object::{Class, Object, ObjectId};
+use crate::finding::unchecked::{self, Cause};
 use crate::support::plain::Plain;
 use crate::thread::Thread;
 use core::sync::atomic::AtomicBool;
@@ -32,6 +33,25 @@ pub fn acquire(thread: &mut Thread) -> bool {
         .is_some_and(|it| !thread.clock.covers_shared(it.clock()));
     sync::acquire(thread, clock(), Lane::Main);
     is_news
+}
+
+/// Whether foreign code or a ring of the kernel's may be at the other end of a pipe or socket.
+static IS_AT_CHANNELS: AtomicBool = AtomicBool::new(false);
+
+pub fn expect_at_channels() {
+    IS_AT_CHANNELS.set(true);
+}
+
+pub fn may_receive(thread: &mut Thread) {
+    if IS_AT_CHANNELS.get() {
+        release(thread);
+    }
+}
+
+pub fn may_have_sent(thread: &mut Thread) {
+    if IS_AT_CHANNELS.get() && acquire(thread) {
+        unchecked::count(Cause::Foreign);
+    }
 }
 
 /// Whether an atomic variable may be one that foreign code or the kernel uses too, because they

@@ -41,6 +41,10 @@ fn channel(fd: usize) -> Option<(usize, bool)> {
 
 pub fn sending(fd: usize) {
     if let Some((address, is_awaited)) = channel(fd) {
+        // First, so that whoever has the channel's clock learns nothing new from that one.
+        if is_awaited {
+            inside(outside::may_receive);
+        }
         release(address);
         if is_awaited {
             release(clock(READINESS));
@@ -56,8 +60,11 @@ fn closing(fd: usize) {
 }
 
 pub fn received(fd: usize, result: usize) {
-    if let Some((address, _)) = (result as isize >= 0).then(|| channel(fd)).flatten() {
+    if let Some((address, is_awaited)) = (result as isize >= 0).then(|| channel(fd)).flatten() {
         acquire(address);
+        if is_awaited {
+            inside(outside::may_have_sent);
+        }
     }
 }
 
@@ -69,6 +76,7 @@ fn int(result: usize) -> usize {
 fn awaited(ready: usize) {
     if ready as i32 > 0 {
         acquire(clock(READINESS));
+        inside(outside::may_have_sent);
     }
 }
 
@@ -155,7 +163,10 @@ extern "C" fn syscall(
         (CLOSE, _) => closing(a),
         (MUNMAP, _) => mapping::note_unmapping(a, b),
         (FUTEX, Futex::Gives(lane)) => _ = inside(|thread| sync::release(thread, a, lane)),
-        (RING_SETUP | RING_ENTER, _) => _ = inside(outside::release),
+        (RING_SETUP | RING_ENTER, _) => {
+            outside::expect_at_channels();
+            inside(outside::release);
+        }
         _ => {}
     }
     let original: usize = address_in_libc!(syscall);
