@@ -3,6 +3,7 @@
 //! An executable gets the runtime and exports its symbols. A shared library gets nothing: it finds
 //! them in the executable that loads it, so that a process has one runtime.
 
+mod allocators;
 mod line;
 mod openmp;
 mod probes;
@@ -55,6 +56,7 @@ impl Link<'_> {
         fs::write(&list, format!("{{\n{}}};\n", runtime.export_list()))?;
         version_script::keep_exports(&mut self.line, &runtime.export_list(), self.scratch)?;
         openmp::keep_library(&mut self.line);
+        allocators::prefer_cxx_library(&mut self.line);
         // First, so that its allocator is chosen before any archive's.
         self.line.words.insert(0, Word::linker(Runtime::extract()?));
         self.line.words.push(Word::linker(joined("--dynamic-list=", list)));
