@@ -80,7 +80,8 @@ pub const BIND_CALL_ONCE: &str = "__raddle_bind_call_once";
 /// Cold `ptr (ptr callee)`, for a pointer to code that lacks [`crate::layout::FUNCTION_MARK`]. Returns
 /// what to call in its place, at once.
 pub const INDIRECT: &str = "__raddle_indirect";
-/// Cold `void (ptr address_of_return_address)`: a function was entered from foreign code.
+/// Cold `void (ptr address_of_return_address)`: a function was entered from foreign code. The
+/// address is null if that came by `longjmp`.
 pub const CALLBACK: &str = "__raddle_callback";
 
 /// Bits of an atomic entry point's `operation`. A read-modify-write has both `READS` and `WRITES`.
@@ -138,7 +139,8 @@ pub const WRAPPED: &[Wrapped] = wrapped! {
         strdup/1 strndup/2
         read/3 pread/4 pread64/4 readv/3 preadv/4 preadv64/4 recv/4 recvfrom/6 recvmsg/3
         write/3 pwrite/4 pwrite64/4 writev/3 pwritev/4 pwritev64/4 send/4 sendto/6 sendmsg/3
-        __read_chk/4 __pread_chk/5 __pread64_chk/5 __recv_chk/5 __fread_chk/5
+        __read_chk/4 __pread_chk/5 __pread64_chk/5 __recv_chk/5 __recvfrom_chk/7 __fread_chk/5
+        __poll_chk/4 __ppoll_chk/5 mq_send/4 mq_timedsend/5 mq_receive/4 mq_timedreceive/5
         recvmmsg/5 sendmmsg/4 splice/6 sendfile/4 sendfile64/4 eventfd_read/2 eventfd_write/2
         accept/3 accept4/4 connect/3 shutdown/2 close/1 syscall/1
         epoll_ctl/4 epoll_wait/4 epoll_pwait/5 epoll_pwait2/5 poll/3 ppoll/4 select/5 pselect/6

@@ -8,8 +8,8 @@ use crate::llvm::{Value, ValueKind};
 #[derive(Debug, PartialEq, Eq)]
 pub enum Order {
     Fence,
-    /// It may read and write the variable that this argument points to.
-    Variable(u32),
+    /// It may read and write the variable at this offset from where this argument points.
+    Variable(u32, i64),
 }
 
 pub fn orders(call: Value) -> Vec<Order> {
@@ -22,7 +22,7 @@ pub fn orders(call: Value) -> Vec<Order> {
         parse(quoted.next().unwrap_or_default(), quoted.next().unwrap_or_default());
     found.retain(|order: &Order| match *order {
         Order::Fence => true,
-        Order::Variable(index) => {
+        Order::Variable(index, _) => {
             index < call.argument_count()
                 && (call.operand(index).ty().is_plain_pointer()
                     || call.operand(index).ty().bits() == Some(64))
@@ -47,7 +47,9 @@ fn parse(template: &str, constraints: &str) -> Vec<Order> {
         let is_atomic: bool =
             is_full || statement.starts_with("xchg") || clobbers && statement.starts_with("mov");
         let order: Option<Order> = match memory_operand(statement, &constraints) {
-            Some(operand) if is_atomic => argument_of(operand, &constraints).map(Order::Variable),
+            Some((operand, offset)) if is_atomic => {
+                argument_of(operand, &constraints).map(|index: u32| Order::Variable(index, offset))
+            }
             _ => is_full.then_some(Order::Fence),
         };
         orders.extend(order.filter(|order: &Order| !orders.contains(order)));
@@ -65,15 +67,49 @@ fn without_label(statement: &str) -> &str {
         .trim()
 }
 
-/// The operand that is in memory, or whose register holds the address.
-fn memory_operand(statement: &str, constraints: &[&str]) -> Option<usize> {
-    statement.match_indices('$').find_map(|(at, _)| {
-        let rest: &str = statement[at + 1..].trim_start_matches('{');
-        let digits: &str = rest.split(|it: char| !it.is_ascii_digit()).next()?;
-        let operand: usize = digits.parse().ok().filter(|_| !statement[..at].ends_with('$'))?;
-        let is_base: bool = statement[..at].trim_end().ends_with(['(', '[']);
-        (is_base || constraints.get(operand)?.contains('*')).then_some(operand)
+/// The operand that is in memory, or whose register holds the address, and the offset from that.
+fn memory_operand(statement: &str, constraints: &[&str]) -> Option<(usize, i64)> {
+    statement.char_indices().find_map(|(at, _)| {
+        let (before, rest): (&str, &str) = statement.split_at(at);
+        let is_base: bool = before.trim_end().ends_with(['(', '[']);
+        let operand: usize = match rest.strip_prefix('$') {
+            Some(rest) if !before.ends_with('$') => {
+                first_word(rest.trim_start_matches('{')).parse().ok()?
+            }
+            _ if is_base => {
+                operand_in_register(first_word(rest.trim_start_matches('%')), constraints)?
+            }
+            _ => return None,
+        };
+        let offset: i64 = if is_base { displacement(before.trim_end(), rest) } else { 0 };
+        (is_base || constraints.get(operand)?.contains('*')).then_some((operand, offset))
     })
+}
+
+fn first_word(text: &str) -> &str {
+    text.split(|it: char| !it.is_ascii_alphanumeric()).next().unwrap_or_default()
+}
+
+/// Constraints name `rdi` as `{di}` or `{rdi}`. Inputs follow outputs.
+fn operand_in_register(register: &str, constraints: &[&str]) -> Option<usize> {
+    let short: &str = register.strip_prefix('r')?;
+    constraints.iter().rposition(|constraint: &&str| {
+        let named: Option<&str> = constraint.trim_start_matches(['=', '&']).strip_prefix('{');
+        named.is_some_and(|named: &str| [register, short].contains(&first_word(named)))
+    })
+}
+
+/// The number in `8(base)` or `[base + 8]`, given the text on each side of the bracket.
+fn displacement(before: &str, rest: &str) -> i64 {
+    let text: String = match before.strip_suffix('(') {
+        Some(before) => before.rsplit([' ', ',']).next().unwrap_or_default().to_owned(),
+        None => {
+            let inside: &str = rest.split(']').next().unwrap_or_default();
+            inside[inside.find(['+', '-']).unwrap_or(0)..].replace(' ', "")
+        }
+    };
+    let radix: u32 = if text.contains("0x") { 16 } else { 10 };
+    i64::from_str_radix(&text.replace("0x", ""), radix).unwrap_or(0)
 }
 
 /// Outputs in registers are results, not arguments. An input may be tied to one by its number.
@@ -90,12 +126,20 @@ mod tests {
 
     #[test]
     fn atomic_instructions_are_found_in_either_dialect() {
-        assert_eq!(parse("lock; xaddl $0, $1", "=r,=*m,0,*m,~{memory}"), [Variable(0)]);
-        assert_eq!(parse("1:\\09lock\\0A\\09cmpxchgq $2, 8($1)", "={ax},r,r,0"), [Variable(0)]);
-        assert_eq!(parse("xchg [${1:q}], ${0:e}", "=&r,=&r,0,1,~{memory}"), [Variable(1)]);
-        assert_eq!(parse("movl $$1, $0", "=*m,~{memory}"), [Variable(0)]);
+        assert_eq!(parse("lock; xaddl $0, $1", "=r,=*m,0,*m,~{memory}"), [Variable(0, 0)]);
+        assert_eq!(parse("1:\\09lock\\0A\\09cmpxchgq $2, 8($1)", "={ax},r,r,0"), [Variable(0, 8)]);
+        assert_eq!(parse("xchg [${1:q}], ${0:e}", "=&r,=&r,0,1,~{memory}"), [Variable(1, 0)]);
+        assert_eq!(parse("movl $$1, $0", "=*m,~{memory}"), [Variable(0, 0)]);
         assert_eq!(parse("lock; addl $$0, (%rsp)", "~{memory}"), [Fence]);
         assert_eq!(parse("MFENCE", ""), [Fence]);
+    }
+
+    #[test]
+    fn an_address_may_have_an_offset_or_name_its_register() {
+        assert_eq!(parse("lock incl -0x10($0)", "r"), [Variable(0, -16)]);
+        assert_eq!(parse("lock inc dword ptr [${0:q} + 4]", "r"), [Variable(0, 4)]);
+        assert_eq!(parse("lock xaddl %eax,4(%rdi)", "={ax},{di},0"), [Variable(0, 4)]);
+        assert_eq!(parse("lock xadd [r8], eax", "={ax},0,{r8}"), [Variable(1, 0)]);
     }
 
     #[test]

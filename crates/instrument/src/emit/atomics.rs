@@ -85,7 +85,7 @@ fn surround_assembly<'c>(emitter: &Emitter<'_, 'c>, call: Value<'c>) {
     let (builder, context) = (&emitter.builder, emitter.context);
     for order in assembly::orders(call) {
         builder.before(call);
-        let Order::Variable(index) = order else {
+        let Order::Variable(index, offset) = order else {
             emitter.call(FENCE, context.void(), &[context.i32(ACQUIRE | RELEASE)]);
             continue;
         };
@@ -94,6 +94,7 @@ fn surround_assembly<'c>(emitter: &Emitter<'_, 'c>, call: Value<'c>) {
             TypeKind::Pointer => given,
             _ => builder.cast(Opcode::IntToPtr, given, context.pointer()),
         };
+        let variable: Value = builder.offset(variable, offset);
         emitter.call(ASSEMBLY_RELEASE, context.void(), &[variable]);
         builder.after(call);
         emitter.call(ASSEMBLY_ACQUIRE, context.void(), &[variable]);

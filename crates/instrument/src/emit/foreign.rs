@@ -14,7 +14,7 @@ use super::emitter::Emitter;
 use super::frames::first_after_allocas;
 use crate::analysis::libraries::{is_self_contained, wrapped};
 use crate::analysis::program::{Coverage, Program, returns_twice};
-use crate::llvm::{Block, Builder, Linkage, Odds, Opcode, Predicate, Value, ValueKind};
+use crate::llvm::{Block, Builder, Linkage, Odds, Opcode, Predicate, Type, Value, ValueKind};
 
 fn is_called(function: Value, user: Value) -> bool {
     user.is_call()
@@ -36,9 +36,19 @@ pub fn greet_callback<'c>(
     function: Value<'c>,
     pushed: Option<Value<'c>>,
 ) {
-    let (builder, context) = (&emitter.builder, emitter.context);
     let start: Value =
         pushed.unwrap_or_else(|| first_after_allocas(emitter.module, function.entry_block()));
+    let pointer: [Type; 1] = [emitter.context.pointer()];
+    greet(emitter, start, || emitter.intrinsic("llvm.addressofreturnaddress", &pointer, &[]));
+}
+
+/// Tests before `at`, which follows a `setjmp`: foreign code may have jumped there.
+pub fn greet_jump<'c>(emitter: &Emitter<'_, 'c>, at: Value<'c>) {
+    greet(emitter, at, || emitter.context.pointer().zero());
+}
+
+fn greet<'c>(emitter: &Emitter<'_, 'c>, start: Value<'c>, slot: impl FnOnce() -> Value<'c>) {
+    let (builder, context) = (&emitter.builder, emitter.context);
     builder.locate(None);
     let done: Block = builder.split_before(start);
     let cold: Block = emitter.new_block();
@@ -50,8 +60,7 @@ pub fn greet_callback<'c>(
         cold,
     );
     builder.at_end(cold);
-    let slot: Value = emitter.intrinsic("llvm.addressofreturnaddress", &[context.pointer()], &[]);
-    emitter.call_cold(CALLBACK, context.void(), &[slot]);
+    emitter.call_cold(CALLBACK, context.void(), &[slot()]);
     builder.jump(done);
 }
 

@@ -9,6 +9,7 @@ use raddle_abi::layout::{GRANULE, LOCALS_FLOOR, LOCALS_TAG, PATH_MULTIPLIER, STA
 use rustc_hash::FxHashMap;
 
 use super::emitter::Emitter;
+use super::foreign;
 use crate::analysis::accesses::line_of;
 use crate::analysis::locals::{Local, started_variable, static_size};
 use crate::analysis::program::returns_twice;
@@ -158,7 +159,11 @@ impl<'c> Frame<'c> {
             let top: Value = builder.immediate(Opcode::Add, saved, (words.len() as u64 + 1) * WORD);
             set_top(emitter, top);
             let store: Value = top.next().expect("the store of the top");
-            leave(emitter, store.next().expect("a terminator"), stack_pointer);
+            let next: Value = store.next().expect("a terminator");
+            leave(emitter, next, stack_pointer);
+            if reentry.is_call() {
+                foreign::greet_jump(emitter, next);
+            }
         }
         last_of_push.next().expect("a terminator")
     }

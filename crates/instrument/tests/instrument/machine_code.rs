@@ -64,6 +64,6 @@ fn a_probe_is_six_instructions() {
             mnemonics.windows(6).any(|run| run == [Mov, Shr, Mov, Movzx, Cmp, Jne]),
             "{mnemonics:?}"
         );
-        assert_eq!(through_gs, 1, "a small leaf pushes no frame");
+        assert_eq!(through_gs, 2, "a small leaf tests for a callback and pushes no frame");
     }
 }

@@ -14,10 +14,22 @@ fn calls_keep_their_frames() {
     for ir in optimised(source, &[]) {
         let restores_after_call = |name: &str| {
             let text = ir.function(name).0;
-            text.rfind("store volatile").unwrap() > text.find("@other").unwrap()
+            text.rfind("store volatile").unwrap() > text.find("@raddle.call").unwrap()
         };
         assert!(restores_after_call("ordinary"));
         assert!(!restores_after_call("forced"));
+    }
+}
+
+#[test]
+fn only_what_could_meet_prebuilt_code_tests_for_it() {
+    let source = "
+        __attribute__((noinline)) static int inner(int *p) { return *p; }
+        int outer(int *p, int (*next)(int)) { return next(inner(p) + inner(p + 9)); }";
+    for toolchain in &*TOOLCHAINS {
+        let ir = toolchain.ir(source, OptLevel::O1, &[]);
+        ir.function("outer").has("@__raddle_callback").has("@__raddle_indirect");
+        ir.function("inner").lacks("@__raddle_callback");
     }
 }
 

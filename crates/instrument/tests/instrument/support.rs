@@ -84,11 +84,13 @@ impl Ir {
         Ir(lines.join("\n"))
     }
 
-    /// The runtime's entry points that are called, without their prefix, sorted.
+    /// The runtime's entry points that are called, without their prefix, sorted. Those that watch for
+    /// prebuilt code are left out, since nearly every function has one.
     pub fn hooks(&self) -> String {
         let calls =
             self.0.lines().filter_map(|line| line.split_once("@__raddle_")?.1.split_once('('));
         let mut names: Vec<&str> = calls.map(|(name, _)| name).collect();
+        names.retain(|name| !["callback", "indirect"].contains(name));
         names.sort();
         names.join(" ")
     }

@@ -170,7 +170,8 @@ pub fn added(object: &[u8]) -> Option<Vec<u8>> {
         }
     }
 
-    file.fill(symbols.section().0, &bytes_of_slice(&file.symbols).to_vec());
+    let table: Vec<u8> = bytes_of_slice(&file.symbols).to_vec();
+    file.fill(symbols.section().0, &table);
     file.fill(symbols.string_section().0, &file.names.clone());
     file.bytes.resize(file.bytes.len().next_multiple_of(8), 0);
     header.e_shoff.set(LE, file.bytes.len() as u64);

@@ -32,8 +32,14 @@ pub fn try_out(thread: &mut Thread, id: ObjectId, access: Access) -> bool {
             return object.state() != State::Split;
         }
         Sentence::Promote => {
-            let _held: RawGuard<'_> = object.lock();
-            if object.state() == State::Trial {
+            let held: RawGuard<'_> = object.lock();
+            if object.state() != State::Trial {
+                return false;
+            }
+            // Stamps that were taken from the byte history have not been compared with each other.
+            if object.stamps.races_with(stamp, &thread.clock) {
+                demotion::on_checked_contact(thread, id, held);
+            } else {
                 object.heat.set(0);
                 object.set_state(State::Owned);
             }

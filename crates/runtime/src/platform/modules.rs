@@ -251,15 +251,21 @@ pub fn note_foreign_call(callee: usize) {
     if noted.get() != callee {
         noted.set(callee);
         outside::expect_at_channels();
-        // Nothing announces a foreign library that `dlopen` loaded.
-        refresh();
-        let Some(_inside) = thread::enter() else { return };
-        let mut modules: Guard<'_, Modules> = MODULES.lock();
-        modules
-            .list
-            .iter_mut()
-            .for_each(|module| module.was_called |= module.span.contains(callee));
+        // Nothing announces a library that `dlopen` loaded. A scan takes the loader's lock, which a
+        // `fork` could leave held in the child, so it is made only when it must be.
+        if !note_call_into(callee) {
+            refresh();
+            note_call_into(callee);
+        }
     }
+}
+
+/// Returns whether `callee` is in a known module.
+fn note_call_into(callee: usize) -> bool {
+    let Some(_inside) = thread::enter() else { return true };
+    let mut modules: Guard<'_, Modules> = MODULES.lock();
+    let has_it = |module: &&mut Module| module.seen_in != 0 && module.span.contains(callee);
+    modules.list.iter_mut().find(has_it).map(|module| module.was_called = true).is_some()
 }
 
 pub fn is_in_program(pc: usize) -> bool {

@@ -73,8 +73,8 @@ pub fn load<T>(
         }
         backoff.wait();
     };
-    if operation.has(bits::ACQUIRE) && outside::may_share(address) {
-        outside::acquire(thread);
+    if outside::may_share(address) {
+        outside::read_shared(thread, operation.has(bits::ACQUIRE));
     }
     operation.check(thread, address, pc);
     value
@@ -98,10 +98,12 @@ pub fn finish(
             if operation.has(bits::ACQUIRE) { &mut thread.clock } else { &mut thread.observed };
         target.join_shared(variable.clock());
     }
-    if operation.has(bits::ACQUIRE) && outside::may_share(address) {
-        outside::acquire(thread);
+    if !outside::may_share(address) {
+        operation.check(thread, address, pc);
+    } else if operation.has(bits::READS) {
+        // The access goes unchecked: foreign code takes no lock, and may have freed the memory by now.
+        outside::read_shared(thread, operation.has(bits::ACQUIRE));
     }
-    operation.check(thread, address, pc);
     let releases: bool = operation.has(bits::RELEASE);
     let publishes: bool = releases || !thread.fenced.epochs().is_empty();
     if !operation.has(bits::WRITES) || !publishes && found.is_none() {

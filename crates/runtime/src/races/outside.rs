@@ -4,8 +4,8 @@
 //! acquires. That can hide a race but not invent one.
 
 use super::sync;
-use super::variable::{self, Lane};
-use crate::clock::Epoch;
+use super::variable::{self, Lane, Locked};
+use crate::clock::{Epoch, VectorClock};
 use crate::filter::map;
 use crate::filter::object::{Class, Object, ObjectId};
 use crate::finding::unchecked::{self, Cause};
@@ -33,6 +33,19 @@ pub fn acquire(thread: &mut Thread) -> bool {
         .is_some_and(|it| !thread.clock.covers_shared(it.clock()));
     sync::acquire(thread, clock(), Lane::Main);
     is_news
+}
+
+/// An atomic operation read a variable that [`may_share`]. A relaxed one waits for an acquire fence.
+#[cold]
+pub fn read_shared(thread: &mut Thread, acquires: bool) {
+    let locked: Locked = Locked::new(clock());
+    let Some(variable) = locked.find(Lane::Main) else { return };
+    let is_known = |clock: &VectorClock| clock.covers_shared(variable.clock());
+    if !is_known(&thread.clock) && (acquires || !is_known(&thread.observed)) {
+        unchecked::count(Cause::Foreign);
+        if acquires { &mut thread.clock } else { &mut thread.observed }
+            .join_shared(variable.clock());
+    }
 }
 
 /// Whether foreign code or a ring of the kernel's may be at the other end of a pipe or socket.

@@ -50,8 +50,8 @@ impl Sites {
 
     fn request(&self, block: usize, event: EventId) -> Request {
         let frames = [
-            1 << 12 | self.0 % 4096,
-            2 << 12 | self.0 >> 12,
+            1 << 12 | (self.0 % 4096),
+            2 << 12 | (self.0 >> 12),
             3 << 12 | SIZES[block],
             self.pc(event),
         ];

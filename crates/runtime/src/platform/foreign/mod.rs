@@ -85,11 +85,11 @@ pub extern "C" fn indirect(callee: usize) -> usize {
     __raddle_call_foreign as *const () as usize
 }
 
-pub extern "C" fn callback(slot: &mut usize) {
+pub extern "C" fn callback(slot: Option<&mut usize>) {
     if let Some(mut thread) = enter() {
         come_in(&mut thread);
         // Foreign code may have jumped here in place of returning.
-        if !returns::is_stub(*slot) {
+        if let Some(slot) = slot.filter(|slot| !returns::is_stub(**slot)) {
             *slot = returns::through(*slot, Crossing::Outwards);
         }
     }

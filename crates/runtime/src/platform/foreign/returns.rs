@@ -12,7 +12,7 @@ use core::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 
 const STUB_BYTES: usize = 8;
 /// How many stubs each kind of crossing has, in the order of [`Crossing`].
-const COUNTS: [usize; 3] = [6144, 1024, 1024];
+const COUNTS: [usize; 3] = [16384, 4096, 12288];
 const STUBS: usize = COUNTS[0] + COUNTS[1] + COUNTS[2];
 
 /// Indexed by a stub's own address, which is all that an unwinder knows.
@@ -54,7 +54,7 @@ macro_rules! stubs {
                 ".cfi_def_cfa rsp, 8",
                 ".cfi_escape 0x16, 7, 2, 0x77, 0",
                 // The return address is at `(rip & mask) + table`.
-                ".cfi_escape 0x10, 16, 16, 0x80, 0, 0x0a, {mask} & 255, {mask} >> 8, 0x1a, 0x0e, 0, 0, ({table} >> 16) & 255, ({table} >> 24) & 255, ({table} >> 32) & 255, {table} >> 40, 0, 0, 0x22",
+                ".cfi_escape 0x10, 16, 18, 0x80, 0, 0x0c, {mask} & 255, ({mask} >> 8) & 255, {mask} >> 16, 0, 0x1a, 0x0e, 0, 0, ({table} >> 16) & 255, ({table} >> 24) & 255, ({table} >> 32) & 255, {table} >> 40, 0, 0, 0x22",
                 // An unwinder looks one byte before a return address, so the first stub is never used.
                 concat!(".rept {count", $index, "}"),
                 concat!("call ", symbol!("__raddle_returned")),

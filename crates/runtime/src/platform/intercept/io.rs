@@ -79,6 +79,7 @@ wrappers! { caller;
     fn __pread_chk(fd, to, len, offset, room) after result => { filled(caller, fd, to, len, result) }
     fn __pread64_chk(fd, to, len, offset, room) after result => { filled(caller, fd, to, len, result) }
     fn __recv_chk(fd, to, len, room, flags) after result => { filled(caller, fd, to, len, result) }
+    fn __recvfrom_chk(fd, to, len, room, flags, peer, peer_len) after result => { filled(caller, fd, to, len, result) }
     fn readv(fd, array, count) after result => { filled_many(caller, fd, (array, count), result) }
     fn preadv(fd, array, count, offset) after result => { filled_many(caller, fd, (array, count), result) }
     fn preadv64(fd, array, count, offset) after result => { filled_many(caller, fd, (array, count), result) }

@@ -80,6 +80,12 @@ fn awaited(ready: usize) {
     }
 }
 
+fn took_message(result: usize) {
+    if result as isize >= 0 {
+        acquire(clock(MESSAGE_QUEUES));
+    }
+}
+
 fn took_signal(number: usize) {
     if number as i32 > 0 {
         acquire(signals::clock_of(number));
@@ -94,8 +100,8 @@ fn signalling(number: usize) {
     }
 }
 
-// This came with glibc 2.35.
-core::arch::global_asm!(".weak epoll_pwait2");
+// The first came with glibc 2.35, and the rest were in librt until 2.34.
+core::arch::global_asm!(".weak epoll_pwait2, mq_send, mq_timedsend, mq_receive, mq_timedreceive");
 
 wrappers! { _caller;
     fn recvmmsg(fd, messages, count, flags, time) after result => { received(fd, int(result)) }
@@ -117,6 +123,8 @@ wrappers! { _caller;
     fn epoll_pwait2(poller, events, room, time, mask) after ready => { awaited(ready) }
     fn poll(fds, count, time) after ready => { awaited(ready) }
     fn ppoll(fds, count, time, mask) after ready => { awaited(ready) }
+    fn __poll_chk(fds, count, time, room) after ready => { awaited(ready) }
+    fn __ppoll_chk(fds, count, time, mask, room) after ready => { awaited(ready) }
     fn select(count, reading, writing, failing, time) after ready => { awaited(ready) }
     fn pselect(count, reading, writing, failing, time, mask) after ready => { awaited(ready) }
 
@@ -129,9 +137,11 @@ wrappers! { _caller;
     fn sigwaitinfo(set, info) after number => { took_signal(number) }
     fn sigtimedwait(set, info, time) after number => { took_signal(number) }
     fn msgsnd(queue, message, len, flags) before { release(clock(MESSAGE_QUEUES)) }
-    fn msgrcv(queue, message, room, kind, flags) after result => {
-        if result as isize >= 0 { acquire(clock(MESSAGE_QUEUES)) }
-    }
+    fn msgrcv(queue, message, room, kind, flags) after result => { took_message(result) }
+    fn mq_send(queue, message, len, priority) before { release(clock(MESSAGE_QUEUES)) }
+    fn mq_timedsend(queue, message, len, priority, time) before { release(clock(MESSAGE_QUEUES)) }
+    fn mq_receive(queue, message, room, priority) after result => { took_message(result) }
+    fn mq_timedreceive(queue, message, room, priority, time) after result => { took_message(result) }
 }
 
 export!("__raddle_libc_": syscall);
