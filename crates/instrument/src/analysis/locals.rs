@@ -64,7 +64,29 @@ impl<'a, 'c> Memory<'a, 'c> {
             || instruction.metadata("nosanitize").is_some()
             || instruction.metadata("invariant.load").is_some()
             || self.is_probably_invented(instruction)
+            || self.is_payload_beside_a_tag(instruction)
             || self.is_hoisted_from_its_choice(instruction))
+    }
+
+    /// To learn the variant of an enum that is two scalars, rustc loads both and uses only the tag. The
+    /// other may be a cell that another thread is changing.
+    fn is_payload_beside_a_tag(&self, load: Value<'c>) -> bool {
+        let is_tag = |step: fn(Value<'c>) -> Option<Value<'c>>| {
+            let mut beyond = std::iter::successors(step(load), |&at: &Value| step(at));
+            // A tag of one byte is cut to a bit between the loads.
+            let is_between = |at: &Value| matches!(at.opcode(), Opcode::Gep | Opcode::Trunc);
+            beyond.find(|at: &Value| !is_between(at)).is_some_and(|tag: Value| {
+                tag.opcode() == Opcode::Load
+                    && tag.users().next().is_some()
+                    && strip_offsets(tag.operand(0)) == strip_offsets(load.operand(0))
+                    && tag.location().zip(load.location()).is_none_or(|(a, b)| a.same_line(b))
+            })
+        };
+        self.program.source == Source::Rust
+            && load.opcode() == Opcode::Load
+            && !load.is_volatile_load()
+            && load.users().next().is_none()
+            && (is_tag(Value::previous) || is_tag(Value::next))
     }
 
     /// A load that LLVM may have invented for a select, and then moved out of a loop.
