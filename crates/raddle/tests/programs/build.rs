@@ -12,8 +12,13 @@ use serde_json::Value;
 use crate::expectation::Linking;
 use crate::process::{Output, run_tool};
 
-/// The folder of the Cargo package whose binaries are the Rust programs.
-pub const PACKAGE: &str = "rust";
+/// The Cargo packages whose binaries are the Rust programs. Those with dependencies take long to
+/// optimise, so they are built once.
+const PACKAGES: [(&str, &[Build]); 3] = [
+    ("rust", &[Build::Dev, Build::Release]),
+    ("crates", &[Build::Dev]),
+    ("advisories", &[Build::Dev]),
+];
 
 const COMPILE_LIMIT: Duration = Duration::from_secs(120);
 const CARGO_LIMIT: Duration = Duration::from_secs(600);
@@ -55,7 +60,7 @@ const BORROWED: [(Build, &[&str]); 2] = [
     ),
 ];
 
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Build {
     Unoptimised,
     Optimised,
@@ -76,7 +81,7 @@ impl Build {
         let own: [Build; 3] = [Build::Unoptimised, Build::Optimised, Build::OldestClang];
         match program.extension().and_then(OsStr::to_str) {
             Some("c" | "cc") => Ok(own.into_iter().chain(borrowed).collect()),
-            Some("rs") => Ok(vec![Build::Dev, Build::Release]),
+            Some("rs") => Ok(package_of(program)?.1.to_vec()),
             _ => Err("a program's name ends in .c, .cc or .rs".to_owned()),
         }
     }
@@ -112,34 +117,38 @@ impl Build {
     }
 }
 
+fn package_of(program: &Path) -> Result<(&'static str, &'static [Build]), String> {
+    (PACKAGES.into_iter().find(|(package, _)| program.starts_with(package)))
+        .ok_or_else(|| "a Rust program belongs in one of the packages".to_owned())
+}
+
 /// A package's executables by name, or why it did not build.
 type Executables = Result<HashMap<String, PathBuf>, String>;
 
 pub struct Builder {
     root: PathBuf,
     scratch: PathBuf,
-    dev: OnceLock<Executables>,
-    release: OnceLock<Executables>,
+    packages: HashMap<(&'static str, Build), OnceLock<Executables>>,
 }
 
 impl Builder {
     pub fn new(root: &Path, scratch: &Path) -> Self {
         let (root, scratch): (PathBuf, PathBuf) = (root.to_owned(), scratch.to_owned());
-        Builder { root, scratch, dev: OnceLock::new(), release: OnceLock::new() }
+        let keys = PACKAGES.iter().flat_map(|&(name, all)| all.iter().map(move |&it| (name, it)));
+        Builder { root, scratch, packages: keys.map(|key| (key, OnceLock::new())).collect() }
     }
 
     /// The executable of the program at `name` below the root.
     pub fn build(&self, name: &Path, build: Build, flags: &[String]) -> Result<PathBuf, String> {
-        let package: &OnceLock<Executables> = match build {
-            Build::Dev => &self.dev,
-            Build::Release => &self.release,
-            _ => return self.compile(name, build, flags, ""),
-        };
+        if !matches!(build, Build::Dev | Build::Release) {
+            return self.compile(name, build, flags, "");
+        }
+        let package: &str = package_of(name)?.0;
         if !flags.is_empty() {
             return Err("Rust programs are built together, so they take no `flags`".to_owned());
         }
         let executables: &HashMap<String, PathBuf> =
-            package.get_or_init(|| self.cargo(build)).as_ref()?;
+            self.packages[&(package, build)].get_or_init(|| self.cargo(package, build)).as_ref()?;
         (name.file_stem().and_then(|stem| executables.get(stem.to_str()?)).cloned())
             .ok_or_else(|| format!("Cargo built no executable for {}", name.display()))
     }
@@ -184,12 +193,12 @@ impl Builder {
         Ok(executable)
     }
 
-    fn cargo(&self, build: Build) -> Executables {
+    fn cargo(&self, package: &str, build: Build) -> Executables {
         let mut command: Command = Command::new(env!("CARGO_BIN_EXE_cargo-raddle"));
         command.args(["raddle", "build", "--locked", "--message-format=json"]);
         command.args((build == Build::Release).then_some("--release"));
-        command.current_dir(self.root.join(PACKAGE));
-        command.env("CARGO_TARGET_DIR", self.scratch.join(build.name()));
+        command.current_dir(self.root.join(package));
+        command.env("CARGO_TARGET_DIR", self.scratch.join(package).join(build.name()));
         // The reports need lines, whatever the outer build was told about debug information.
         command.env("CARGO_PROFILE_DEV_DEBUG", "true").env("CARGO_PROFILE_RELEASE_DEBUG", "true");
         let output: Output = run_tool(&mut command, CARGO_LIMIT)?;

@@ -53,7 +53,7 @@ fn programs(root: &Path) -> Vec<PathBuf> {
         entries.map(|entry| entry.expect("the folder is readable").path()).collect()
     };
     let mut names: Vec<PathBuf> = (list(root).into_iter().filter(|path| path.is_dir()))
-        .map(|path| if path.ends_with(build::PACKAGE) { path.join("src/bin") } else { path })
+        .map(|path| if path.join("Cargo.toml").exists() { path.join("src/bin") } else { path })
         .flat_map(|folder| list(&folder))
         .map(|path| path.strip_prefix(root).expect("it was found there").to_owned())
         .collect();

@@ -2,7 +2,7 @@
 
 use std::cell::UnsafeCell;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::thread;
+use std::thread::{self, ScopedJoinHandle};
 
 /// Runs two tasks on new threads. `second` starts after `first` has returned, but the flag between
 /// them is relaxed and so orders nothing.
@@ -11,19 +11,25 @@ pub fn in_turn(first: impl FnOnce() + Send, second: impl FnOnce() + Send) {
     let finished = AtomicBool::new(false);
     // Starting and ending a thread synchronises inside std, so neither happens during the tasks.
     thread::scope(|scope| {
-        scope.spawn(|| {
+        let earlier = scope.spawn(|| {
             wait_for(&started);
             first();
             raise(&done);
             wait_for(&finished);
         });
-        scope.spawn(|| {
+        let later = scope.spawn(|| {
             raise(&started);
             wait_for(&done);
             second();
             raise(&finished);
         });
+        join([earlier, later]);
     });
+}
+
+/// A scope alone does not wait for its threads' destructors, which may then race with the exit.
+pub fn join<'scope>(threads: impl IntoIterator<Item = ScopedJoinHandle<'scope, ()>>) {
+    threads.into_iter().for_each(|thread| thread.join().unwrap());
 }
 
 // The calls to `yield_now` are opaque, so the optimiser moves no access across them.
