@@ -75,6 +75,10 @@ pub fn count_miss(thread: &mut Thread, whole: &Object, chunk: Option<Span>) {
         None if whole.span().len() >= policy::MIN_SPLIT => context.suspect_now.set(true),
         None => {}
     }
+    // A mapping may be an allocator's arena, whose blocks lie elsewhere in the next run.
+    if chunk.is_some() && whole.is(Class::Mapping) {
+        context.suspect_now.set(true);
+    }
     unchecked::count(Cause::Contact);
     if whole.is(Class::Global) {
         context.lower_to(Belief::Refuted);
