@@ -54,7 +54,10 @@ pub const REGISTER_GLOBALS: &str = "__raddle_register_globals";
 
 /// `i64 (ptr, i32 operation)`: performs an atomic load of at most 8 bytes, zero-extended.
 pub const ATOMIC_LOAD: &str = "__raddle_atomic_load";
-/// `ptr (ptr)`: locks an atomic variable. The program's own operation follows, then [`ATOMIC_END`].
+/// `ptr (ptr, i32 operation, i64 expected)`: locks an atomic variable. The program's own operation
+/// follows, then [`ATOMIC_END`].
+///
+/// The operation is what will happen if it succeeds. `expected` counts only with [`atomic::COMPARES`].
 pub const ATOMIC_BEGIN: &str = "__raddle_atomic_begin";
 /// `void (ptr token, ptr, i32 operation)`: says what the operation did, and unlocks.
 ///
@@ -68,6 +71,12 @@ pub const ASSEMBLY_RELEASE: &str = "__raddle_assembly_release";
 /// `void (ptr)`: comes after inline assembly that may be an atomic read of the address.
 pub const ASSEMBLY_ACQUIRE: &str = "__raddle_assembly_acquire";
 
+/// `void (i64 number, i64, i64)`: comes before inline assembly that makes a system call, with its first
+/// two arguments. What the assembly sets for itself is passed as -1.
+pub const SYSTEM_CALL: &str = "__raddle_system_call";
+/// `void (i64 number, i64, i64, i64 result)`: comes after it, if its result is an output.
+pub const SYSTEM_CALL_ENDED: &str = "__raddle_system_call_ended";
+
 /// Stands in for a function of another module, whose address is in `r10`, at its first call.
 ///
 /// Such calls go through a word whose address is in `r11`. If the function is not foreign the runtime
@@ -75,6 +84,8 @@ pub const ASSEMBLY_ACQUIRE: &str = "__raddle_assembly_acquire";
 pub const BIND: &str = "__raddle_bind";
 /// As [`BIND`], for a function of the C++ runtime that synchronises, and so counts as foreign.
 pub const BIND_SYNCHRONISING: &str = "__raddle_bind_synchronising";
+/// As [`BIND`], for a function of the C or C++ runtime that may reach the kernel. It never counts as foreign.
+pub const BIND_OUTPUT: &str = "__raddle_bind_output";
 /// As [`BIND`], for the prebuilt half of libc++'s `call_once`. It stands in at every call.
 pub const BIND_CALL_ONCE: &str = "__raddle_bind_call_once";
 /// Cold `ptr (ptr callee)`, for a pointer to code that lacks [`crate::layout::FUNCTION_MARK`]. Returns
@@ -94,6 +105,8 @@ pub mod atomic {
     pub const READS: u32 = 4;
     /// The operation wrote the variable.
     pub const WRITES: u32 = 8;
+    /// It writes only if the variable has the expected value.
+    pub const COMPARES: u32 = 16;
     /// The variable's size in bytes stands above this many bits.
     pub const SIZE_SHIFT: u32 = 8;
 }

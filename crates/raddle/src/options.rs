@@ -5,8 +5,10 @@ use std::ffi::OsString;
 use std::os::unix::ffi::{OsStrExt, OsStringExt};
 use std::path::Path;
 
-use anyhow::{Context, Result, anyhow, ensure};
-use raddle_abi::options::{Files, MAX_PATH_BYTES, Options, Source, TABLE, TSAN_VARIABLE, VARIABLE};
+use anyhow::{Context, Result, anyhow, bail, ensure};
+use raddle_abi::options::{
+    Files, MAX_PATH_BYTES, Mode, Options, Source, TABLE, TSAN_VARIABLE, VARIABLE,
+};
 use raddle_abi::text::Unreadable;
 
 use crate::cache::Cache;
@@ -24,10 +26,18 @@ impl<'a> Files<'a> for Unread {
 }
 
 /// The user's options, checked, after the launcher's defaults.
-pub fn extended(exact: bool) -> Result<OsString> {
+pub fn extended(mode: Option<Mode>, exact: bool) -> Result<OsString> {
     let given: Vec<u8> = env::var_os(VARIABLE).unwrap_or_default().into_vec();
     let mut options: Options = Options::DEFAULT;
     options.apply(&given, Source::Own, &mut Unread).map_err(|error| anyhow!("{error}"))?;
+    if let Some((asked, set)) = mode.zip(options.named_mode()).filter(|(asked, set)| asked != set) {
+        bail!(
+            "`--mode {}` contradicts `mode={}` in {VARIABLE}; give one of {}",
+            asked.name(),
+            set.name(),
+            modes()
+        );
+    }
     let mut text: Vec<u8> = Vec::new();
     if options.profile.is_empty() && options.profile_dir.is_empty() {
         let profiles: Cache = Cache::of_user("profiles", PROFILES_LIMIT_BYTES)?;
@@ -38,11 +48,29 @@ pub fn extended(exact: bool) -> Result<OsString> {
         add_path(&mut text, "reporter", &process::reporter()?)?;
     }
     text.extend(given.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&given));
+    // A comment at the end of the user's options lasts to the end of its line.
+    if let Some(mode) = mode {
+        text.extend(format!("\nmode={}", mode.name()).bytes());
+    }
     if exact {
-        // A comment at the end of the user's options lasts to the end of its line.
         text.extend(b"\nexact=1");
     }
     Ok(OsString::from_vec(text))
+}
+
+fn modes() -> String {
+    format!("`{}` and `{}`", Mode::Races.name(), Mode::Conflicts.name())
+}
+
+/// The value of `--mode`.
+pub fn mode(name: &str) -> Result<Mode> {
+    Mode::named(name).with_context(|| {
+        format!(
+            "this version of Raddle has no mode `{}`; the modes are {}",
+            name.escape_debug(),
+            modes()
+        )
+    })
 }
 
 fn add_path(text: &mut Vec<u8>, name: &str, path: &Path) -> Result<()> {

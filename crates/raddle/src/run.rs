@@ -9,16 +9,16 @@ use std::process::Command;
 use anyhow::{Context, Result, ensure};
 use object::{Object, ReadCache};
 use raddle_abi::link::NOTE_SECTION;
-use raddle_abi::options::VARIABLE;
+use raddle_abi::options::{Mode, VARIABLE};
 
 use crate::{cli, options, process};
 
 #[derive(clap::Args)]
 #[command(after_help = options::help())]
 pub struct Arguments {
-    /// What to look for. The only mode is `races`
-    #[arg(long, default_value = "races")]
-    mode: String,
+    /// What to look for: `races`, the default, or `conflicts`, which stops the program at the first
+    #[arg(long)]
+    mode: Option<String>,
     /// Check every access to the byte, leaving nothing to the ownership filter
     #[arg(long)]
     exact: bool,
@@ -32,12 +32,8 @@ pub struct Arguments {
 /// Becomes the program, or says why not.
 pub fn main(arguments: Arguments) -> Result<u8> {
     ensure!(!arguments.control, cli::NO_CONTROL);
-    ensure!(
-        arguments.mode == "races",
-        "this version of Raddle has no mode `{}`; the only mode is `races`",
-        arguments.mode.escape_debug()
-    );
-    let options: OsString = options::extended(arguments.exact)?;
+    let mode: Option<Mode> = arguments.mode.as_deref().map(options::mode).transpose()?;
+    let options: OsString = options::extended(mode, arguments.exact)?;
     let name: &OsStr = &arguments.command[0];
     let program: PathBuf = process::find(name).with_context(|| {
         let remedy: String = match name.to_str().filter(|name| Path::new(name).is_file()) {

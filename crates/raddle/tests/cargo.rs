@@ -172,10 +172,21 @@ fn rust_needs_no_clang() {
 }
 
 #[test]
+fn the_mode_reaches_the_program() {
+    let sandbox = project("");
+    sandbox
+        .write("src/main.rs", "fn main() { print!(\"{:?}\", std::env::var(\"RADDLE_OPTIONS\")) }");
+    cargo(&sandbox, "run --mode conflicts").exits(0).prints("mode=conflicts");
+}
+
+#[test]
 fn mistakes_are_named() {
     let sandbox = project("");
     cargo(&sandbox, "build --target aarch64-unknown-linux-gnu").refuses(&["aarch64", "x86-64"]);
     cargo(&sandbox, "test --control").refuses(&["--control"]);
+    cargo(&sandbox, "test --mode racy").refuses(&["`racy`", "`conflicts`"]);
+    (sandbox.sh("RADDLE_OPTIONS=mode=races $CARGO_RADDLE raddle --mode conflicts test"))
+        .refuses(&["contradicts"]);
     cargo(&sandbox, "test --target-dir").refuses(&["needs a value"]);
     cargo(&sandbox, "test --config build.rustflags=[]").refuses(&["build.rustflags"]);
     sandbox.sh("RADDLE_OPTIONS=exat $CARGO_RADDLE raddle test").refuses(&["`exat`"]);

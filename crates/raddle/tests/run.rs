@@ -65,11 +65,35 @@ fn unknown_options_and_modes_are_refused() {
     let sandbox = Sandbox::with(&[]);
     sandbox.sh("RADDLE_OPTIONS=exat raddle run true").refuses(&["`exat`", "exact"]);
     sandbox.sh("RADDLE_OPTIONS=exitcode=x raddle run true").refuses(&["0 to 255"]);
-    sandbox.sh("raddle run --mode conflicts true").refuses(&["`conflicts`", "`races`"]);
+    sandbox.sh("raddle run --mode racy true").refuses(&["`racy`", "`races`", "`conflicts`"]);
+    (sandbox.sh("RADDLE_OPTIONS=mode=races raddle run --mode conflicts true"))
+        .refuses(&["contradicts", "`races` and `conflicts`"]);
     sandbox.sh("raddle run --control true").refuses(&["--control"]);
     sandbox.sh("raddle run --exat true").exits(2).says("--exact");
     sandbox.sh("raddle run").exits(2).says("PROGRAM");
     sandbox.sh("raddle runn").exits(2).says("'run'");
+}
+
+#[test]
+fn options_that_contradict_each_other_stop_a_program_before_it_starts() {
+    let sandbox = Sandbox::with(&[]);
+    sandbox.write("hello.c", "int puts(const char *); int main(void) { puts(\"hello\"); }");
+    sandbox.sh("raddle cc hello.c -o hello").passes_quietly();
+    for (options, hints) in [
+        ("mode=conflict", ["races or conflicts", "`conflict`"]),
+        ("algorithm=fastrcd", ["`algorithm`", "mode `conflicts`"]),
+        ("mode=races,regions=sync-free", ["`regions`", "mode `conflicts`"]),
+        ("mode=conflicts,algorithm=fasttrack", ["valor or fastrcd", "`fasttrack`"]),
+        ("mode=conflicts,reports_per_minute=5", ["`reports_per_minute`", "halt_on_error=0"]),
+        ("mode=conflicts,halt_on_error=0,reports_per_minute=0", ["from 1", "`0`"]),
+    ] {
+        for launcher in ["", "raddle run"] {
+            let run = sandbox.sh(&format!("RADDLE_OPTIONS={options} {launcher} ./hello"));
+            assert_eq!(run.refuses(&hints).stdout, "");
+        }
+    }
+    let run = "RADDLE_OPTIONS=algorithm=fastrcd raddle run --mode conflicts ./hello";
+    sandbox.sh(run).passes_quietly().prints("hello");
 }
 
 #[test]

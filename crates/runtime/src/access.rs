@@ -15,6 +15,7 @@ pub struct Span {
 }
 
 impl Span {
+    pub const ALL: Span = Span { start: 0, end: usize::MAX };
     pub const EMPTY: Span = Span { start: 0, end: 0 };
 
     #[inline(always)]
@@ -139,12 +140,8 @@ impl Stamp {
 
     #[inline(always)]
     pub fn kind(self) -> Kind {
-        match self.0 & (PLAIN | WRITES) {
-            0 => Kind::AtomicRead,
-            WRITES => Kind::AtomicWrite,
-            PLAIN => Kind::Read,
-            _ => Kind::Write,
-        }
+        // SAFETY: every combination of the two bits is a kind. A `match` becomes a jump table.
+        unsafe { core::mem::transmute::<u64, Kind>(self.0 & (PLAIN | WRITES)) }
     }
 
     #[inline(always)]

@@ -3,7 +3,9 @@
 //! A thread's epoch advances at each release. Clocks are indexed by slot, and a slot's next thread
 //! continues its count, so no epoch is ever issued twice.
 
+use crate::conflicts::regions;
 use crate::support::plain::Plain;
+use core::cell::Cell;
 use core::sync::atomic::AtomicU64;
 
 const SLOT_BITS: u32 = 13;
@@ -53,59 +55,69 @@ impl Epoch {
         let next: Epoch = Epoch(self.0.wrapping_add(1 << SPARE_BITS));
         (next.slot() == self.slot()).then_some(next)
     }
+
+    /// For an epoch that is not its slot's first.
+    #[inline(always)]
+    pub fn previous(self) -> Self {
+        Epoch(self.0 - (1 << SPARE_BITS))
+    }
 }
 
 /// A clock that one thread owns. Entries from `len` on are zero; all zeroes is the empty clock.
+///
+/// Where conflicts are looked for, it only remembers which regions are known to have ended.
 #[repr(C)]
 pub struct VectorClock {
-    len: usize,
-    epochs: [u64; SLOTS],
+    len: Cell<usize>,
+    pub is_of_regions: bool,
+    epochs: [Cell<u64>; SLOTS],
 }
 
 impl VectorClock {
-    /// Whether `epoch` happens before the clock's owner.
+    /// Whether `epoch` happens before the clock's owner, or else whether its region has ended.
     #[inline(always)]
     pub fn has_seen(&self, epoch: Epoch) -> bool {
-        self.epochs[epoch.slot().index()] >= epoch.0
+        self.epochs[epoch.slot().index()].get() >= epoch.0
+            || self.is_of_regions && regions::has_ended(epoch).map(|last| self.see(last)).is_some()
     }
 
     #[inline(always)]
-    pub fn epochs(&self) -> &[u64] {
-        &self.epochs[..self.len.min(SLOTS)]
+    pub fn epochs(&self) -> &[Cell<u64>] {
+        &self.epochs[..self.len.get().min(SLOTS)]
     }
 
     #[inline(always)]
-    pub fn see(&mut self, epoch: Epoch) {
+    pub fn see(&self, epoch: Epoch) {
         let index: usize = epoch.slot().index();
-        self.epochs[index] = self.epochs[index].max(epoch.0);
-        self.len = self.len.max(index + 1);
+        self.epochs[index].update(|known| known.max(epoch.0));
+        self.len.update(|len| len.max(index + 1));
     }
 
     #[inline(always)]
     pub fn join(&mut self, other: &VectorClock) {
-        for (mine, &theirs) in self.epochs.iter_mut().zip(other.epochs()) {
-            *mine = theirs.max(*mine);
+        for (mine, theirs) in self.epochs.iter().zip(other.epochs()) {
+            mine.set(theirs.get().max(mine.get()));
         }
-        self.len = self.len.max(other.len);
+        self.len.update(|len| len.max(other.len.get()));
     }
 
     #[inline(always)]
     pub fn join_shared(&mut self, other: &[AtomicU64]) {
-        for (mine, theirs) in self.epochs.iter_mut().zip(other) {
-            *mine = theirs.get().max(*mine);
+        for (mine, theirs) in self.epochs.iter().zip(other) {
+            mine.set(theirs.get().max(mine.get()));
         }
-        self.len = self.len.max(other.len().min(SLOTS));
+        self.len.update(|len| len.max(other.len().min(SLOTS)));
     }
 
     /// Whether joining `other` would change nothing.
     #[inline(always)]
     pub fn covers_shared(&self, other: &[AtomicU64]) -> bool {
-        self.epochs.iter().zip(other).all(|(&mine, theirs)| mine >= theirs.get())
+        self.epochs.iter().zip(other).all(|(mine, theirs)| mine.get() >= theirs.get())
     }
 
     pub fn clear(&mut self) {
-        self.epochs[..self.len].fill(0);
-        self.len = 0;
+        self.epochs().iter().for_each(|epoch| epoch.set(0));
+        self.len.set(0);
     }
 }
 

@@ -1,7 +1,7 @@
 //! The part of Raddle that lives in the checked process.
 //!
 //! An access that fails its inline check enters `filter`, which decides for the whole object, and
-//! passes what it cannot clear to the byte-precise detector in `races`.
+//! passes what it cannot clear to a byte-precise `detector`: that of `races`, or one of `conflicts`.
 //!
 //! # The runtime is a guest
 //!
@@ -17,6 +17,8 @@
 
 mod access;
 mod clock;
+mod conflicts;
+mod detector;
 mod filter;
 mod finding;
 mod memory;

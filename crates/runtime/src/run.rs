@@ -1,5 +1,6 @@
 //! A run's options, its beginning and its end.
 
+use crate::conflicts::verdict;
 use crate::filter::profile;
 use crate::finding::{self, Tally, output, unchecked};
 use crate::platform::{program, system, tsan};
@@ -27,7 +28,8 @@ pub fn configure<'a>(variable: impl Fn(&str) -> &'a [u8]) {
 /// Sends later output elsewhere. Each call keeps a page, since a reader may have the old options.
 pub fn set_log_path(log_path: &'static [u8]) {
     let mut kept: List<Options<'static>> = List::new();
-    kept.push(Options { log_path, ..*options() });
+    kept.push(*options());
+    kept[0].log_path = log_path;
     OPTIONS.store(kept.leak().as_ptr().cast_mut(), Ordering::SeqCst);
 }
 
@@ -49,12 +51,18 @@ pub fn begin_in_child() {
     output::begin();
     finding::reset_tally();
     unchecked::reset();
+    verdict::begin_in_child();
 }
 
 /// Sums the run up. Returns the exit status that must replace the program's, if any.
 pub fn finish() -> Option<i32> {
-    let inside: Option<Inside> = thread::enter();
-    if inside.is_some() && UNFINISHED.load(Ordering::SeqCst) == system::process_id() {
+    let mut inside: Option<Inside> = thread::enter();
+    if let Some(thread) = &mut inside
+        && UNFINISHED.load(Ordering::SeqCst) == system::process_id()
+    {
+        if thread.has_regions() {
+            verdict::conclude(thread);
+        }
         misuse::threads::check_leaks();
     }
     let Options { exit_code, abort_on_error, .. }: Options<'_> = *options();
@@ -63,12 +71,17 @@ pub fn finish() -> Option<i32> {
 
 /// Follows each report.
 pub fn halt_if_asked() {
-    if options().halt_on_error {
-        conclude(true);
-        // SAFETY: a report is made inside the runtime with no lock held, and this never returns.
-        unsafe { tsan::hooks::on_death() };
-        end(options().exit_code);
+    if options().halt_on_error == Some(true) {
+        halt();
     }
+}
+
+/// Follows a report that stops the program.
+pub fn halt() -> ! {
+    conclude(true);
+    // SAFETY: a report is made inside the runtime with no lock held, and this never returns.
+    unsafe { tsan::hooks::on_death() };
+    end(options().exit_code)
 }
 
 /// Ends a run that has findings, at once.

@@ -28,6 +28,9 @@ pub fn options<'a>(variable: impl Fn(&str) -> &'a [u8]) -> Options<'static> {
             message::fatal(format_args!("{error}"));
         }
     }
+    if let Err(error) = options.check() {
+        message::fatal(format_args!("{error}"));
+    }
     if output::is_file_prefix(options.log_path) {
         options.log_path = keep(Path::absolute(options.log_path).bytes());
     }

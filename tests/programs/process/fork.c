@@ -21,8 +21,16 @@ static void writer(void) {
   value = 1; //~ write
 }
 
+static void lasting_writer(void) {
+  writer();
+  step(1);
+  wait_for(2);
+}
+
 static void reader(void) {
+  wait_for(1);
   USE(value); //~ read
+  step(2);
 }
 
 static int status_of(pid_t child) {
@@ -43,7 +51,7 @@ int main(void) {
     CHECK(status_of(child) == 7);
   }
   if (!(child = fork())) {
-    in_turn(writer, reader);
+    together(lasting_writer, reader);
     exit(0);
   }
   CHECK(status_of(child) == 66);

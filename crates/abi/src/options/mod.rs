@@ -3,8 +3,10 @@
 //! Options are `name=value`, separated by white space, commas or colons. A value may be quoted with
 //! `'` or `"`. A switch with no value is on. A later option overrides an earlier one.
 
+mod modes;
 mod parse;
 
+pub use modes::{Algorithm, Contradiction, Mode, Regions};
 pub use parse::{Error, Files, Source};
 
 /// The environment variable that holds the options.
@@ -24,9 +26,13 @@ const INCLUDE_IF_EXISTS: &str = "include_if_exists";
 /// A run's options. Paths are bytes, and empty when unset.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Options<'a> {
+    mode: Option<Mode>,
+    pub algorithm: Option<Algorithm>,
+    pub regions: Option<Regions>,
+    reports_per_minute: Option<u32>,
     pub exact: bool,
     pub exit_code: i32,
-    pub halt_on_error: bool,
+    pub halt_on_error: Option<bool>,
     pub abort_on_error: bool,
     pub suppressions: &'a [u8],
     pub print_suppressions: bool,
@@ -46,9 +52,13 @@ pub struct Options<'a> {
 impl Options<'_> {
     /// The options of a run that sets none.
     pub const DEFAULT: Self = Options {
+        mode: None,
+        algorithm: None,
+        regions: None,
+        reports_per_minute: None,
         exact: false,
         exit_code: crate::finding::EXIT_STATUS,
-        halt_on_error: false,
+        halt_on_error: None,
         abort_on_error: false,
         suppressions: b"",
         print_suppressions: false,
@@ -79,9 +89,30 @@ pub struct Spec {
 pub const TABLE: &[Spec] = &[
     Spec {
         name: "mode",
-        expects: "races",
-        help: "What to look for.",
-        set: |_, value| (value == b"races").then_some(()),
+        expects: "races or conflicts",
+        help: "What to look for. The default is races.",
+        set: |options, value| word(value, Mode::named).map(|mode| options.mode = Some(mode)),
+    },
+    Spec {
+        name: "algorithm",
+        expects: "valor or fastrcd",
+        help: "How to find conflicts. Valor, the default, is faster; FastRCD stops before the second access.",
+        set: |options, value| word(value, Algorithm::named).map(|it| options.algorithm = Some(it)),
+    },
+    Spec {
+        name: "regions",
+        expects: "release-free or sync-free",
+        help: "Whether a region ends at a release, as by default, or at any synchronisation.",
+        set: |options, value| word(value, Regions::named).map(|it| options.regions = Some(it)),
+    },
+    Spec {
+        name: "reports_per_minute",
+        expects: "a number from 1",
+        help: "The most conflicts to report in a minute when a run goes on. The default is 10.",
+        set: |options, value| {
+            word(value, |text| text.parse().ok().filter(|&count: &u32| count != 0))
+                .map(|count| options.reports_per_minute = Some(count))
+        },
     },
     Spec {
         name: "exact",
@@ -98,8 +129,8 @@ pub const TABLE: &[Spec] = &[
     Spec {
         name: "halt_on_error",
         expects: "0 or 1",
-        help: "Stop at the first finding.",
-        set: |options, value| switch(value).map(|on| options.halt_on_error = on),
+        help: "Stop at the first finding. By default only a conflict stops a run; with 0 it goes on.",
+        set: |options, value| switch(value).map(|on| options.halt_on_error = Some(on)),
     },
     Spec {
         name: "abort_on_error",
@@ -205,6 +236,10 @@ fn switch(value: &[u8]) -> Option<bool> {
         b"0" | b"false" | b"no" => Some(false),
         _ => None,
     }
+}
+
+fn word<T>(value: &[u8], parse: impl FnOnce(&str) -> Option<T>) -> Option<T> {
+    parse(core::str::from_utf8(value).ok()?)
 }
 
 fn status(value: &[u8]) -> Option<i32> {

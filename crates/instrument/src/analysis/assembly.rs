@@ -8,6 +8,8 @@ use crate::llvm::{Value, ValueKind};
 #[derive(Debug, PartialEq, Eq)]
 pub enum Order {
     Fence,
+    /// The arguments that hold its number and its first two, and which of the results is its own.
+    SystemCall([Option<u32>; 3], Option<u32>),
     /// It may read and write the variable at this offset from where this argument points.
     Variable(u32, i64),
 }
@@ -21,7 +23,7 @@ pub fn orders(call: Value) -> Vec<Order> {
     let mut found: Vec<Order> =
         parse(quoted.next().unwrap_or_default(), quoted.next().unwrap_or_default());
     found.retain(|order: &Order| match *order {
-        Order::Fence => true,
+        Order::Fence | Order::SystemCall(..) => true,
         Order::Variable(index, _) => {
             index < call.argument_count()
                 && (call.operand(index).ty().is_plain_pointer()
@@ -50,11 +52,25 @@ fn parse(template: &str, constraints: &str) -> Vec<Order> {
             Some((operand, offset)) if is_atomic => {
                 argument_of(operand, &constraints).map(|index: u32| Order::Variable(index, offset))
             }
+            _ if statement == "syscall" => Some(system_call(&constraints)),
             _ => is_full.then_some(Order::Fence),
         };
         orders.extend(order.filter(|order: &Order| !orders.contains(order)));
     }
     orders
+}
+
+fn system_call(constraints: &[&str]) -> Order {
+    let argument =
+        |register: &str| argument_of(operand_in_register(register, constraints)?, constraints);
+    let results: Vec<&str> =
+        constraints.iter().copied().filter(|it: &&str| is_result(it)).collect();
+    let result: Option<u32> = operand_in_register("rax", &results).map(|index: usize| index as u32);
+    Order::SystemCall(["rax", "rdi", "rsi"].map(argument), result)
+}
+
+fn is_result(constraint: &str) -> bool {
+    constraint.starts_with('=') && !constraint.contains('*')
 }
 
 fn without_label(statement: &str) -> &str {
@@ -114,7 +130,6 @@ fn displacement(before: &str, rest: &str) -> i64 {
 
 /// Outputs in registers are results, not arguments. An input may be tied to one by its number.
 fn argument_of(operand: usize, constraints: &[&str]) -> Option<u32> {
-    let is_result = |constraint: &str| constraint.starts_with('=') && !constraint.contains('*');
     let tied = || constraints.iter().position(|it: &&str| it.parse() == Ok(operand));
     let operand: usize = if is_result(constraints.get(operand)?) { tied()? } else { operand };
     Some(constraints[..operand].iter().filter(|it: &&&str| !is_result(it)).count() as u32)
@@ -132,6 +147,10 @@ mod tests {
         assert_eq!(parse("movl $$1, $0", "=*m,~{memory}"), [Variable(0, 0)]);
         assert_eq!(parse("lock; addl $$0, (%rsp)", "~{memory}"), [Fence]);
         assert_eq!(parse("MFENCE", ""), [Fence]);
+        assert_eq!(
+            parse("syscall", "={ax},0,{di},~{memory}"),
+            [SystemCall([Some(0), Some(1), None], Some(0))]
+        );
     }
 
     #[test]

@@ -3,9 +3,10 @@
 //! The runtime performs narrow loads itself. Every other operation stays the program's own, between
 //! a call that locks the variable and one that says what happened to it.
 
-use raddle_abi::entry::atomic::{ACQUIRE, READS, RELEASE, SIZE_SHIFT, WRITES};
+use raddle_abi::entry::atomic::{ACQUIRE, COMPARES, READS, RELEASE, SIZE_SHIFT, WRITES};
 use raddle_abi::entry::{
-    ASSEMBLY_ACQUIRE, ASSEMBLY_RELEASE, ATOMIC_BEGIN, ATOMIC_END, ATOMIC_LOAD, FENCE,
+    ASSEMBLY_ACQUIRE, ASSEMBLY_RELEASE, ATOMIC_BEGIN, ATOMIC_END, ATOMIC_LOAD, FENCE, SYSTEM_CALL,
+    SYSTEM_CALL_ENDED,
 };
 
 use super::emitter::Emitter;
@@ -68,15 +69,28 @@ pub fn emit<'c>(emitter: &Emitter<'_, 'c>, atomic: Value<'c>) {
         atomic.replace_uses_with(from_bits(emitter, bits, atomic.ty()));
         return atomic.erase();
     }
-    bracket(emitter, atomic, variable, || match atomic.opcode() {
-        Opcode::Load => plain(READS, atomic.ty()),
-        Opcode::Store => plain(WRITES, atomic.operand(0).ty()),
-        Opcode::CmpXchg => {
-            let ty: Type = atomic.operand(1).ty();
-            let failed: Value = operation(READS, atomic.failure_ordering(), ty);
-            builder.select(builder.field(atomic, 1), plain(READS | WRITES, ty), failed)
+    let (effects, ty): (u32, Type) = match atomic.opcode() {
+        Opcode::Load => (READS, atomic.ty()),
+        Opcode::Store => (WRITES, atomic.operand(0).ty()),
+        Opcode::CmpXchg => (READS | WRITES | COMPARES, atomic.operand(1).ty()),
+        _ => (READS | WRITES, atomic.ty()),
+    };
+    let compares: bool = effects & COMPARES != 0;
+    let expected: Value = match ty.kind() {
+        _ if !compares => context.i64(0),
+        TypeKind::Pointer => builder.address_of(atomic.operand(1)),
+        _ => builder.resize(atomic.operand(1), 64, false),
+    };
+    bracket(emitter, atomic, [variable, plain(effects, ty), expected], || {
+        let done: Value = plain(effects & !COMPARES, ty);
+        if !compares {
+            return done;
         }
-        _ => plain(READS | WRITES, atomic.ty()),
+        builder.select(
+            builder.field(atomic, 1),
+            done,
+            operation(READS, atomic.failure_ordering(), ty),
+        )
     });
 }
 
@@ -85,9 +99,16 @@ fn surround_assembly<'c>(emitter: &Emitter<'_, 'c>, call: Value<'c>) {
     let (builder, context) = (&emitter.builder, emitter.context);
     for order in assembly::orders(call) {
         builder.before(call);
-        let Order::Variable(index, offset) = order else {
-            emitter.call(FENCE, context.void(), &[context.i32(ACQUIRE | RELEASE)]);
-            continue;
+        let (index, offset): (u32, i64) = match order {
+            Order::Variable(index, offset) => (index, offset),
+            Order::SystemCall(arguments, result) => {
+                surround_system_call(emitter, call, arguments, result);
+                continue;
+            }
+            Order::Fence => {
+                emitter.call(FENCE, context.void(), &[context.i32(ACQUIRE | RELEASE)]);
+                continue;
+            }
         };
         let given: Value = call.operand(index);
         let variable: Value = match given.ty().kind() {
@@ -101,14 +122,38 @@ fn surround_assembly<'c>(emitter: &Emitter<'_, 'c>, call: Value<'c>) {
     }
 }
 
+fn surround_system_call<'c>(
+    emitter: &Emitter<'_, 'c>,
+    call: Value<'c>,
+    arguments: [Option<u32>; 3],
+    result: Option<u32>,
+) {
+    let (builder, context) = (&emitter.builder, emitter.context);
+    let word = |value: Option<Value<'c>>| match value {
+        Some(value) if value.ty().is_plain_pointer() => builder.address_of(value),
+        Some(value) if value.ty().bits().is_some() => builder.resize(value, 64, true),
+        _ => context.i64(u64::MAX),
+    };
+    let [number, first, second]: [Value; 3] =
+        arguments.map(|index: Option<u32>| word(index.map(|index: u32| call.operand(index))));
+    emitter.call(SYSTEM_CALL, context.void(), &[number, first, second]);
+    if let Some(index) = result {
+        builder.after(call);
+        let is_alone: bool = call.ty().is_plain_pointer() || call.ty().bits().is_some();
+        let result: Value = word(Some(if is_alone { call } else { builder.field(call, index) }));
+        emitter.call(SYSTEM_CALL_ENDED, context.void(), &[number, first, second, result]);
+    }
+}
+
 /// Locks `variable` around `atomic`. `outcome` emits the description of what it did.
 fn bracket<'c>(
     emitter: &Emitter<'_, 'c>,
     atomic: Value<'c>,
-    variable: Value<'c>,
+    [variable, intent, expected]: [Value<'c>; 3],
     outcome: impl FnOnce() -> Value<'c>,
 ) {
-    let token: Value = emitter.call(ATOMIC_BEGIN, emitter.context.pointer(), &[variable]);
+    let token: Value =
+        emitter.call(ATOMIC_BEGIN, emitter.context.pointer(), &[variable, intent, expected]);
     emitter.builder.after(atomic);
     emitter.call(ATOMIC_END, emitter.context.void(), &[token, variable, outcome()]);
 }
@@ -185,7 +230,13 @@ impl LibraryCall {
             let size: Value = builder.immediate(Opcode::Shl, size, SIZE_SHIFT.into());
             builder.immediate(Opcode::Or, builder.binary(Opcode::Or, bits, size), effects.into())
         };
-        bracket(emitter, call, call.operand(self.size.is_none().into()), || match self.compares {
+        // The expected value is behind a pointer, so a comparison is announced as a read that releases.
+        let intent: Value = match self.compares {
+            true => builder.immediate(Opcode::Xor, operation(self.effects, 2), WRITES.into()),
+            false => operation(self.effects, 1),
+        };
+        let variable: Value = call.operand(self.size.is_none().into());
+        bracket(emitter, call, [variable, intent, context.i64(0)], || match self.compares {
             true => {
                 let wrote: Value = builder.compare(Predicate::NotEqual, call, call.ty().zero());
                 builder.select(wrote, operation(self.effects, 2), operation(READS, 1))

@@ -244,7 +244,9 @@ impl<'c> Scanner<'_, 'c> {
 
     /// Remembers an access, unless an earlier one makes it redundant.
     fn is_news(&mut self, bytes: Touched) -> bool {
-        if self.touched.iter().any(|earlier: &Touched| earlier.covers(&bytes)) {
+        let is_redundant: bool =
+            self.touched.iter().any(|earlier: &Touched| earlier.covers(&bytes));
+        if is_redundant && !cfg!(raddle_keep_redundant_checks) {
             return false;
         }
         if self.touched.len() == REMEMBERED {

@@ -5,6 +5,7 @@ use std::fs;
 
 use anyhow::{Context, Result, ensure};
 use clap::Parser;
+use raddle_abi::options::Mode;
 
 use crate::response::after;
 use crate::{cli, options};
@@ -15,6 +16,9 @@ const SUBCOMMANDS: [&str; 6] = ["build", "run", "test", "bench", "nextest", "cle
 #[derive(Parser)]
 #[command(name = "cargo-raddle", bin_name = "cargo raddle", version, after_help = options::help())]
 struct Cli {
+    /// What to look for: `races`, the default, or `conflicts`, which stops the program at the first
+    #[arg(long)]
+    mode: Option<String>,
     /// Check every access to the byte, leaving nothing to the ownership filter
     #[arg(long)]
     exact: bool,
@@ -30,6 +34,7 @@ pub struct Invocation {
     pub subcommand: String,
     /// What follows the subcommand, less what Raddle has taken out.
     pub arguments: Vec<OsString>,
+    pub mode: Option<Mode>,
     pub exact: bool,
     pub wants_help: bool,
     pub is_quiet: bool,
@@ -45,12 +50,15 @@ impl Invocation {
         // After `--` all is the program's. The test harness has an `--exact` of its own.
         let programs: Vec<OsString> = words.split_off(end);
         ensure!(words.iter().all(|word| word != "--control"), cli::NO_CONTROL);
-        let subcommand: Option<usize> = words.iter().position(|word| after(word, "-").is_none());
+        let subcommand: Option<usize> = (0..end).find(|&index| {
+            after(&words[index], "-").is_none() && (index == 0 || words[index - 1] != "--mode")
+        });
         let rest: Vec<OsString> = words.split_off(subcommand.map_or(end, |index| index + 1));
         let cli: Cli = Cli::parse_from([OsString::from("cargo-raddle")].into_iter().chain(words));
 
+        let mode: Option<Mode> = cli.mode.as_deref().map(options::mode).transpose()?;
         let mut invocation: Self =
-            Self { subcommand: cli.command, exact: cli.exact, ..Self::default() };
+            Self { subcommand: cli.command, mode, exact: cli.exact, ..Self::default() };
         let mut rest: std::vec::IntoIter<OsString> = rest.into_iter();
         while let Some(word) = rest.next() {
             invocation.take(word, &mut rest)?;
@@ -70,6 +78,8 @@ impl Invocation {
         };
         if word == "--exact" {
             self.exact = true;
+        } else if let Some(name) = value_of("--mode")? {
+            self.mode = Some(options::mode(&name.to_string_lossy())?);
         } else if let Some(directory) = value_of("--target-dir")? {
             self.target_dir = Some(directory);
         } else if let Some(target) = value_of("--target")? {

@@ -40,7 +40,7 @@ pub fn main(words: Vec<OsString>) -> Result<u8> {
     if invocation.wants_help {
         return process::exec(&mut command);
     }
-    let run_options: OsString = options::extended(invocation.exact)?;
+    let run_options: OsString = options::extended(invocation.mode, invocation.exact)?;
     let Some(ordinary) = target_directory(&cargo, &invocation)? else { return Ok(101) };
     // Under a test that `cargo raddle` runs, the directory is already Raddle's.
     let is_nested: bool = ordinary.join("tools").is_dir() && ordinary.ends_with("raddle");

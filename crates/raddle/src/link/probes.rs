@@ -14,7 +14,8 @@ use super::line::Line;
 use super::runtime::Runtime;
 
 /// How the names start that are the runtime's own, or ThreadSanitizer's.
-const OWN: [&str; 8] = [
+const OWN: [&str; 9] = [
+    "raddle_",
     "__raddle_",
     "__tsan_",
     "__sanitizer_",

@@ -104,3 +104,18 @@ fn the_page_shows_both_sides_and_keeps_the_programs_text_as_text() {
         })
     );
 }
+
+#[test]
+fn a_conflict_that_stops_the_program_is_kept_for_every_format() {
+    let programs = concat!(env!("CARGO_MANIFEST_DIR"), "/../../tests/programs");
+    let sandbox = Sandbox::with(&[]);
+    let build = format!("raddle cc -g -I'{programs}' '{programs}/conflicts/figure_1b.c' -o figure");
+    sandbox.sh(&build).passes_quietly();
+    sandbox
+        .sh("RADDLE_OPTIONS=findings_dir=findings raddle run --mode conflicts ./figure")
+        .exits(66);
+    for format in ["text", "json", "sarif", "html"] {
+        let report = sandbox.sh(&format!("raddle report findings --format {format}"));
+        report.passes_quietly().prints("figure_1b.c").prints("x = 1;").prints("USE(x);");
+    }
+}

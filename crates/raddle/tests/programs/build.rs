@@ -41,6 +41,7 @@ const BORROWED: [(Build, &[&str]); 2] = [
             "foreign/callback_races.c",
             "foreign/exceptions.cc",
             "foreign/static.c",
+            "foreign/their_memory.c",
             "kernel",
             "libc",
             "memory/invented_loads.c",

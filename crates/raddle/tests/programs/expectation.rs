@@ -64,6 +64,8 @@ pub struct Expectation {
     pub flags: Vec<String>,
     pub prebuilt: Option<Linking>,
     pub options: String,
+    /// More options, with each of which the runs are repeated.
+    pub variants: Vec<String>,
     pub cpu_suffices: bool,
     pub needs_io_uring: bool,
     /// The names of its builds, unless they are the usual ones.
@@ -151,6 +153,7 @@ impl Expectation {
                 self.launchers.push(value.split_whitespace().map(String::from).collect())
             }
             ("options", _) => self.options.extend([" ", value]),
+            ("also", _) => self.variants.push(value.to_owned()),
             ("needs-cpu", "avx2") => self.cpu_suffices &= is_x86_feature_detected!("avx2"),
             ("needs-cpu", "avx512f") => self.cpu_suffices &= is_x86_feature_detected!("avx512f"),
             ("filter" | "unchecked" | "needs-cpu" | "prebuilt", _) => return Err(bad()),

@@ -3,6 +3,7 @@
 //! Each program and build is one test, named like `sync/mutex.c::O2`.
 
 mod build;
+mod conflicts;
 mod expectation;
 mod judge;
 mod process;
@@ -40,6 +41,7 @@ fn main() -> ExitCode {
         trials.extend(trials_of(&root, &name, &builder));
     }
     let conclusion: Conclusion = libtest_mimic::run(&Arguments::from_args(), trials);
+    conflicts::print_share();
     if conclusion.has_failed() {
         eprintln!("the built programs are kept in {}", scratch.keep().display());
     }
@@ -98,6 +100,13 @@ fn trials_of(root: &Path, name: &Path, builder: &Arc<Builder>) -> Vec<Trial> {
             }
             let program: PathBuf = builder.build(&name, build, &flags)?;
             check(&[], &program, &expectation)?;
+            for options in &expectation.variants {
+                let options: String = format!("{} {options}", expectation.options);
+                check(&[], &program, &Expectation { options, ..expectation.clone() })?;
+            }
+            if !expectation.options.contains("mode=") {
+                conflicts::check(&name, &program, &expectation)?;
+            }
             Ok(expectation.launchers.iter().try_for_each(|it| check(it, &program, &expectation))?)
         })
         .with_ignored_flag(ignored)
@@ -113,16 +122,24 @@ fn check(launcher: &[String], program: &Path, expectation: &Expectation) -> Resu
             &[(Run::Exact, "exact=1"), (Run::Filtered, &profile), (Run::Profiled, &profile)]
         }
     };
-    for &(run, options) in runs {
+    runs.iter().try_for_each(|&(run, options)| {
         let options: String = format!("{options} {}", expectation.options);
-        let words: Vec<&Path> = launcher.iter().map(Path::new).chain([program]).collect();
-        let mut command: Command = Command::new(words[0]);
-        command.args(&words[1..]);
-        command.env(raddle_abi::options::VARIABLE, options.trim());
-        command.env_remove(raddle_abi::options::TSAN_VARIABLE);
-        let output: Output = process::run(&mut command, RUN_LIMIT)?;
-        judge::judge(expectation, run, &output)
-            .map_err(|problem| format!("{run:?} run: {problem}\n{command:?}\n{output}"))?;
-    }
-    Ok(())
+        run_once(launcher, program, &options, |output| judge::judge(expectation, run, output))
+            .map_err(|problem| format!("{run:?} run: {problem}"))
+    })
+}
+
+fn run_once<T>(
+    launcher: &[String],
+    program: &Path,
+    options: &str,
+    judge: impl FnOnce(&Output) -> Result<T, String>,
+) -> Result<T, String> {
+    let words: Vec<&Path> = launcher.iter().map(Path::new).chain([program]).collect();
+    let mut command: Command = Command::new(words[0]);
+    command.args(&words[1..]);
+    command.env(raddle_abi::options::VARIABLE, options.trim());
+    command.env_remove(raddle_abi::options::TSAN_VARIABLE);
+    let output: Output = process::run(&mut command, RUN_LIMIT)?;
+    judge(&output).map_err(|problem| format!("{problem}\n{command:?}\n{output}"))
 }

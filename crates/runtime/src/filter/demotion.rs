@@ -4,6 +4,7 @@ use super::context::{Belief, Context};
 use super::object::{Class, Object, ObjectId, State};
 use super::{owned, policy, split};
 use crate::access::{Kind, Span, Stamp};
+use crate::detector;
 use crate::finding::unchecked::{self, Cause};
 use crate::support::plain::Plain;
 use crate::support::spin::RawGuard;
@@ -31,6 +32,9 @@ pub fn demote(thread: &mut Thread, id: ObjectId) {
     }
     object.set_state(if splits { State::Split } else { State::Watched });
     revoke_permits(id);
+    if splits && object.has_cells.get() {
+        detector::publish_state(thread, object.span());
+    }
 }
 
 /// An object on trial had a contact. The detector has seen all its accesses, so nothing is lost.

@@ -6,7 +6,7 @@ use super::object::{Class, Object, ObjectId, State};
 use super::{demotion, map, owned, split};
 use crate::access::{Kind, Span, Stamp};
 use crate::clock::Epoch;
-use crate::races;
+use crate::detector;
 use crate::stack::depot::Node;
 use crate::support::plain::Plain;
 use crate::support::spin::RawGuard;
@@ -101,8 +101,8 @@ fn settle(thread: &mut Thread, id: ObjectId, state: State, missed: bool, site: O
         demotion::count_miss(thread, object, None);
     }
     match site {
-        Some(site) => races::check_free(thread, id, site),
-        None if object.has_cells.get() => races::clear(thread, object.span().round_out(GRANULE)),
+        Some(site) => detector::check_free(thread, id, site),
+        None if object.has_cells.get() => detector::clear(thread, object.span().round_out(GRANULE)),
         None => {}
     }
 }

@@ -98,8 +98,22 @@ fn fill_page(address: usize) {
             .filter(|region| region.span.contains(address))
             .map_or(ObjectId::UNTRACKED, |region| region.id);
         let start: usize = address & ((1 << ADDRESS_BITS) - PAGE);
+        let end: usize = region.filter(|it| it.id == id).map_or(start, |it| it.span.end);
         store(Span::at(start, PAGE), id);
         pages::set_mapped(start, true);
+        drop(regions);
+        prepare_ahead(Span { start, end });
+    }
+}
+
+/// Backs the next part of the map, if the program is working its way through the region that `rest` ends.
+fn prepare_ahead(rest: Span) {
+    const STEP: usize = 128 << 10;
+    let is_advancing: bool =
+        rest.start % STEP == STEP - PAGE && pages::at(rest.start - PAGE).is_mapped();
+    if is_advancing && rest.len() > STEP {
+        let ids: &[AtomicU32] = entries(Span::at(rest.start + PAGE, STEP));
+        system::populate(Span::at(ids.as_ptr() as usize, size_of_val(ids)));
     }
 }
 

@@ -34,6 +34,7 @@ mod stamps;
 mod trial;
 
 use crate::access::{Access, Kind, Span};
+use crate::detector::{self, Analysis};
 use crate::memory::locals;
 use crate::races::{self, lodged};
 use crate::support::plain::Plain;
@@ -59,7 +60,7 @@ pub fn check(thread: &mut Thread, access: Access) -> Grant {
         }
     } else if span.len() <= GRANULE
         && thread.count_unless_due()
-        && (races::covers(thread, span, kind) || quick::record(thread, id, access).is_some())
+        && (detector::covers(thread, span, kind) || quick::record(thread, id, access).is_some())
     {
         return Grant::Nothing;
     }
@@ -157,7 +158,9 @@ fn visit_watched(thread: &mut Thread, id: ObjectId, access: Access) -> bool {
     if samples != 0 && object.may_appeal.get() {
         trial::appeal(thread, id, samples);
     }
-    let may_lodge: bool = samples != 0 && lodged::is_shared_read(thread, access);
+    let may_lodge: bool = samples != 0
+        && thread.analysis() != Analysis::Valor
+        && lodged::is_shared_read(thread, access);
     watch(thread, id, access);
     if may_lodge {
         lodged::consider(thread, access);
@@ -169,7 +172,7 @@ fn visit_watched(thread: &mut Thread, id: ObjectId, access: Access) -> bool {
 fn watch(thread: &mut Thread, id: ObjectId, access: Access) {
     let whole: ObjectId = id.whole();
     demotion::check_residue(thread, whole, access.kind);
-    races::check(thread, whole, access);
+    detector::check(thread, whole, access);
 }
 
 /// Notes that synchronisation at `address` left something in the cells, to clear with its object.

@@ -13,7 +13,7 @@ use crate::support::list::List;
 use crate::support::message;
 use crate::support::plain::Plain;
 use crate::support::spin::{Guard, Spin};
-use raddle_abi::options::Options;
+use raddle_abi::options::{Mode, Options};
 use raddle_abi::profile::{self, Line, MAX_BYTES, Problem};
 
 static PATH: Spin<Option<Path>> = Spin::new(None);
@@ -30,7 +30,9 @@ fn choose_path(options: &Options<'_>) -> Option<Path> {
     let name: &[u8] = program.bytes().rsplit(|&byte| byte == b'/').next()?;
     let mut path: List<u8> = List::new();
     [options.profile_dir, b"/", &name[..name.len().min(100)]].iter().for_each(|it| path.extend(it));
-    write!(path, "-{hash:016x}.profile");
+    // A run that looks for conflicts finds fewer seams, and must not replace those of one that did not.
+    let mode: &str = if options.mode() == Mode::Races { "" } else { "-conflicts" };
+    write!(path, "-{hash:016x}{mode}.profile");
     Some(Path::absolute(&path))
 }
 

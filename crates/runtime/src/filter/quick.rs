@@ -6,8 +6,10 @@
 use super::object::{Class, Object, ObjectId, State};
 use super::{map, owned, policy};
 use crate::access::{Access, Kind, Span, Stamp};
+use crate::conflicts::valor;
+use crate::detector::Analysis;
 use crate::races;
-use crate::races::cell::{self, Cell, WORD};
+use crate::races::cell::{self, WORD};
 use crate::stack::depot::Node;
 use crate::support::plain::Plain;
 use crate::support::spin::RawGuard;
@@ -64,6 +66,19 @@ pub fn restamp(thread: &Thread, id: ObjectId, span: Span, kind: Kind) -> Option<
 /// Records an access of up to a granule to a watched object, at a site that the thread knows.
 #[inline(always)]
 pub fn record(thread: &mut Thread, id: ObjectId, access: Access) -> Option<()> {
+    match thread.analysis() {
+        Analysis::Valor => record_by::<true>(thread, id, access),
+        _ => record_by::<false>(thread, id, access),
+    }
+}
+
+/// As [`record`], for a caller that knows the analysis.
+#[inline(always)]
+pub fn record_by<const VALOR: bool>(
+    thread: &mut Thread,
+    id: ObjectId,
+    access: Access,
+) -> Option<()> {
     let Access { span, kind, pc }: Access = access;
     let (object, whole): (&Object, &Object) = (id.object(), id.whole().object());
     let end: usize = span.start % WORD + span.len();
@@ -75,13 +90,14 @@ pub fn record(thread: &mut Thread, id: ObjectId, access: Access) -> Option<()> {
     {
         return None;
     }
-    let site: Node = thread.known_site_at(pc)?;
+    let site: Node = if VALOR { Node::ROOT } else { thread.known_site_at(pc)? };
     let mut bytes: u32 = ((1 << span.len()) - 1) << (span.start % WORD);
     let mut address: usize = span.start;
     loop {
         let stamp: Stamp = Stamp::new(thread.epoch, kind, bytes as u8);
-        let cell: &Cell = cell::existing(address)?;
-        if !cell.record_simply(stamp, site, &thread.clock) {
+        if VALOR {
+            valor::quick::access(thread, address & !(WORD - 1), stamp, kind, pc)?;
+        } else if !cell::existing(address)?.record_simply(stamp, site, &thread.clock) {
             races::record(thread, id.whole(), span, address, stamp, site);
         }
         (address, bytes) = (address + WORD, bytes >> WORD);

@@ -6,11 +6,10 @@ use super::policy::{self, Sentence};
 use super::{demotion, watch};
 use crate::access::{Access, Kind, Span, Stamp};
 use crate::clock::Epoch;
-use crate::races::cell::{self, Cell};
+use crate::detector;
 use crate::support::plain::Plain;
 use crate::support::spin::RawGuard;
 use crate::thread::Thread;
-use core::sync::atomic::{Ordering, fence};
 
 /// Checks an access to an object on trial. Returns false if the object changed.
 pub fn try_out(thread: &mut Thread, id: ObjectId, access: Access) -> bool {
@@ -67,24 +66,22 @@ pub fn appeal(thread: &mut Thread, id: ObjectId, samples: u8) {
         return demotion::demote(thread, id);
     }
     object.set_state(State::Trial);
-    fence(Ordering::SeqCst);
+    detector::publish_state(thread, object.span());
     take_stamps_from_history(thread, object, object);
 }
 
 /// Gives `part`, which is `whole` or a chunk of it, a stamp for every access that it has had.
 ///
-/// The caller has changed the state and then fenced. An access locks its cell, which is a fence too,
-/// and then reads the state again. So either it is seen here or it sees the change, and starts over.
+/// The caller has changed the state and published that. An access is recorded, and then reads the
+/// state again. So either it is seen here or it sees the change, and starts over.
 pub fn take_stamps_from_history(thread: &mut Thread, part: &Object, whole: &Object) {
     if whole.birth() != Epoch::DAWN && !whole.is(Class::ThreadLocals) {
         part.stamps.absorb(Stamp::whole(whole.birth(), Kind::Write), &mut thread.pool);
     }
     let span: Span = part.span();
     if whole.has_cells.get() {
-        cell::for_each_used(span, |_, cell: &Cell| {
-            cell.for_each_stamp(|old| {
-                part.stamps.absorb(Stamp::whole(old.epoch(), old.kind()), &mut thread.pool);
-            });
+        detector::for_each_stamp(thread.analysis(), span, |old| {
+            part.stamps.absorb(Stamp::whole(old.epoch(), old.kind()), &mut thread.pool);
         });
     }
 }

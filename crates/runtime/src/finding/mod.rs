@@ -12,6 +12,7 @@ pub use reports::{Tally, close, reset_tally, use_suppressions};
 
 use crate::access::{Access, Kind, Span};
 use crate::clock::Epoch;
+use crate::conflicts;
 use crate::filter::object::{Class, Object, ObjectId};
 use crate::platform::tsan;
 use crate::run;
@@ -19,8 +20,9 @@ use crate::stack::depot::{Label, Node};
 use crate::support::list::List;
 use crate::support::plain::Plain;
 use crate::thread::Thread;
-use core::sync::atomic::Ordering;
+use core::sync::atomic::{AtomicU32, Ordering};
 use raddle_abi::finding::{Action, Kind as FindingKind};
+use raddle_abi::options::Mode;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Deed {
@@ -113,21 +115,44 @@ pub struct Race {
     subject: Subject,
 }
 
-/// A pair of stacks is the same in either order.
-fn is_first_sighting(kind: FindingKind, events: &[Event]) -> bool {
+impl Race {
+    /// Whether a verdict on these two stacks has been reached.
+    pub fn is_settled(&self) -> bool {
+        let (note, bit): (&AtomicU32, u32) = sighting(self.kind, &[self.later, self.earlier]);
+        note.load(Ordering::SeqCst) & bit != 0
+    }
+
+    pub fn settle(&self) {
+        is_first_sighting(self.kind, &[self.later, self.earlier]);
+    }
+}
+
+/// The bit that says that these stacks were seen. A pair is the same in either order.
+fn sighting(kind: FindingKind, events: &[Event]) -> (&'static AtomicU32, u32) {
     let stack = |event: &Event| -> u32 { event.site.stack_and_locks().0.0 };
     let with = |node: Node, other: u32| -> Node { node.child(Label::RacedWith(Node(other))) };
     let node: Node = match events {
         [one, other] => with(Node(stack(one).min(stack(other))), stack(one).max(stack(other))),
         _ => events.iter().map(stack).fold(Node::ROOT, with),
     };
-    let bit: u32 = 1 << kind as u32;
-    node.note().get() & bit == 0 && node.note().fetch_or(bit, Ordering::SeqCst) & bit == 0
+    (node.note(), 1 << kind as u32)
+}
+
+fn is_first_sighting(kind: FindingKind, events: &[Event]) -> bool {
+    let (note, bit): (&AtomicU32, u32) = sighting(kind, events);
+    note.get() & bit == 0 && note.fetch_or(bit, Ordering::SeqCst) & bit == 0
 }
 
 fn queue(pending: &mut List<Race>, kind: FindingKind, later: Event, earlier: Event, id: ObjectId) {
-    if is_first_sighting(kind, &[later, earlier]) {
-        pending.push(Race { later, earlier, kind, subject: Subject::of(id) });
+    let race: Race = Race { later, earlier, kind, subject: Subject::of(id) };
+    let is_alike =
+        |other: &Race| other.later.site == later.site && other.earlier.site == earlier.site;
+    let is_news: bool = match run::options().mode() {
+        Mode::Races => is_first_sighting(kind, &[later, earlier]),
+        Mode::Conflicts => !race.is_settled() && !pending.iter().any(is_alike),
+    };
+    if is_news {
+        pending.push(race);
     }
 }
 
@@ -149,17 +174,27 @@ pub fn note_use_after_free(thread: &mut Thread, access: Event, free: Event, id: 
 
 #[cold]
 pub fn report_pending(thread: &mut Thread) {
+    if thread.has_regions() {
+        return conflicts::verdict::pass(thread);
+    }
     let mut found: bool = false;
     for race in core::mem::replace(&mut thread.races, List::new()).iter() {
-        let events: [Event; 2] = [race.later, race.earlier];
-        let subject: Option<Subject> = Some(race.subject);
-        if reports::report(&Finding { subject, ..Finding::new(race.kind, &events) }) {
-            found = true;
-            // SAFETY: the thread is on its way out of the runtime, and its races were taken.
-            unsafe { tsan::hooks::on_report(race) };
-        }
+        found |= report_race(thread, race);
     }
     if found {
         run::halt_if_asked();
     }
+}
+
+/// Returns whether it was new, and not suppressed. The thread is on its way out of the runtime, and
+/// holds none of its locks.
+pub fn report_race(_thread: &mut Thread, race: &Race) -> bool {
+    let events: [Event; 2] = [race.later, race.earlier];
+    let subject: Option<Subject> = Some(race.subject);
+    let is_new: bool = reports::report(&Finding { subject, ..Finding::new(race.kind, &events) });
+    if is_new {
+        // SAFETY: the thread holds no lock, and its races were taken.
+        unsafe { tsan::hooks::on_report(race) };
+    }
+    is_new
 }

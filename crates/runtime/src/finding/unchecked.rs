@@ -17,10 +17,18 @@ pub enum Cause {
     Reentry,
     /// Foreign code was assumed to order one thread after another.
     Foreign,
+    /// A region had read so much that it was validated and ended early.
+    LongRegion,
 }
 
-const CAUSES: [Cause; 5] =
-    [Cause::Contact, Cause::ForgottenThread, Cause::UnseenThread, Cause::Reentry, Cause::Foreign];
+const CAUSES: [Cause; 6] = [
+    Cause::Contact,
+    Cause::ForgottenThread,
+    Cause::UnseenThread,
+    Cause::Reentry,
+    Cause::Foreign,
+    Cause::LongRegion,
+];
 
 static COUNTS: [AtomicU64; CAUSES.len()] = [const { AtomicU64::new(0) }; CAUSES.len()];
 
@@ -50,6 +58,9 @@ fn describe(cause: Cause, has_profile: bool) -> (&'static str, &'static str) {
         }
         Cause::UnseenThread => ("start@ of a thread of libc's own", "use pthread_create"),
         Cause::Reentry => ("operation@ in a signal handler", "install it with sigaction"),
+        Cause::LongRegion => {
+            ("early end@ of a region that had read too much", "set algorithm=fastrcd")
+        }
         Cause::Foreign => ("ordering@ assumed of prebuilt code", "build that with Raddle too"),
     }
 }

@@ -7,11 +7,11 @@
 
 use crate::access::Span;
 use crate::clock::Epoch;
+use crate::detector;
 use crate::filter::context::{Belief, Context, ContextId};
 use crate::filter::object::{Class, Object, ObjectId, State};
 use crate::filter::{demotion, life, map, policy};
 use crate::finding::unchecked::{self, Cause};
-use crate::races;
 use crate::stack::calls::Frame;
 use crate::stack::depot::Node;
 use crate::support::list::List;
@@ -89,7 +89,7 @@ pub fn register(thread: &mut Thread, span: Span, site: &AtomicU32, pc: usize) {
     }
     locals.update_floor(thread.segment());
     if thread.stack_object.object().has_cells.get() {
-        races::clear(thread, span);
+        detector::clear(thread, span);
     }
     // Its successors will not be registered, and must not find this one's object in their place.
     if site.get() & PRIVATE != 0 {
@@ -119,7 +119,7 @@ pub fn leave(thread: &mut Thread, boundary: usize) {
             // A guessed frame reaches into live ones, whose histories and clocks must stay.
             let birth: Epoch = id.object().birth();
             let dead: Span = Span { end: boundary, ..span };
-            races::clear(thread, dead);
+            detector::clear(thread, dead);
             map::repaint(dead, id, thread.stack_object);
             id.object().describe(Class::Frame, Span { start: dead.end, ..span }, Node::ROOT, birth);
             id.object().has_cells.set(true);

@@ -1,11 +1,12 @@
 //! What is known about each page of the program's memory.
 
 use crate::access::Span;
+use crate::clock::Slot;
 use crate::platform::layout;
 use crate::platform::system::PAGE;
 use crate::support::plain::Plain;
 use crate::support::table::{Table, Zeroed};
-use core::sync::atomic::{AtomicBool, AtomicU8, AtomicU32, Ordering};
+use core::sync::atomic::{AtomicBool, AtomicU8, AtomicU16, AtomicU32, Ordering};
 use raddle_abi::layout::ADDRESS_BITS;
 
 /// Walks over huge reservations skip this much at a time where nothing was ever noted.
@@ -16,9 +17,13 @@ pub struct Page {
     /// Its block of cells, or zero. The stubs read this.
     cells: AtomicU32,
     is_mapped: AtomicBool,
+    /// One more than the slot that has logged reads of it, or [`MANY`], or zero.
+    reader: AtomicU16,
 }
 
-// SAFETY: an integer and a flag.
+const MANY: u16 = u16::MAX;
+
+// SAFETY: integers and a flag.
 unsafe impl Zeroed for Page {}
 
 // SAFETY: only this table views the area.
@@ -31,6 +36,28 @@ impl Page {
     #[inline(always)]
     pub fn cells(&self) -> u32 {
         self.cells.load(Ordering::SeqCst)
+    }
+
+    /// Must come before the read's version is taken.
+    #[inline(always)]
+    pub fn note_reader(&self, slot: Slot) {
+        let own: u16 = slot.0 + 1;
+        let change =
+            |old: u16| (old != own && old != MANY).then_some(if old == 0 { own } else { MANY });
+        let _ = self.reader.fetch_update(Ordering::SeqCst, Ordering::SeqCst, change);
+    }
+
+    /// Whether [`Page::note_reader`] would change nothing.
+    #[inline(always)]
+    pub fn knows_reader(&self, slot: Slot) -> bool {
+        [MANY, slot.0 + 1].contains(&self.reader.load(Ordering::SeqCst))
+    }
+
+    /// Whether a thread of another slot has ever logged a read of it.
+    #[inline(always)]
+    pub fn has_other_readers(&self, slot: Slot) -> bool {
+        let reader: u16 = self.reader.load(Ordering::SeqCst);
+        reader != 0 && reader != slot.0 + 1
     }
 
     /// Whether its part of the object map is filled in.

@@ -3,12 +3,12 @@
 //! libc maps and unmaps behind our back, so whoever is given pages forgets their past first.
 
 use crate::access::Span;
+use crate::detector;
 use crate::filter::context::ContextId;
 use crate::filter::object::{Class, Object, ObjectId, State};
 use crate::filter::{demotion, life, map};
 use crate::platform::register;
 use crate::platform::system::PAGE;
-use crate::races;
 use crate::stack::depot::{Label, Node};
 use crate::thread::Thread;
 use raddle_abi::layout::GRANULE;
@@ -38,7 +38,7 @@ pub fn forget(thread: &mut Thread, span: Span) {
         }
     }
     map::erase(span);
-    races::clear(thread, span);
+    detector::clear(thread, span);
 }
 
 /// Whether `address` is in a heap block, which stays one object whatever is mapped over it.

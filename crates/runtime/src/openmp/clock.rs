@@ -21,6 +21,8 @@ impl Clock {
     pub fn acquire(&self, thread: &mut Thread) {
         let epochs: Guard<'_, Epochs> = self.0.lock();
         thread.clock.join_shared(&epochs.block.words()[..epochs.len]);
+        drop(epochs);
+        crate::conflicts::acquire(thread);
     }
 
     pub fn release(&self, thread: &mut Thread) {
@@ -31,14 +33,14 @@ impl Clock {
     /// Part of a release to several clocks. The caller ends its epoch after the last.
     pub(super) fn absorb(&self, thread: &mut Thread) {
         let mut epochs: Guard<'_, Epochs> = self.0.lock();
-        let (old, new): (Block, &[u64]) = (epochs.block, thread.clock.epochs());
+        let (old, new): (Block, &[core::cell::Cell<u64>]) = (epochs.block, thread.clock.epochs());
         if old.words().len() < new.len() {
             epochs.block = thread.pool.enlarge(old, new.len());
             thread.pool.give(old);
         }
         epochs.len = epochs.len.max(new.len());
-        for (own, &epoch) in epochs.block.words().iter().zip(new) {
-            own.set(own.get().max(epoch));
+        for (own, epoch) in epochs.block.words().iter().zip(new) {
+            own.set(own.get().max(epoch.get()));
         }
     }
 

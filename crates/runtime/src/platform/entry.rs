@@ -3,6 +3,7 @@
 use super::caller::Caller;
 use super::{modules, prefetch, prefetch_to_write, register, touch};
 use crate::access::{Access, Kind, Span};
+use crate::conflicts;
 use crate::filter::{self, map, quick};
 use crate::memory::{locals, regions, runs};
 use crate::races::atomic::{self, Operation};
@@ -11,6 +12,7 @@ use crate::races::{outside, sync};
 use crate::thread::{Inside, briefly, enter};
 use core::sync::atomic::{AtomicU8, AtomicU16, AtomicU32, AtomicU64, Ordering};
 use raddle_abi::entry::Grant;
+use raddle_abi::entry::atomic::{COMPARES, WRITES};
 
 export!("__raddle_": register_globals, atomic_load, atomic_begin, atomic_end, fence, assembly_release, assembly_acquire);
 
@@ -62,7 +64,7 @@ pub extern "C" fn owned<const WRITES: bool, const SIZE: usize>(address: usize, p
 }
 
 /// For a stub that has counted an access, and found that its history does not cover it.
-pub extern "C" fn watched<const WRITES: bool, const SIZE: usize>(
+pub extern "C" fn watched<const WRITES: bool, const SIZE: usize, const VALOR: bool>(
     address: usize,
     pc: usize,
 ) -> Grant {
@@ -71,7 +73,7 @@ pub extern "C" fn watched<const WRITES: bool, const SIZE: usize>(
     let done: Option<()> = unsafe {
         briefly(
             #[inline(always)]
-            |thread| quick::record(thread, map::peek(access.span.start), access),
+            |thread| quick::record_by::<VALOR>(thread, map::peek(access.span.start), access),
         )
     };
     match done {
@@ -117,31 +119,54 @@ extern "C" fn register_globals(table: *const [usize; 2], count: usize) {
     }
 }
 
-pub extern "C" fn atomic_load(address: usize, operation: Operation, caller: Caller) -> u64 {
-    // SAFETY: this is the program's own load, of its size.
-    let read = || unsafe {
-        match operation.size() {
+/// The program's own load, or one of the variable that it is about to change.
+#[inline(always)]
+fn value_at(address: usize, size: usize) -> u64 {
+    // SAFETY: the program vouches for an atomic variable of that size.
+    unsafe {
+        match size {
             1 => AtomicU8::from_ptr(address as *mut u8).load(Ordering::SeqCst).into(),
             2 => AtomicU16::from_ptr(address as *mut u16).load(Ordering::SeqCst).into(),
             4 => AtomicU32::from_ptr(address as *mut u32).load(Ordering::SeqCst).into(),
             _ => AtomicU64::from_ptr(address as *mut u64).load(Ordering::SeqCst),
         }
-    };
+    }
+}
+
+pub extern "C" fn atomic_load(address: usize, operation: Operation, caller: Caller) -> u64 {
+    let read = || value_at(address, operation.size());
     runs::prefetch_record(address);
     touch(address);
     match enter() {
+        Some(mut thread) if thread.has_regions() => {
+            let value: u64 = read();
+            conflicts::atomic::before(&mut thread, address, operation, caller.pc());
+            value
+        }
         Some(mut thread) => atomic::load(&mut thread, address, operation, caller.pc(), read),
         None => read(),
     }
 }
 
-pub extern "C" fn atomic_begin(address: usize) -> Option<&'static Variables> {
+pub extern "C" fn atomic_begin(
+    address: usize,
+    intent: Operation,
+    expected: u64,
+    caller: Caller,
+) -> Option<&'static Variables> {
     prefetch_to_write(address);
     runs::prefetch_record(address);
     touch(address);
     let mut thread: Inside = enter()?;
+    if thread.has_regions() {
+        let would_fail: bool = intent.has(COMPARES)
+            && (intent.size() > size_of::<u64>() || value_at(address, intent.size()) != expected);
+        let intent: Operation = Operation(intent.0 & if would_fail { !WRITES } else { !0 });
+        conflicts::atomic::before(&mut thread, address, intent, caller.pc());
+        return None;
+    }
     thread.hints.fetch_to_write(address);
-    // Whoever is outside takes no lock, so this cannot wait until the operation's ordering is known.
+    // Whoever is outside takes no lock, so this cannot wait until the operation's outcome is known.
     if outside::may_share(address) {
         outside::release(&mut thread);
     }

@@ -34,7 +34,11 @@ pub const OBJECTS: Area = CONTEXTS.then(48 * GIB);
 pub const VARIABLES: Area = OBJECTS.then(64 * GIB);
 pub const POOL: Area = VARIABLES.then(4 * GIB);
 pub const CELLS: Area = POOL.then(1024 * GIB);
-pub const SEGMENTS: Area = CELLS.then(2048 * GIB);
+pub const VERSIONS: Area = CELLS.then(1024 * GIB);
+pub const REGIONS: Area = VERSIONS.then(2 * MIB);
+pub const SIGNAL_STACKS: Area = REGIONS.then(8 * GIB);
+pub const READ_LOGS: Area = SIGNAL_STACKS.then(3600 * GIB);
+pub const SEGMENTS: Area = READ_LOGS.then(2048 * GIB);
 
 pub const ALL: Area =
     Area { start: OBJECT_MAP.start, bytes: SEGMENTS.start + SEGMENTS.bytes - OBJECT_MAP.start };

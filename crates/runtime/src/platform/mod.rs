@@ -23,6 +23,7 @@ mod start;
 mod stubs;
 pub mod system;
 pub mod tsan;
+mod zombies;
 
 pub use machine::{prefetch, prefetch_to_write, store_pair, touch};
 pub use start::adopt_thread;

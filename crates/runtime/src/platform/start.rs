@@ -5,6 +5,7 @@ use super::file::Path;
 use super::system::{self, Call, Errno, PAGE};
 use super::{foreign, intercept, layout, modules, register};
 use crate::access::Span;
+use crate::detector::Method;
 use crate::filter::map;
 use crate::filter::object::ObjectId;
 use crate::finding::unchecked::{self, Cause};
@@ -56,7 +57,7 @@ extern "C" fn start(_count: i32, _arguments: usize, environment: *const *const c
     limit = limit.min(ROOMY_STACK);
 
     let Some(mut thread): Option<Inside> = thread::enter() else { return };
-    thread.set_exact(run::options().exact);
+    thread.set_method(Method::of(run::options()));
     let end: usize = __libc_stack_end & !(GRANULE - 1);
     let frames: Span = Span { start: (end - limit).next_multiple_of(PAGE), end };
     regions::add_stack(&mut thread, frames, frames);
@@ -70,6 +71,7 @@ extern "C" fn start(_count: i32, _arguments: usize, environment: *const *const c
     foreign::set_up();
     intercept::threads::set_up();
     intercept::process::set_up();
+    super::zombies::set_up();
     super::tsan::hooks::on_initialize();
 }
 
@@ -99,20 +101,24 @@ pub fn adopt_thread() -> &'static Segment {
         ObjectId::set_up_fixed();
     }
     let mask: u64 = system::block_signals(system::PROGRAM_SIGNALS);
-    let ticket: Ticket = registry::create(None, Node::ROOT, !is_main);
-    let segment: &'static Segment = Segment::of(ticket.slot);
-    register::claim(segment);
-    if let Some(mut thread) = thread::enter() {
-        registry::set_handle(ticket, register::thread_pointer());
-        if !is_main {
-            thread.set_exact(run::options().exact);
-            registry::see_everything(&mut thread);
-            // Nobody will tell us when it ends, so the kernel is asked from now on.
-            registry::note_exiting(&thread);
-            unchecked::count(Cause::UnseenThread);
-        }
+    let segment: &'static Segment = give_segment();
+    if let Some(mut thread) = thread::enter().filter(|_| !is_main) {
+        registry::see_everything(&mut thread);
+        // Nobody will tell us when it ends, so the kernel is asked from now on.
+        registry::note_exiting(&thread);
+        unchecked::count(Cause::UnseenThread);
     }
     system::set_signal_mask(mask);
+    segment
+}
+
+/// The calling thread has no segment, and has blocked signals.
+pub fn give_segment() -> &'static Segment {
+    let ticket: Ticket = registry::create(None, Node::ROOT, register::is_set_up());
+    let segment: &'static Segment = Segment::of(ticket.slot);
+    register::claim(segment);
+    let _inside: Option<Inside> = thread::enter();
+    registry::set_handle(ticket, register::thread_pointer());
     segment
 }
 

@@ -1,11 +1,12 @@
 //! The cold entry points, which keep nearly every register for their caller.
 //!
-//! An access's stub answers the two common cases without saving any: the thread has a permit after
-//! all, or the word's history covers the access already. They are the assembly twins of
-//! `Permits::held` and `Cell::covers`, and leave all else to `entry`.
+//! An access's stub answers the common cases without saving them: the thread has a permit after all,
+//! or the word's history or the read log covers the access already. They are the assembly twins of
+//! `Permits::held`, `Cell::covers` and `Log::bytes_read`, and leave all else to `entry`.
 
 use super::{entry, foreign, layout};
 use crate::access::{Kind, Stamp};
+use crate::conflicts::valor::log;
 use crate::filter::object::{Object, STATE_OFFSET, State};
 use crate::memory::runs::{RUN, SCALE_SHIFT};
 use crate::races::cell::Cell;
@@ -92,6 +93,27 @@ macro_rules! require_cover {
     };
 }
 
+/// Returns if the newest record in the bucket of the word says that the bytes were read. A stale head
+/// that names a live record of the same word is as good. `xmm2` has the access's mask.
+macro_rules! return_if_logged {
+    () => {
+        "lea eax, [rdi + {size} - 1]\n xor eax, edi\n cmp eax, 8\n jae 15f
+         push rcx\n .cfi_adjust_cfa_offset 8
+         mov r11, gs:[{read_log}]
+         mov rax, rdi\n shr rax, 12\n imul eax, eax, {scatter}\n shr eax, 8
+         mov ecx, edi\n shr ecx, 3\n add eax, ecx
+         mov ecx, [r11 + {log_wider}]\n or ecx, {fewest_buckets} - 1\n and eax, ecx\n and eax, 0xffffff
+         mov eax, [r11 + rax * 4 + {log_heads}]\n dec eax
+         cmp rax, [r11 + {log_len}]\n jae 14f
+         lea rax, [rax + rax * 2]\n lea r11, [r11 + rax * 8]
+         mov rax, [r11 + {record_word}]\n xor rax, rdi\n cmp rax, 8\n jae 14f
+         movd ecx, xmm2\n movzx eax, byte ptr [r11 + {record_known}]\n not eax\n test al, cl\n jnz 14f
+         pop rcx\n .cfi_adjust_cfa_offset -8\n xor eax, eax\n ret
+         14:\n .cfi_adjust_cfa_offset 8\n pop rcx\n .cfi_adjust_cfa_offset -8
+         15:\n"
+    };
+}
+
 macro_rules! access_stub {
     ($name:literal, $writes:literal, $($size:literal)+) => {$(
         const _: () = {
@@ -129,8 +151,8 @@ macro_rules! access_stub {
                     "movabs r11, {states}",
                     "prefetcht0 [r11 + rax]",
                     "mov rax, rdi",
-"shr rax, 4",
-"mov eax, [rax * 4 + {map}]",
+                    "shr rax, 4",
+                    "mov eax, [rax * 4 + {map}]",
                     // No permit: an owned object needs a stamp, and any other has a history.
                     "lea rax, [rax + rax * 2]",
                     "shl rax, 4",
@@ -145,8 +167,7 @@ macro_rules! access_stub {
                     "movabs r11, {pages}",
                     "mov eax, [r11 + rax * 8]",
                     "shl rax, 14",
-                    "movabs r11, {cells}",
-                    "add rax, r11",
+                    "add rax, gs:[{cells}]",
                     "mov r11d, edi",
                     "and r11d, 4088",
                     "lea rax, [rax + r11 * 4]",
@@ -181,7 +202,15 @@ macro_rules! access_stub {
                     "movzx eax, byte ptr gs:[{exact}]",
                     "sub gs:[{until_sample}], eax",
                     "jle 12f",
+                    "cmp dword ptr gs:[{cells} + 4], {valor_cells} >> 32",
+                    "je 13f",
                     call_saving!("", "rsi", "{watched}"),
+                    "ret",
+                    "13:",
+                    ".if {is_short_read}",
+                    return_if_logged!(),
+                    ".endif",
+                    call_saving!("", "rsi", "{by_valor}"),
                     "ret",
                     // A permit. The carry says that it is for a chunk, which the access may leave.
                     "6:",
@@ -219,7 +248,7 @@ macro_rules! access_stub {
                     run_shift = const RUN.ilog2(),
                     scale_shift = const SCALE_SHIFT,
                     pages = const layout::PAGES.start,
-                    cells = const layout::CELLS.start,
+                    cells = const offset_of!(Header, cells),
                     exact = const offset_of!(Header, exact),
                     full_stamp = const offset_of!(Header, full_stamp),
                     until_sample = const offset_of!(Header, until_sample),
@@ -227,7 +256,18 @@ macro_rules! access_stub {
                     masks = sym MASKS,
                     owned = sym entry::owned::<$writes, $size>,
                     fully = sym entry::fully::<$writes>,
-                    watched = sym entry::watched::<$writes, $size>,
+                    watched = sym entry::watched::<$writes, $size, false>,
+                    by_valor = sym entry::watched::<$writes, $size, true>,
+                    is_short_read = const (!$writes && $size <= 8) as u8,
+                    read_log = const offset_of!(Header, read_log),
+                    scatter = const log::SCATTER,
+                    fewest_buckets = const log::FEWEST_BUCKETS,
+                    log_len = const log::offsets::LEN,
+                    log_wider = const log::offsets::WIDER,
+                    log_heads = const log::offsets::HEADS,
+                    record_word = const log::offsets::WORD,
+                    record_known = const log::offsets::KNOWN,
+                    valor_cells = const layout::VERSIONS.start,
                 );
             }
             let _: extern "C" fn() = stub;
@@ -237,6 +277,7 @@ macro_rules! access_stub {
 
 // The stubs index these by shifts.
 const _: () = assert!(size_of::<Object>() == 48 && size_of::<Cell>() == 32);
+const _: () = assert!(size_of::<log::Record>() == 24);
 
 access_stub!("read", false, 1 2 4 8 16);
 access_stub!("write", true, 1 2 4 8 16);

@@ -59,6 +59,7 @@ pub enum Call {
     ReadLink = 89,
     GetTime = 96,
     GetLimit = 97,
+    SignalStack = 131,
     ArchPrctl = 158,
     SetLimit = 160,
     GetTid = 186,
@@ -166,6 +167,14 @@ pub unsafe fn discard(pages: Span) {
     let _ = unsafe { call(Call::Madvise, [pages.start, pages.len(), DO_NOT_NEED]) };
 }
 
+/// Backs pages that are about to be used. A page that is read first gets the shared page of zeroes, and
+/// writing it then interrupts every other running thread. Kernels before 5.14 refuse, which is harmless.
+pub fn populate(pages: Span) {
+    const POPULATE_WRITE: usize = 23;
+    // SAFETY: the advice does not change contents.
+    let _ = unsafe { call(Call::Madvise, [pages.start, pages.len(), POPULATE_WRITE]) };
+}
+
 pub fn exit(status: i32) -> ! {
     loop {
         // SAFETY: no memory is involved.
@@ -179,7 +188,7 @@ pub fn yield_now() {
 }
 
 pub fn sleep_micros(micros: u64) {
-    let time: [u64; 2] = [0, micros * 1000];
+    let time: [u64; 2] = [micros / 1_000_000, micros % 1_000_000 * 1000];
     // SAFETY: the kernel only reads the time.
     let _ = unsafe { call(Call::Sleep, [address_of(&time)]) };
 }

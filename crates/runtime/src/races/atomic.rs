@@ -8,9 +8,9 @@ use super::variable::{self, Lane, Locked, Variable};
 use super::{cell, outside};
 use crate::access::{Access, Kind, Span};
 use crate::clock::VectorClock;
-use crate::filter;
 use crate::support::spin::Backoff;
 use crate::thread::Thread;
+use crate::{conflicts, filter};
 use core::sync::atomic::{AtomicU64, Ordering, fence as hardware_fence};
 use raddle_abi::entry::atomic as bits;
 
@@ -21,7 +21,7 @@ pub struct Operation(pub u32);
 
 impl Operation {
     #[inline(always)]
-    fn has(self, bit: u32) -> bool {
+    pub fn has(self, bit: u32) -> bool {
         self.0 & bit != 0
     }
 
@@ -31,8 +31,13 @@ impl Operation {
     }
 
     #[inline(always)]
-    fn check(self, thread: &mut Thread, address: usize, pc: usize) {
-        let kind: Kind = if self.has(bits::WRITES) { Kind::AtomicWrite } else { Kind::AtomicRead };
+    pub fn writes(self) -> bool {
+        self.has(bits::WRITES)
+    }
+
+    #[inline(always)]
+    pub fn check(self, thread: &mut Thread, address: usize, pc: usize) {
+        let kind: Kind = if self.writes() { Kind::AtomicWrite } else { Kind::AtomicRead };
         filter::check(thread, Access { span: Span::at(address, self.size().max(1)), kind, pc });
     }
 }
@@ -123,6 +128,9 @@ pub fn finish(
 }
 
 pub fn fence(thread: &mut Thread, operation: Operation) {
+    if thread.has_regions() {
+        return conflicts::atomic::fence(thread, operation);
+    }
     if operation.has(bits::ACQUIRE) {
         thread.clock.join(&thread.observed);
     }

@@ -24,6 +24,7 @@ use core::sync::atomic::{AtomicU32, AtomicU64};
 pub const WORD: usize = 8;
 const PER_BLOCK: usize = PAGE / WORD;
 const BLOCKS: usize = layout::CELLS.bytes / (PER_BLOCK * size_of::<Cell>());
+pub const COUNT: usize = BLOCKS * PER_BLOCK;
 
 #[repr(C, align(32))]
 pub struct Cell {
@@ -38,13 +39,18 @@ pub struct Cell {
 unsafe impl Zeroed for Cell {}
 
 // SAFETY: only this table views the area.
-const CELLS: Table<Cell> = unsafe { Table::new(layout::CELLS, BLOCKS * PER_BLOCK) };
+const CELLS: Table<Cell> = unsafe { Table::new(layout::CELLS, COUNT) };
 /// Block zero stays empty, so that readers need no test for a page that has none.
 static FRESH: Fresh = Fresh::new(1, BLOCKS, "room for byte histories");
 
 #[inline(always)]
+pub fn index(block: u32, address: usize) -> usize {
+    block as usize * PER_BLOCK + address % PAGE / WORD
+}
+
+#[inline(always)]
 fn in_block(block: u32, address: usize) -> &'static Cell {
-    CELLS.get(block as usize * PER_BLOCK + address % PAGE / WORD)
+    CELLS.get(index(block, address))
 }
 
 /// The cell for `address`, or an empty one that must not be changed.
@@ -59,12 +65,29 @@ pub fn existing(address: usize) -> Option<&'static Cell> {
     (block != 0).then(|| in_block(block, address))
 }
 
+/// The page's block, which it is given if it has none. `table` is where the caller's cells start.
+#[inline(always)]
+pub fn block_for(address: usize, table: usize) -> u32 {
+    match pages::at(address).cells() {
+        0 => give_block(address, table),
+        block => block,
+    }
+}
+
+#[cold]
+fn give_block(address: usize, table: usize) -> u32 {
+    let block: u32 = pages::give_cells(address, FRESH.take(1));
+    // Between watched pages, the whole of this one is likely to be watched too.
+    if [1, 2].iter().all(|back| pages::at(address.wrapping_sub(back * PAGE)).cells() != 0) {
+        const BYTES: usize = PER_BLOCK * size_of::<Cell>();
+        platform::system::populate(Span::at(table + block as usize * BYTES, BYTES));
+    }
+    block
+}
+
 #[inline(always)]
 pub fn at(address: usize) -> &'static Cell {
-    match pages::at(address).cells() {
-        0 => in_block(pages::give_cells(address, FRESH.take(1)), address),
-        block => in_block(block, address),
-    }
+    in_block(block_for(address, layout::CELLS.start), address)
 }
 
 pub fn by_own_address(address: usize) -> &'static Cell {

@@ -26,11 +26,12 @@ use raddle_abi::layout::GRANULE;
 
 /// The mask of `span`, which lies within one word.
 #[inline(always)]
-fn bytes_of(span: Span) -> u8 {
+pub fn bytes_of(span: Span) -> u8 {
     (((1_u32 << span.len()) - 1) << (span.start % WORD)) as u8
 }
 
-fn earlier_event(word: usize, stamp: Stamp, site: Node) -> Event {
+/// An access that a stamp stands for.
+pub fn word_event(word: usize, stamp: Stamp, site: Node) -> Event {
     let start: usize = word + stamp.bytes().trailing_zeros() as usize;
     let end: usize = word + WORD - stamp.bytes().leading_zeros() as usize;
     Event {
@@ -44,8 +45,7 @@ fn earlier_event(word: usize, stamp: Stamp, site: Node) -> Event {
 /// Whether an access within one word adds nothing to its history.
 #[inline(always)]
 pub fn covers(thread: &Thread, span: Span, kind: Kind) -> bool {
-    span.start % WORD + span.len() <= WORD
-        && cell::peek(span.start).covers_inline(Stamp::new(thread.epoch, kind, bytes_of(span)))
+    cell::peek(span.start).covers_inline(Stamp::new(thread.epoch, kind, bytes_of(span)))
 }
 
 /// Checks and records an access within the object `id`.
@@ -105,7 +105,7 @@ pub fn record(
         raced = true;
         let later: Event =
             Event { deed: Deed::Access(stamp.kind()), span, epoch: stamp.epoch(), site };
-        let earlier: Event = earlier_event(address & !(WORD - 1), old, old_site);
+        let earlier: Event = word_event(address & !(WORD - 1), old, old_site);
         finding::note_race(&mut thread.races, later, earlier, id);
     });
     raced
@@ -120,7 +120,7 @@ fn end_recording(thread: &mut Thread, id: ObjectId, access: Access, site: Node, 
 
 /// Allocation is reported only when no access is, since a write after it has taken its place.
 #[inline(never)]
-fn check_birth(thread: &mut Thread, id: ObjectId, later: Event) {
+pub fn check_birth(thread: &mut Thread, id: ObjectId, later: Event) {
     let object: &Object = id.object();
     match object.class() {
         Class::Heap(_) | Class::Mapping if !thread.clock.has_seen(object.birth()) => {
@@ -133,29 +133,18 @@ fn check_birth(thread: &mut Thread, id: ObjectId, later: Event) {
     }
 }
 
-/// Checks a `free` at `site` against the block's history, and clears that.
-pub fn check_free(thread: &mut Thread, id: ObjectId, site: Node) {
-    let span: Span = id.object().span();
-    let later: Event = Event { deed: Deed::Free, span, epoch: thread.epoch, site };
+/// Checks a `free` against the block's history, and clears that. Returns whether it raced.
+pub fn check_free(thread: &mut Thread, id: ObjectId, free: Event) -> bool {
+    let stamp: Stamp = Stamp::whole(thread.epoch, Kind::Write);
     let mut raced: bool = false;
-    if id.object().has_cells.get() {
-        let stamp: Stamp = Stamp::whole(thread.epoch, Kind::Write);
-        cell::for_each_used(span.round_out(GRANULE), |word, cell| {
-            cell.for_each_race(stamp, &thread.clock, |old, old_site| {
-                raced = true;
-                finding::note_race(
-                    &mut thread.races,
-                    later,
-                    earlier_event(word, old, old_site),
-                    id,
-                );
-            });
-            clear_cell(thread, cell);
+    cell::for_each_used(free.span.round_out(GRANULE), |word, cell| {
+        cell.for_each_race(stamp, &thread.clock, |old, old_site| {
+            raced = true;
+            finding::note_race(&mut thread.races, free, word_event(word, old, old_site), id);
         });
-    }
-    if !raced {
-        check_birth(thread, id, later);
-    }
+        clear_cell(thread, cell);
+    });
+    raced
 }
 
 /// Checks an access to a block that was freed.
@@ -177,6 +166,14 @@ pub fn check_freed(thread: &mut Thread, id: ObjectId, access: Access) {
 /// Forgets the accesses and synchronisation in `span`.
 pub fn clear(thread: &mut Thread, span: Span) {
     cell::for_each_used(span, |_, cell| clear_cell(thread, cell));
+}
+
+/// As [`clear`], for a run that keeps no histories here. Most such runs have no variables either.
+#[inline]
+pub fn clear_variables(thread: &mut Thread, span: Span) {
+    if variable::any_were_made() {
+        clear(thread, span);
+    }
 }
 
 #[inline]

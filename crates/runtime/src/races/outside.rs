@@ -24,14 +24,16 @@ pub fn release(thread: &mut Thread) {
     if !IS_IN_USE.get() {
         IS_IN_USE.set(true);
     }
-    sync::release(thread, clock(), Lane::Main);
+    // Conflicts need no clock, but this one tells whether the assumption is worth a word at exit.
+    sync::give_clock(thread, clock(), Lane::Main);
+    thread.tick();
 }
 
 /// Returns whether that ordered the thread after anything new.
 pub fn acquire(thread: &mut Thread) -> bool {
     let is_news: bool = variable::find(clock(), Lane::Main)
         .is_some_and(|it| !thread.clock.covers_shared(it.clock()));
-    sync::acquire(thread, clock(), Lane::Main);
+    sync::take_clock(thread, clock(), Lane::Main);
     is_news
 }
 

@@ -1,13 +1,29 @@
 //! Order from locks, semaphores and barriers. A release is noted before the real one, and an
-//! acquisition after the real one.
+//! acquisition after the real one. Where conflicts are looked for, they only bound regions.
 
 use super::variable::{self, Lane, Locked, Variable};
+use crate::conflicts;
 use crate::stack::depot::Node;
 use crate::support::plain::Plain;
 use crate::thread::Thread;
 use core::sync::atomic::AtomicU64;
 
 pub fn acquire(thread: &mut Thread, address: usize, lane: Lane) {
+    if thread.has_regions() {
+        conflicts::acquire(thread)
+    } else {
+        take_clock(thread, address, lane)
+    }
+}
+
+pub fn release(thread: &mut Thread, address: usize, lane: Lane) {
+    if !thread.has_regions() {
+        give_clock(thread, address, lane);
+    }
+    thread.tick();
+}
+
+pub fn take_clock(thread: &mut Thread, address: usize, lane: Lane) {
     if variable::find(address, lane).is_some()
         && let locked = Locked::new(address)
         && let Some(variable) = locked.find(lane)
@@ -16,13 +32,12 @@ pub fn acquire(thread: &mut Thread, address: usize, lane: Lane) {
     }
 }
 
-pub fn release(thread: &mut Thread, address: usize, lane: Lane) {
+/// The caller then ends its epoch.
+pub fn give_clock(thread: &mut Thread, address: usize, lane: Lane) {
     let locked: Locked = Locked::new(address);
     let variable: &Variable = locked.find_or_make(thread, lane);
     variable.join(&thread.clock, &mut thread.pool);
     variable.count_change();
-    drop(locked);
-    thread.tick();
 }
 
 /// A new synchronisation object orders nothing yet.
@@ -44,19 +59,26 @@ pub enum Hold {
 /// The program's own lock keeps its clocks still while it is held, so ours is not needed.
 #[inline(always)]
 pub fn locked(thread: &mut Thread, address: usize, hold: Hold, taken_at: Node) {
+    thread.locks.add(address, hold == Hold::Reader, taken_at);
+    if thread.has_regions() {
+        return conflicts::acquire(thread);
+    }
     let lanes: &[Lane] =
         if hold == Hold::Writer { &[Lane::Main, Lane::Second] } else { &[Lane::Main] };
     for variable in lanes.iter().filter_map(|&lane| variable::find(address, lane)) {
         thread.clock.join_shared(variable.clock());
         thread.hints.note(address, variable);
     }
-    thread.locks.add(address, hold == Hold::Reader, taken_at);
 }
 
 /// Readers release to a clock of their own, which only writers acquire.
 #[inline(always)]
 pub fn unlocking(thread: &mut Thread, address: usize) {
-    match (thread.locks.remove(address), variable::find(address, Lane::Main)) {
+    let was_shared: Option<bool> = thread.locks.remove(address);
+    if thread.has_regions() {
+        return thread.tick();
+    }
+    match (was_shared, variable::find(address, Lane::Main)) {
         (Some(false), Some(variable)) if variable.fits(&thread.clock) => {
             variable.join(&thread.clock, &mut thread.pool);
             thread.tick();
@@ -84,6 +106,9 @@ impl<'a> Tally<'a> {
 }
 
 pub fn barrier_created(thread: &mut Thread, address: usize, parties: u32) {
+    if thread.has_regions() {
+        return;
+    }
     reset(address);
     let locked: Locked = Locked::new(address);
     let variable: &Variable = locked.find_or_make(thread, Lane::Tally);
@@ -106,6 +131,9 @@ pub fn barrier_reached(thread: &mut Thread, address: usize) -> Lane {
 }
 
 pub fn barrier_passed(thread: &mut Thread, address: usize, lane: Lane) {
+    if thread.has_regions() {
+        return;
+    }
     let locked: Locked = Locked::new(address);
     let mut is_crowded: bool = false;
     if let Some(tally) = locked.find(Lane::Tally).map(Tally::of) {

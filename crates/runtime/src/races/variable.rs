@@ -104,13 +104,13 @@ impl Variable {
 
     #[inline(always)]
     pub fn join(&self, clock: &VectorClock, pool: &mut Pool) {
-        let epochs: &[u64] = clock.epochs();
+        let epochs: &[core::cell::Cell<u64>] = clock.epochs();
         if !self.fits(clock) {
             self.grow(epochs.len(), pool);
         }
         let len: usize = self.len.get().into();
-        for (index, (own, &epoch)) in self.room().iter().zip(epochs).enumerate() {
-            own.set(if index < len { own.get().max(epoch) } else { epoch });
+        for (index, (own, epoch)) in self.room().iter().zip(epochs).enumerate() {
+            own.set(if index < len { own.get().max(epoch.get()) } else { epoch.get() });
         }
         self.len.set(len.max(epochs.len()) as u16);
     }
@@ -166,6 +166,10 @@ impl Variables {
             id = next;
         }
     }
+}
+
+pub fn any_were_made() -> bool {
+    FRESH.end() > 1
 }
 
 /// Finds a variable without locking its word.

@@ -1,9 +1,12 @@
 //! The detector and the filter against a plain vector-clock twin, on random traces.
 
+mod conflicts;
+mod regions;
 mod replay;
 mod trace;
 mod twin;
 
+use crate::detector::{Analysis, Method};
 use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed, TestRunner};
 use replay::{Outcome, replay};
@@ -11,6 +14,10 @@ use std::cell::Cell;
 use std::collections::BTreeSet;
 use trace::{Step, traces};
 use twin::Twin;
+
+fn method(analysis: Analysis, is_exact: bool) -> Method {
+    Method { analysis, is_exact, acquiring_ends_region: false }
+}
 
 fn for_many_traces(seed: u64, check: impl Fn(&[Step]) -> Result<(), TestCaseError>) {
     let config = Config {
@@ -44,7 +51,7 @@ fn compare(twin: &Twin, outcome: &Outcome) -> Result<(), TestCaseError> {
 fn the_detector_agrees_with_its_twin() {
     let (racy, clean) = (Cell::new(0), Cell::new(0));
     for_many_traces(1, |steps| {
-        let outcome = replay(steps, true);
+        let outcome = replay(steps, method(Analysis::FastTrack, true));
         prop_assert!(outcome.counted.is_empty());
         let tally = if outcome.reports.is_empty() { &clean } else { &racy };
         tally.set(tally.get() + 1);
@@ -57,7 +64,7 @@ fn the_detector_agrees_with_its_twin() {
 fn the_filter_adds_no_report_and_drops_none_uncounted() {
     let (hiding, clearing) = (Cell::new(0), Cell::new(0));
     for_many_traces(2, |steps| {
-        let (twin, outcome) = (Twin::of(steps), replay(steps, false));
+        let (twin, outcome) = (Twin::of(steps), replay(steps, method(Analysis::FastTrack, false)));
         let blocks = |pairs: BTreeSet<_>| twin.racy_blocks(&Vec::from_iter(pairs));
         hiding.set(
             hiding.get() + usize::from(blocks(outcome.reports.clone()) != blocks(twin.races())),

@@ -3,6 +3,8 @@
 use super::trace::{Action, SIZES, Step, THREADS};
 use super::twin::{BlockId, EventId};
 use crate::access::{Access, Span};
+use crate::conflicts;
+use crate::detector::Method;
 use crate::filter::context::Context;
 use crate::filter::object::ObjectId;
 use crate::filter::{self, map, policy};
@@ -25,6 +27,14 @@ pub struct Outcome {
     pub reports: BTreeSet<(EventId, EventId)>,
     pub counted: BTreeSet<BlockId>,
     pub permits: usize,
+}
+
+impl Outcome {
+    fn take_reports(&mut self, thread: &mut Thread) {
+        while let Some(race) = thread.races.pop() {
+            self.reports.insert((Sites::event(race.earlier.site), Sites::event(race.later.site)));
+        }
+    }
 }
 
 /// The runtime's state is global, so traces take turns. Holds how many have run and their parent.
@@ -70,7 +80,7 @@ impl Sites {
     }
 }
 
-pub fn replay(steps: &[Step], exact: bool) -> Outcome {
+pub fn replay(steps: &[Step], method: Method) -> Outcome {
     const SET_UP: EventId = 4000;
     let mut turn = TURN.lock().unwrap_or_else(|poisoned| poisoned.into_inner());
     turn.0 += 1;
@@ -80,7 +90,7 @@ pub fn replay(steps: &[Step], exact: bool) -> Outcome {
         ObjectId::set_up_fixed();
         registry::create(None, Node::ROOT, false)
     }));
-    parent.set_exact(exact);
+    parent.set_method(method);
     let variables = heap::allocate(parent, 24, 16, Request { site: Node::ROOT, is_access: false });
     let variables = variables.unwrap().address;
     let mut addresses: [usize; SIZES.len()] =
@@ -110,7 +120,9 @@ pub fn replay(steps: &[Step], exact: bool) -> Outcome {
             Action::Atomic { variable, operation: bits } => {
                 let (address, operation) =
                     (variables + 8 * variable, Operation(bits | 8 << SIZE_SHIFT));
-                if bits & WRITES == 0 {
+                if thread.has_regions() {
+                    conflicts::atomic::before(thread, address, operation, pc);
+                } else if bits & WRITES == 0 {
                     atomic::load(thread, address, operation, pc, || ());
                 } else {
                     atomic::finish(thread, Locked::new(address), address, operation, pc);
@@ -127,14 +139,11 @@ pub fn replay(steps: &[Step], exact: bool) -> Outcome {
         if unchecked::total(Cause::Contact) != contacts {
             outcome.counted.insert(touched.expect("only a block can have a contact"));
         }
-        while let Some(race) = thread.races.pop() {
-            outcome
-                .reports
-                .insert((Sites::event(race.earlier.site), Sites::event(race.later.site)));
-        }
+        outcome.take_reports(thread);
     }
 
     tickets.into_iter().for_each(|ticket| registry::join(parent, ticket));
+    outcome.take_reports(parent);
     let contacts = unchecked::total(Cause::Contact);
     addresses
         .into_iter()

@@ -11,6 +11,8 @@ pub use entrance::{Inside, briefly, enter, enter_unless_inside, fork_gate};
 
 use crate::access::Span;
 use crate::clock::{Epoch, VectorClock};
+use crate::conflicts::{regions, valor};
+use crate::detector::{Analysis, Method};
 use crate::filter::object::ObjectId;
 use crate::filter::policy::SAMPLE_PERIOD;
 use crate::finding::Race;
@@ -24,7 +26,7 @@ use crate::support::plain::Plain;
 use crate::support::pool::Pool;
 use crate::support::stock::Shelf;
 use core::sync::atomic::AtomicU32;
-use segment::Segment;
+use segment::{Header, Segment};
 
 /// The state that only its own thread touches. It starts as all zeroes and passes, with its caches,
 /// to the slot's next thread.
@@ -35,6 +37,8 @@ pub struct Thread {
     pub stack: Span,
     pub stack_object: ObjectId,
     pub random: u32,
+    analysis: Analysis,
+    pub acquiring_ends_region: bool,
     /// Found while locks were held, and reported on the way out of the runtime.
     pub races: List<Race>,
     pub locks: locks::Held,
@@ -80,6 +84,9 @@ impl Thread {
     /// Ends the epoch, which a release has just published.
     #[inline(always)]
     pub fn tick(&mut self) {
+        if self.analysis() == Analysis::Valor {
+            validate_region(self);
+        }
         let next: Epoch = self.epoch.next().unwrap_or_else(|| message::exhausted("epochs"));
         self.begin_epoch(next);
     }
@@ -91,6 +98,10 @@ impl Thread {
         let segment: &Segment = self.segment();
         segment.header.set_epoch(epoch);
         segment.permits.expire();
+        // A region in conflict has not ended until the verdict, or others would take up its writes.
+        if self.has_regions() && self.races.is_empty() {
+            regions::begin(epoch);
+        }
     }
 
     /// The stack of a call whose return address is `pc`.
@@ -161,7 +172,37 @@ impl Thread {
         self.segment().header.ignores.get()
     }
 
-    pub fn set_exact(&self, exact: bool) {
-        self.segment().header.exact.set(exact);
+    #[inline(always)]
+    pub fn analysis(&self) -> Analysis {
+        self.analysis
     }
+
+    /// Whether conflicts between regions are looked for, rather than races.
+    #[inline(always)]
+    pub fn has_regions(&self) -> bool {
+        self.analysis != Analysis::FastTrack
+    }
+
+    pub fn method(&self) -> Method {
+        let Thread { analysis, acquiring_ends_region, .. }: Thread = *self;
+        Method { analysis, is_exact: self.is_exact(), acquiring_ends_region }
+    }
+
+    pub fn set_method(&mut self, method: Method) {
+        (self.analysis, self.acquiring_ends_region) =
+            (method.analysis, method.acquiring_ends_region);
+        self.clock.is_of_regions = self.has_regions();
+        let header: &Header = &self.segment().header;
+        header.exact.set(method.is_exact);
+        header.cells.set(method.analysis.cells());
+        header.read_log.set(core::ptr::from_ref(valor::log::Log::of(self.epoch.slot())) as usize);
+        if self.has_regions() {
+            regions::begin(self.epoch);
+        }
+    }
+}
+
+#[inline(never)]
+fn validate_region(thread: &mut Thread) {
+    valor::end_region(thread);
 }

@@ -7,8 +7,11 @@
 use super::Thread;
 use super::segment::{self, Segment};
 use crate::clock::{Epoch, SLOTS, Slot};
+use crate::conflicts::{self, regions};
+use crate::detector::Method;
 use crate::finding::unchecked::{self, Cause};
 use crate::platform::system;
+use crate::run;
 use crate::stack::depot::Node;
 use crate::support::list::List;
 use crate::support::message;
@@ -78,7 +81,8 @@ impl Registry {
                 continue;
             }
             let last: Epoch = Segment::of(slot).header.epoch();
-            if creator.is_some_and(|creator| creator.clock.has_seen(last)) {
+            if creator.is_some_and(|creator| creator.has_regions() || creator.clock.has_seen(last))
+            {
                 return slot;
             }
             if oldest.is_none_or(|(id, _)| tenant.id.0 < id.0) {
@@ -135,11 +139,14 @@ pub fn create(creator: Option<&mut Thread>, created_at: Node, detached: bool) ->
     thread.clock.clear();
     thread.observed.clear();
     thread.fenced.clear();
+    if thread.has_regions() {
+        regions::abandon(slot);
+    }
     thread.begin_epoch(first);
+    thread.set_method(creator.as_ref().map_or(Method::of(run::options()), |it| it.method()));
     crate::memory::locals::reset(thread);
     crate::platform::tsan::reset(thread);
     if let Some(creator) = creator {
-        thread.set_exact(creator.is_exact());
         thread.clock.join(&creator.clock);
         creator.tick();
     }
@@ -172,6 +179,10 @@ pub fn join(joiner: &mut Thread, ticket: Ticket) {
     if let Some(tenant) = REGISTRY.lock().tenant(ticket) {
         // SAFETY: the thread has ended, and its slot is not reused until `gone` is set.
         joiner.clock.join(&unsafe { Segment::of(ticket.slot).thread() }.clock);
+        if joiner.has_regions() {
+            regions::bury(joiner, ticket.slot);
+            conflicts::acquire(joiner);
+        }
         tenant.gone = true;
     }
 }
@@ -206,16 +217,22 @@ pub fn rename(ticket: Ticket, name: Name) {
 
 /// Orders `thread` after all that any thread has done so far.
 pub fn see_everything(thread: &mut Thread) {
+    if thread.has_regions() {
+        regions::overtake_others(thread.epoch.slot());
+    }
     used_slots().for_each(|slot| thread.clock.see(Segment::of(slot).header.epoch()));
 }
 
 /// In the child of a `fork`, where only `survivor` still runs.
 pub fn bury_others(survivor: &mut Thread) {
-    see_everything(survivor);
+    used_slots().for_each(|slot| survivor.clock.see(Segment::of(slot).header.epoch()));
     for (tenant, slot) in REGISTRY.lock().tenants.iter_mut().zip(used_slots()) {
         if slot != survivor.epoch.slot() {
             tenant.gone = true;
             Segment::of(slot).header.busy.set(false);
+            if survivor.has_regions() {
+                regions::abandon(slot);
+            }
         } else {
             tenant.exiting = tenant.exiting.map(|_| system::thread_id());
         }

@@ -52,6 +52,9 @@ pub struct Header {
     pub owner: AtomicUsize,
     /// Whether the program has asked that its accesses go unchecked.
     pub ignores: AtomicBool,
+    /// The start of the table of cells that its analysis uses.
+    pub cells: AtomicUsize,
+    pub read_log: AtomicUsize,
 }
 
 impl Header {

@@ -6,7 +6,7 @@
 mod callee;
 mod returns;
 
-use super::{modules, register};
+use super::{modules, register, zombies};
 use crate::finding::unchecked::{self, Cause};
 use crate::races::outside;
 use crate::support::plain::Plain;
@@ -31,6 +31,7 @@ macro_rules! stand_in {
 }
 
 stand_in!("__raddle_bind", "/* {callee} */", bind);
+stand_in!("__raddle_bind_output", "/* {callee} */", bind_understood);
 stand_in!("__raddle_bind_synchronising", "/* {callee} */", bind_synchronising);
 stand_in!("__raddle_call_foreign", "mov r10, gs:[{callee}]", call_foreign);
 
@@ -42,7 +43,16 @@ extern "C" fn bind(
     if is_foreign(callee) {
         return call_foreign(callee, 0, slot);
     }
-    word.set(callee);
+    bind_understood(callee, word)
+}
+
+/// Where there can be zombies, a call that may print is never bound, so that each one comes here.
+extern "C" fn bind_understood(callee: usize, word: &core::sync::atomic::AtomicUsize) -> usize {
+    if zombies::calls::is_guarded(callee) && !callee::is_marked(callee) {
+        zombies::before_output();
+    } else {
+        word.set(callee);
+    }
     callee
 }
 
@@ -80,7 +90,12 @@ pub extern "C" fn indirect(callee: usize) -> usize {
         #[cfg_attr(not(raddle_guest), link_name = "__raddle_host___raddle_call_foreign")]
         safe fn __raddle_call_foreign();
     }
-    let Some(own) = register::own_segment().filter(|_| is_foreign(callee)) else { return callee };
+    let Some(own) = register::own_segment().filter(|_| is_foreign(callee)) else {
+        if zombies::calls::is_guarded(callee) {
+            zombies::before_output();
+        }
+        return callee;
+    };
     own.header.foreign_callee.set(callee);
     __raddle_call_foreign as *const () as usize
 }

@@ -27,15 +27,16 @@ macro_rules! address_in_libc {
 }
 
 /// Wraps libc functions whose parameters and result are words. `before` and `after` say what each
-/// accesses, with `$caller` in scope; `after` may name the result too.
+/// accesses, with `$caller` in scope; `after` may name the result too. `$last` comes just before each call.
 macro_rules! wrappers {
-    ($caller:ident; $(
+    ($caller:ident, $last:expr; $(
         fn $name:ident($($parameter:ident),*) $(before $before:block)? $(after $result:pat => $after:block)?
     )+) => {$(
         export!("__raddle_libc_": $name);
         extern "C" fn $name($($parameter: usize,)* $caller: Caller) -> usize {
             let original: usize = address_in_libc!($name);
             $($before)?
+            $last;
             let result: usize = real!(@through original, usize, $($parameter),*);
             $(let $result: usize = result; $after)?
             result

@@ -3,6 +3,7 @@
 use super::accesses::string_size;
 use super::kernel::{received, sending};
 use crate::platform::caller::Caller;
+use crate::platform::zombies;
 
 /// The bytes that a call moved: none if it failed. `MSG_TRUNC` can claim more than there is room for.
 fn moved(result: usize, room: usize) -> usize {
@@ -69,7 +70,7 @@ fn vector_in(message: usize) -> (usize, usize) {
     (array, count)
 }
 
-wrappers! { caller;
+wrappers! { caller, zombies::before_output();
     fn read(fd, to, len) after result => { filled(caller, fd, to, len, result) }
     fn pread(fd, to, len, offset) after result => { filled(caller, fd, to, len, result) }
     fn pread64(fd, to, len, offset) after result => { filled(caller, fd, to, len, result) }
@@ -99,7 +100,7 @@ wrappers! { caller;
 
     fn fread(to, size, count, stream) after done => { caller.writes(to, size * done) }
     fn __fread_chk(to, room, size, count, stream) after done => { caller.writes(to, size * done) }
-    fn fwrite(from, size, count, stream) after done => { caller.reads(from, size * done) }
+    fn fwrite(from, size, count, stream) before { caller.reads(from, size.saturating_mul(count)) }
     fn fgets(to, room, stream) after line => { if line != 0 { caller.writes(to, string_size(to, usize::MAX)) } }
     fn fputs(text, stream) before { caller.reads_string(text) }
     fn puts(text) before { caller.reads_string(text) }

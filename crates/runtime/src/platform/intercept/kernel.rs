@@ -4,9 +4,10 @@
 //! descriptor ends. Channels are told apart by inode, and the two ends of a socket have different ones,
 //! so all sockets count as one. Joining two channels can hide a race but not invent one.
 
-use super::{inside, mapping, signals};
+use super::{inside, signals};
 use crate::platform::caller::Caller;
 use crate::platform::file::{Fd, Status};
+use crate::platform::zombies;
 use crate::races::variable::Lane;
 use crate::races::{outside, sync};
 use core::sync::atomic::AtomicU8;
@@ -53,7 +54,7 @@ pub fn sending(fd: usize) {
 }
 
 /// Closing a pipe or socket is news to its other end.
-fn closing(fd: usize) {
+pub fn closing(fd: usize) {
     if channel(fd).is_some_and(|(_, is_awaited)| is_awaited) {
         sending(fd);
     }
@@ -73,11 +74,26 @@ fn int(result: usize) -> usize {
     result as i32 as usize
 }
 
-fn awaited(ready: usize) {
+pub fn awaited(ready: usize) {
     if ready as i32 > 0 {
         acquire(clock(READINESS));
         inside(outside::may_have_sent);
     }
+}
+
+/// A change of what a wait watches comes before that wait ends.
+pub fn watching() {
+    release(clock(READINESS));
+}
+
+pub fn entering_ring() {
+    outside::expect_at_channels();
+    inside(outside::release);
+}
+
+pub fn left_ring() {
+    inside(outside::acquire);
+    acquire(clock(READINESS));
 }
 
 fn took_message(result: usize) {
@@ -103,7 +119,7 @@ fn signalling(number: usize) {
 // The first came with glibc 2.35, and the rest were in librt until 2.34.
 core::arch::global_asm!(".weak epoll_pwait2, mq_send, mq_timedsend, mq_receive, mq_timedreceive");
 
-wrappers! { _caller;
+wrappers! { _caller, zombies::before_output();
     fn recvmmsg(fd, messages, count, flags, time) after result => { received(fd, int(result)) }
     fn sendmmsg(fd, messages, count, flags) before { sending(fd) }
     fn splice(from, from_offset, to, to_offset, len, flags) before { sending(to) } after result => { received(from, result) }
@@ -117,7 +133,7 @@ wrappers! { _caller;
     fn shutdown(fd, how) before { sending(fd) }
     fn close(fd) before { closing(fd) }
 
-    fn epoll_ctl(poller, operation, fd, event) before { release(clock(READINESS)) }
+    fn epoll_ctl(poller, operation, fd, event) before { watching() }
     fn epoll_wait(poller, events, room, time) after ready => { awaited(ready) }
     fn epoll_pwait(poller, events, room, time, mask) after ready => { awaited(ready) }
     fn epoll_pwait2(poller, events, room, time, mask) after ready => { awaited(ready) }
@@ -142,99 +158,4 @@ wrappers! { _caller;
     fn mq_timedsend(queue, message, len, priority, time) before { release(clock(MESSAGE_QUEUES)) }
     fn mq_receive(queue, message, room, priority) after result => { took_message(result) }
     fn mq_timedreceive(queue, message, room, priority, time) after result => { took_message(result) }
-}
-
-export!("__raddle_libc_": syscall);
-
-/// Arguments that the program did not pass are whatever its registers and stack held.
-#[allow(clippy::too_many_arguments)]
-extern "C" fn syscall(
-    number: usize,
-    a: usize,
-    b: usize,
-    c: usize,
-    d: usize,
-    e: usize,
-    f: usize,
-    caller: Caller,
-) -> usize {
-    const READ: u32 = 0;
-    const WRITE: u32 = 1;
-    const CLOSE: u32 = 3;
-    const MMAP: u32 = 9;
-    const MUNMAP: u32 = 11;
-    const FUTEX: u32 = 202;
-    const RING_SETUP: u32 = 425;
-    const RING_ENTER: u32 = 426;
-
-    let number: u32 = number as u32;
-    match (number, Futex::of(b)) {
-        (WRITE, _) => sending(a),
-        (CLOSE, _) => closing(a),
-        (MUNMAP, _) => mapping::note_unmapping(a, b),
-        (FUTEX, Futex::Gives(lane)) => _ = inside(|thread| sync::release(thread, a, lane)),
-        (RING_SETUP | RING_ENTER, _) => {
-            outside::expect_at_channels();
-            inside(outside::release);
-        }
-        _ => {}
-    }
-    let original: usize = address_in_libc!(syscall);
-    let result: usize = real!(@through original, usize, number, a, b, c, d, e, f);
-    match (number, Futex::of(b)) {
-        (READ, _) => received(a, result),
-        (MMAP, _) => _ = mapping::note_mapped(result, b, false, caller),
-        (FUTEX, Futex::Takes(lane)) if result == 0 => {
-            _ = inside(|thread| sync::acquire(thread, a, lane))
-        }
-        (RING_ENTER, _) => {
-            inside(outside::acquire);
-            acquire(clock(READINESS));
-        }
-        _ => {}
-    }
-    result
-}
-
-// Programs put these around a system call that bypasses libc, if they see ThreadSanitizer's feature.
-export!("__sanitizer_syscall_": before_close as pre_impl_close, no_order as post_impl_close,
-    before_write as pre_impl_write, no_order as post_impl_write,
-    no_order as pre_impl_read, after_read as post_impl_read);
-
-extern "C" fn before_close(fd: usize) {
-    closing(fd);
-}
-
-extern "C" fn before_write(fd: usize) {
-    sending(fd);
-}
-
-extern "C" fn after_read(result: usize, fd: usize) {
-    received(fd, result);
-}
-
-extern "C" fn no_order() {}
-
-/// A wake happens before the wait that it ends, and an unlock before the next lock. The clock is not the
-/// one of atomic operations on the same word, unless the kernel itself changes that.
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum Futex {
-    Gives(Lane),
-    Takes(Lane),
-    Other,
-}
-
-impl Futex {
-    fn of(operation: usize) -> Self {
-        match operation & 0x7f {
-            // Wait, with or without a bit set.
-            0 | 9 => Futex::Takes(Lane::Second),
-            // The forms of wake.
-            1 | 3..=5 | 10 => Futex::Gives(Lane::Second),
-            // Lock and unlock with priority inheritance.
-            6 | 8 | 13 => Futex::Takes(Lane::Main),
-            7 => Futex::Gives(Lane::Main),
-            _ => Futex::Other,
-        }
-    }
 }

@@ -2,11 +2,11 @@
 
 use super::inside;
 use crate::access::Span;
+use crate::detector;
 use crate::memory::regions;
 use crate::platform::caller::Caller;
 use crate::platform::layout;
 use crate::platform::system::{self, Call, PAGE};
-use crate::races;
 use crate::stack::depot::Node;
 use crate::support::message;
 use crate::thread::Thread;
@@ -70,7 +70,7 @@ extern "C" fn mmap(
     let address: usize = forward(Call::Mmap, arguments);
     let pages: Span = Span::at(address, len).round_out(PAGE);
     let replace_part =
-        |thread: &mut Thread| regions::is_in_mapping(pages).then(|| races::clear(thread, pages));
+        |thread: &mut Thread| regions::is_in_mapping(pages).then(|| detector::clear(thread, pages));
     if address == hint
         && flags & (FIXED | SHARED) == FIXED
         && inside(replace_part).flatten().is_some()

@@ -1,6 +1,7 @@
 //! Forking and exiting.
 
 use super::inside;
+use crate::platform::zombies::watchdog;
 use crate::platform::{program, register, system};
 use crate::races::sync;
 use crate::races::variable::Lane;
@@ -49,6 +50,7 @@ extern "C" fn after_fork() {
 
 extern "C" fn in_child() {
     fork_gate::open();
+    watchdog::begin_in_child();
     inside(|thread| {
         registry::bury_others(thread);
         run::begin_in_child();

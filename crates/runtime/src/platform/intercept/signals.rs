@@ -6,8 +6,8 @@
 use super::inside;
 use crate::misuse;
 use crate::platform::handler::Delivery;
-use crate::platform::register;
 use crate::platform::system::{self, Call, address_of, address_of_mut, call};
+use crate::platform::{register, zombies};
 use crate::races::sync;
 use crate::races::variable::Lane;
 use crate::support::plain::Plain;
@@ -20,6 +20,7 @@ const SIGNALS: usize = 65;
 /// `SIG_DFL` and `SIG_IGN` are below this.
 const FIRST_HANDLER: usize = 2;
 const WANTS_INFO: u32 = 4;
+const ON_STACK: u32 = 1 << 27;
 const RESETS: u32 = 1 << 31;
 /// A fault cannot be put off: the instruction would only fault again.
 const FAULTS: [usize; 7] = [4, 5, 6, 7, 8, 11, 31];
@@ -58,6 +59,12 @@ fn our_handler() -> usize {
     handler as usize
 }
 
+/// It keeps nothing in [`INSTALLED`], which a child of `vfork` shares with its parent.
+fn our_default() -> usize {
+    let handler: extern "C" fn(i32, usize) = on_fatal_fault;
+    handler as usize
+}
+
 extern "C" fn sigaction(number: i32, new: *const Action, old: *mut Action) -> i32 {
     let Some(installed) = INSTALLED.get(number as usize) else {
         return real!(sigaction(number, new, old) -> i32);
@@ -66,7 +73,10 @@ extern "C" fn sigaction(number: i32, new: *const Action, old: *mut Action) -> i3
         (installed.handler.load(Ordering::SeqCst), installed.wants_info.get());
     // SAFETY: the program passed an action or null.
     let mut ours: Option<Action> = unsafe { new.as_ref() }.copied();
-    if let Some(action) =
+    let is_guarded: bool = FAULTS.contains(&(number as usize)) && zombies::are_possible();
+    if let Some(action) = ours.as_mut().filter(|it| is_guarded && it.handler == DEFAULT.handler) {
+        *action = Action { handler: our_default(), flags: WANTS_INFO | ON_STACK, ..DEFAULT };
+    } else if let Some(action) =
         ours.as_mut().filter(|it| it.handler >= FIRST_HANDLER && it.handler != our_handler())
     {
         inside(|thread| sync::release(thread, address_of(installed), Lane::Main));
@@ -80,11 +90,35 @@ extern "C" fn sigaction(number: i32, new: *const Action, old: *mut Action) -> i3
     let result: i32 = real!(sigaction(number, new, old) -> i32);
     // SAFETY: the program passed room for an action or null, and libc has filled it.
     let old: Option<&mut Action> = unsafe { old.as_mut() };
-    if let Some(old) = old.filter(|it| result == 0 && it.handler == our_handler()) {
-        old.handler = before.0;
-        old.flags &= if before.1 { !0 } else { !WANTS_INFO };
+    match old.filter(|_| result == 0) {
+        Some(old) if old.handler == our_handler() => {
+            old.handler = before.0;
+            old.flags &= if before.1 { !0 } else { !WANTS_INFO };
+        }
+        Some(old) if old.handler == our_default() => *old = DEFAULT,
+        _ => {}
     }
     result
+}
+
+/// Stands in for the default action of each fault, which the program still sees as the default.
+pub fn catch_faults() {
+    for number in FAULTS.map(|it| it as i32) {
+        let mut old: Action = DEFAULT;
+        if sigaction(number, core::ptr::null(), &mut old) == 0 && old.handler == DEFAULT.handler {
+            sigaction(number, &DEFAULT, core::ptr::null_mut());
+        }
+    }
+}
+
+/// Unless a conflict is to blame, the signal has its default action as soon as this returns.
+extern "C" fn on_fatal_fault(number: i32, info: usize) {
+    zombies::before_fault();
+    let number: usize = number as usize % SIGNALS;
+    let default_action: [usize; 4] = [0; 4];
+    // SAFETY: the kernel reads an action of four words.
+    let _ = unsafe { call(Call::SigAction, [number, address_of(&default_action), 0, 8]) };
+    send_again(number, info, false);
 }
 
 fn install(number: i32, handler: usize, flags: u32) -> usize {
@@ -117,6 +151,9 @@ extern "C" fn sysv_signal(number: i32, handler: usize) -> usize {
 extern "C" fn on_signal(number: i32, info: usize, context: *mut u64) {
     let index: usize = number as usize % SIGNALS;
     let installed: &Installed = &INSTALLED[index];
+    if FAULTS.contains(&index) {
+        zombies::before_fault();
+    }
     // A handler that ran just before others were unblocked would block them again by returning.
     let must_wait =
         |own: &&Segment| own.header.busy.get() || own.header.deferred_signals.get() != 0;

@@ -92,7 +92,7 @@ extern "C" fn printed(buffer: usize, limit: usize, result: i32, caller: Caller) 
     }
 }
 
-wrappers! { caller;
+wrappers! { caller, {};
     fn memcpy(to, from, len) before { caller.copies(to, from, len) }
     fn memmove(to, from, len) before { caller.copies(to, from, len) }
     fn mempcpy(to, from, len) before { caller.copies(to, from, len) }

@@ -6,6 +6,7 @@ use crate::memory::regions;
 use crate::platform::caller::Caller;
 use crate::platform::modules::{self, Code};
 use crate::platform::system::{self, Errno, PROGRAM_SIGNALS};
+use crate::platform::zombies::{self, watchdog};
 use crate::platform::{foreign, register};
 use crate::stack::depot::Node;
 use crate::support::plain::Plain;
@@ -42,12 +43,27 @@ unsafe extern "C" {
 static EXIT_KEY: AtomicU32 = AtomicU32::new(0);
 
 pub fn set_up() {
-    extern "C" fn on_thread_exit(_: usize) {
-        inside(|thread| registry::note_exiting(thread));
-    }
     let mut key: u32 = 0;
     pthread_key_create(&mut key, on_thread_exit);
     EXIT_KEY.set(key);
+    pthread_setspecific(key, 1);
+}
+
+/// libc runs the destructors of keys in up to four rounds. A thread's end is a release, and the program's
+/// own destructors are part of the thread, so this one asks for every round.
+extern "C" fn on_thread_exit(round: usize) {
+    const LAST_ROUND: usize = 4;
+    inside(|thread| {
+        registry::note_exiting(thread);
+        if thread.has_regions() {
+            thread.tick();
+        }
+    });
+    if round < LAST_ROUND {
+        pthread_setspecific(EXIT_KEY.get(), round + 1);
+    } else {
+        watchdog::note_exit();
+    }
 }
 
 /// Gives threads the stacks that glibc does when the main thread's is unlimited.
@@ -85,6 +101,7 @@ extern "C" fn pthread_create(
     detached |= i32::from(modules::code_at(caller.pc()) == Code::Libomp);
     let has_own_stack: bool = attributes.and_then(stack_in).is_none();
     let has_own_mask: bool = attributes.is_some_and(has_signal_mask);
+    watchdog::expect_thread();
     // A handler must not run in the new thread while it still has its creator's segment.
     let signal_mask: u64 = system::block_signals(PROGRAM_SIGNALS);
     let ticket: Option<Ticket> = inside(|thread| {
@@ -121,6 +138,9 @@ extern "C" fn pthread_create(
         }
         result
     });
+    if result != 0 {
+        watchdog::note_exit();
+    }
     system::set_signal_mask(signal_mask);
     result
 }
@@ -137,6 +157,7 @@ extern "C" fn run_thread(segment: &'static Segment) -> usize {
         register_stack(system::address_of(&launch));
     }
     pthread_setspecific(EXIT_KEY.get(), 1);
+    zombies::begin_thread();
     launch.signal_mask.inspect(|&mask| system::set_signal_mask(mask));
     let routine: usize = launch.routine;
     // Keeps this frame, which marks where the stack ends, from being reused by a tail call.

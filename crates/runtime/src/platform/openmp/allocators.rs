@@ -2,8 +2,8 @@
 
 use super::inside;
 use crate::access::Span;
+use crate::detector;
 use crate::platform::original::is_libomp;
-use crate::races;
 
 macro_rules! allocators {
     ($($name:ident($($parameter:ident),+) => $size:expr;)+) => {$(
@@ -13,7 +13,7 @@ macro_rules! allocators {
             let original: usize = original!($name);
             let block: usize = real!(@through original, usize, $($parameter),+);
             if block != 0 && is_libomp(original) {
-                inside(|thread| races::clear(thread, Span::at(block, $size).round_out(8)));
+                inside(|thread| detector::clear(thread, Span::at(block, $size).round_out(8)));
             }
             block
         }

@@ -8,12 +8,12 @@
 use super::gomp::{acquire_fulfilled, in_task, run};
 use super::inside;
 use crate::access::Span;
+use crate::detector;
 use crate::openmp::dependence::{ALL_MEMORY, Kind};
 use crate::openmp::record::Ref;
 use crate::openmp::task::Task;
 use crate::platform::original::is_libomp;
 use crate::platform::system;
-use crate::races;
 use crate::support::message;
 use crate::support::plain::Plain;
 use crate::thread::Thread;
@@ -138,7 +138,7 @@ fn seal(envelope: Envelope, submit: impl FnOnce(Work)) {
     }
     submit(Work { body, data, copier: 0, size, align });
     if let Some(pages) = pages {
-        inside(|thread| races::clear(thread, Span::at(pages, size + align).round_out(8)));
+        inside(|thread| detector::clear(thread, Span::at(pages, size + align).round_out(8)));
         // SAFETY: libgomp has copied the data, or has run the task.
         unsafe { system::unmap(pages, size + align) };
     }

@@ -2,6 +2,7 @@
 
 use super::inside;
 use crate::access::Span;
+use crate::detector;
 use crate::filter::map;
 use crate::filter::object::{Class, ObjectId, State};
 use crate::openmp::dependence::{ALL_MEMORY, Kind};
@@ -11,7 +12,6 @@ use crate::openmp::task::Task;
 use crate::openmp::team::Team;
 use crate::platform::original;
 use crate::platform::system;
-use crate::races;
 use crate::races::atomic::{self, Operation};
 use crate::support::plain::Plain;
 use crate::support::spin::RawGuard;
@@ -304,7 +304,7 @@ extern "C" fn task_schedule(prior: Data<'_, Task>, status: u32, next: Data<'_, T
             if is_untied && task.notes.runner.get() != u32::from(thread.epoch.slot().0) {
                 exclusion::assume_order(thread);
             }
-            races::clear(thread, memory);
+            detector::clear(thread, memory);
         }
         if has_run || matches!(status, status::CANCEL | status::EARLY_FULFIL | status::LATE_FULFIL)
         {

@@ -6,7 +6,7 @@ use crate::races::atomic::Operation;
 use crate::races::variable::Variables;
 use core::arch::asm;
 use core::sync::atomic::{self, AtomicU8, AtomicU16, AtomicU32, AtomicU64, Ordering};
-use raddle_abi::entry::atomic::{ACQUIRE, READS, RELEASE, SIZE_SHIFT, WRITES};
+use raddle_abi::entry::atomic::{ACQUIRE, COMPARES, READS, RELEASE, SIZE_SHIFT, WRITES};
 
 export!("__tsan_atomic_": thread_fence);
 constants!("__tsan_atomic_", 0: signal_fence);
@@ -41,7 +41,7 @@ impl Order {
 #[repr(transparent)]
 struct Place<T>(*mut T);
 
-trait Word: Copy {
+trait Word: Copy + Into<u128> {
     fn read(place: Place<Self>) -> Self;
     fn exchange_if(place: Place<Self>, expected: Self, new: Self) -> Result<Self, Self>;
     fn load(place: Place<Self>, operation: Operation, caller: Caller) -> Self;
@@ -99,14 +99,20 @@ impl Word for u128 {
     }
 
     fn load(place: Place<Self>, operation: Operation, caller: Caller) -> Self {
-        bracket(place, caller, || (Self::read(place), operation))
+        bracket(place, operation, 0, caller, || (Self::read(place), operation))
     }
 }
 
 /// Runs `work`, which says what it did, with the variable locked.
 #[inline(always)]
-fn bracket<T, R>(place: Place<T>, caller: Caller, work: impl FnOnce() -> (R, Operation)) -> R {
-    let token: Option<&Variables> = entry::atomic_begin(place.0 as usize);
+fn bracket<T, R>(
+    place: Place<T>,
+    intent: Operation,
+    expected: u64,
+    caller: Caller,
+    work: impl FnOnce() -> (R, Operation),
+) -> R {
+    let token: Option<&Variables> = entry::atomic_begin(place.0 as usize, intent, expected, caller);
     let (result, operation): (R, Operation) = work();
     entry::atomic_end(token, place.0 as usize, operation, caller);
     result
@@ -120,7 +126,7 @@ fn update<T: Word>(
     caller: Caller,
     change: impl Fn(T) -> T,
 ) -> T {
-    bracket(place, caller, || {
+    bracket(place, operation, 0, caller, || {
         let mut old: T = T::read(place);
         while let Err(seen) = T::exchange_if(place, old, change(old)) {
             old = seen;
@@ -144,9 +150,12 @@ fn compare<T: Word>(
     [success, failure]: [Order; 2],
     caller: Caller,
 ) -> Result<T, T> {
-    bracket(place, caller, || match T::exchange_if(place, expected, new) {
-        Ok(old) => (Ok(old), success.of::<T>(READS | WRITES)),
-        Err(seen) => (Err(seen), failure.of::<T>(READS)),
+    let intent: Operation = Operation(success.of::<T>(READS | WRITES).0 | COMPARES);
+    bracket(place, intent, expected.into() as u64, caller, || {
+        match T::exchange_if(place, expected, new) {
+            Ok(old) => (Ok(old), success.of::<T>(READS | WRITES)),
+            Err(seen) => (Err(seen), failure.of::<T>(READS)),
+        }
     })
 }
 

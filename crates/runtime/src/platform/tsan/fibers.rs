@@ -6,9 +6,10 @@
 
 use super::{ignoring, inside};
 use crate::access::Span;
+use crate::detector;
 use crate::platform::system::{self, PAGE};
+use crate::races::sync;
 use crate::races::variable::Lane;
-use crate::races::{self, sync};
 use crate::support::list::List;
 use crate::support::message;
 use crate::support::plain::Plain;
@@ -73,7 +74,7 @@ extern "C" fn create_fiber() -> usize {
 }
 
 extern "C" fn destroy_fiber(fiber: *mut Fiber) {
-    inside(|thread| races::clear(thread, Span::at(fiber as usize, 1)));
+    inside(|thread| detector::clear(thread, Span::at(fiber as usize, 1)));
     // SAFETY: the handle came from `create_fiber`, and the program is done with it.
     unsafe {
         fiber.drop_in_place();

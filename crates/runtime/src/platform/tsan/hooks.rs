@@ -44,7 +44,7 @@ pub fn on_finalize(status: Option<i32>) -> Option<i32> {
 /// # Safety
 ///
 /// The thread must be inside and hold no lock. No reference to its state may be used again.
-unsafe fn outside(work: impl FnOnce()) {
+pub unsafe fn outside(work: impl FnOnce()) {
     // SAFETY: the caller's promise; the thread is inside again before its own `Inside` ends.
     let mut thread: Inside = unsafe { Inside::resume() };
     ignoring::nest(&mut thread, 1);
@@ -69,6 +69,17 @@ pub unsafe fn on_report(race: &Race) {
     unsafe { outside(work) }
 }
 
+/// Calls a function of the program's.
+///
+/// # Safety
+///
+/// As for [`outside`].
+pub unsafe fn call_outside(function: usize, argument: usize) {
+    let work = || real!(@through function, (), argument);
+    // SAFETY: the caller's promise.
+    unsafe { outside(work) }
+}
+
 static DEATH_CALLBACK: AtomicUsize = AtomicUsize::new(0);
 
 extern "C" fn set_death_callback(callback: usize) {
@@ -82,10 +93,9 @@ extern "C" fn set_death_callback(callback: usize) {
 /// As for [`outside`].
 pub unsafe fn on_death() {
     let callback: usize = DEATH_CALLBACK.swap(0, Ordering::SeqCst);
-    let work = || real!(@through callback, (),);
     if callback != 0 {
         // SAFETY: the caller's promise.
-        unsafe { outside(work) }
+        unsafe { call_outside(callback, 0) }
     }
 }
 

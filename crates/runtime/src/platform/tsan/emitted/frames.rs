@@ -128,6 +128,9 @@ fn unwind_to(buffer: &[usize; 8]) {
         let top: &core::sync::atomic::AtomicUsize = &thread.segment().header.stack_top;
         top.set(landing.top.min(top.get()));
         forget_ended_callbacks(thread);
+        if thread.segment().header.in_foreign_code.get() {
+            foreign::come_in(thread);
+        }
         Some(())
     });
 }
