@@ -24,7 +24,7 @@ pub struct Arguments {
     workloads: Vec<String>,
 
     /// Variants to compare; plain always runs, as the reference
-    #[arg(short, long, value_delimiter = ',', default_value = "plain,tsan,raddle,exact")]
+    #[arg(short, long, value_delimiter = ',', default_value = "plain,tsan,raddle,exact,valor")]
     variants: Vec<Variant>,
 
     /// Runs of each variant, of which the median counts
@@ -47,6 +47,14 @@ pub struct Arguments {
     /// A `raddle` executable, with `cargo-raddle` beside it [default: build this checkout]
     #[arg(long, value_name = "PATH")]
     pub raddle: Option<PathBuf>,
+
+    /// Measures memcached under load, in place of the workloads
+    #[arg(long, conflicts_with_all = ["workloads", "growth"])]
+    pub server: bool,
+
+    /// Runs memcached in conflict mode for this long, and shows its memory
+    #[arg(long, value_name = "MINUTES", value_parser = positive, conflicts_with_all = ["workloads", "growth", "server"])]
+    pub soak: Option<f64>,
 
     /// Builds, prints how to run the executables, and stops
     #[arg(long)]

@@ -6,6 +6,7 @@ mod measure;
 mod outcome;
 mod process;
 mod report;
+mod server;
 mod variant;
 mod workload;
 
@@ -40,7 +41,8 @@ fn main() -> ExitCode {
 /// Carries on past a build or run that fails, and returns a line for each.
 fn run(arguments: &Arguments) -> Result<Vec<String>> {
     let bench: &Path = Path::new(env!("CARGO_MANIFEST_DIR")).parent().context("no bench folder")?;
-    let _lock: File = lock(bench)?;
+    // A soak takes long, and measures no time.
+    let _lock: Option<File> = arguments.soak.is_none().then(|| lock(bench)).transpose()?;
     let variants: Vec<Variant> = arguments.variants();
     let tools: BTreeSet<Tool> = variants.iter().map(|variant| variant.tool()).collect();
     let mut toolchain: Toolchain = Toolchain::find(bench)?;
@@ -49,6 +51,10 @@ fn run(arguments: &Arguments) -> Result<Vec<String>> {
     }
 
     let mut failures: Vec<String> = Vec::new();
+    if arguments.server || arguments.soak.is_some() {
+        println!("{}; {}.", machine()?, toolchain.versions);
+        return server::run(&toolchain, arguments).map(|()| failures);
+    }
     let mut outcomes: Vec<Outcome> = arguments
         .workloads()
         .map(|workload: &Workload| build_all(&toolchain, workload, &tools, &mut failures))

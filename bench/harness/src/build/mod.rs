@@ -2,6 +2,7 @@
 
 mod cache;
 mod cargo;
+pub mod memcached;
 mod native;
 mod toolchain;
 

@@ -84,6 +84,15 @@ impl Toolchain {
         Ok(wrapper(&self.raddle()?.command, subcommand))
     }
 
+    /// What a configure script's `CC` must be.
+    pub fn c_compiler(&self, tool: Tool) -> Result<String> {
+        Ok(match tool {
+            Tool::Plain => CC.to_owned(),
+            Tool::Tsan => format!("{CC} -fsanitize=thread"),
+            Tool::Raddle => format!("{} cc", self.raddle()?.command.display()),
+        })
+    }
+
     /// Calls the subcommand as Cargo would, so that an installed copy cannot take its place.
     pub fn cargo_raddle(&self) -> Result<Command> {
         Ok(wrapper(&self.raddle()?.cargo_command, "raddle"))

@@ -1,6 +1,6 @@
 //! Prints the results as Markdown.
 
-mod table;
+pub mod table;
 mod targets;
 
 use std::path::{Path, PathBuf};

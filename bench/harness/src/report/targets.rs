@@ -2,7 +2,7 @@
 
 use super::table::{self, ABSENT};
 use crate::outcome::{Metric, Outcome, geomean, worst};
-use crate::variant::Variant::{self, Exact, Plain, Raddle, Tsan};
+use crate::variant::Variant::{self, Exact, Plain, Raddle, Tsan, Valor};
 use crate::workload::{Group, WORKLOADS};
 
 /// How much faster than the plain build a cost may grow and still count as in proportion.
@@ -24,7 +24,7 @@ enum Limit {
 const SUITE: &[Group] = &[Group::Private, Group::Shared, Group::Rust];
 
 #[rustfmt::skip]
-const TARGETS: [(&str, &[Group], Figure, Limit); 9] = {
+const TARGETS: [(&str, &[Group], Figure, Limit); 13] = {
     use {Figure::*, Limit::*, Metric::*};
     [
         ("Private data: time over plain, geomean", &[Group::Private], Geomean(Time, Raddle, Plain), AtMost(2.0)),
@@ -36,6 +36,10 @@ const TARGETS: [(&str, &[Group], Figure, Limit); 9] = {
         ("Start-up beyond plain", &[Group::Startup], ExtraMilliseconds, AtMost(5.0)),
         ("Ten times the size: growth of time over plain's", SUITE, Worst(TimeGrowth, Raddle, Plain), AtMost(GROWTH_TOLERANCE)),
         ("Ten times the size: growth of memory over plain's", SUITE, Worst(MemoryGrowth, Raddle, Plain), AtMost(GROWTH_TOLERANCE)),
+        ("Valor: time over plain, geomean", SUITE, Geomean(Time, Valor, Plain), Below(2.0)),
+        ("Valor: time over races, geomean", SUITE, Geomean(Time, Valor, Raddle), Below(1.0)),
+        ("Valor, private data: time over plain, geomean", &[Group::Private], Geomean(Time, Valor, Plain), AtMost(1.6)),
+        ("Valor: peak memory over plain, geomean", SUITE, Geomean(Memory, Valor, Plain), AtMost(1.5)),
     ]
 };
 

@@ -1,0 +1,130 @@
+//! A real server under load: throughput and latency beside the plain build, and memory over time.
+
+mod load;
+
+use std::fs::{self, File};
+use std::net::{Ipv4Addr, SocketAddr, TcpListener, TcpStream};
+use std::path::{Path, PathBuf};
+use std::process::{Child, Command, Stdio};
+use std::thread;
+use std::time::{Duration, Instant};
+
+use anyhow::{Context, Result, ensure};
+
+use self::load::Served;
+use crate::build::{Toolchain, memcached};
+use crate::cli::Arguments;
+use crate::report::table;
+use crate::variant::{Tool, Variant};
+
+const WARM_UP: Duration = Duration::from_secs(2);
+const RUN: Duration = Duration::from_secs(3);
+/// Keeps a soak to about 7,000 requests a second.
+const SOAK_PAUSE: Duration = Duration::from_millis(1);
+const SOAK_SAMPLES: u32 = 10;
+
+struct Server {
+    child: Child,
+    address: SocketAddr,
+    log: PathBuf,
+}
+
+impl Server {
+    /// memcached has races of its own, so every run goes on past its reports.
+    fn start(executable: &Path, variant: Variant, name: &str) -> Result<Self> {
+        let address: SocketAddr = TcpListener::bind((Ipv4Addr::LOCALHOST, 0))?.local_addr()?;
+        let log: PathBuf = executable.with_file_name(format!("{name}-{}.log", variant.title()));
+        let mut command: Command = Command::new(executable);
+        command.args(["-u", "root", "-t", "4", "-m", "24", "-U", "0", "-l", "127.0.0.1", "-p"]);
+        command.arg(address.port().to_string()).env_clear();
+        command.env(
+            "RADDLE_OPTIONS",
+            format!("{},halt_on_error=0", variant.raddle_options().unwrap_or_default()),
+        );
+        command.stdout(Stdio::null()).stderr(File::create(&log)?);
+        let mut server: Self = Self { child: command.spawn()?, address, log };
+        let deadline: Instant = Instant::now() + Duration::from_secs(30);
+        while TcpStream::connect(address).is_err() {
+            let is_starting: bool = server.child.try_wait()?.is_none() && Instant::now() < deadline;
+            ensure!(is_starting, "memcached did not start; see {}", server.log.display());
+            thread::sleep(Duration::from_millis(20));
+        }
+        Ok(server)
+    }
+
+    fn resident_mib(&self) -> Result<f64> {
+        let status: String = fs::read_to_string(format!("/proc/{}/status", self.child.id()))?;
+        let line: Option<&str> = status.lines().find_map(|line| line.strip_prefix("VmRSS:"));
+        let kib: &str = line.context("the server has ended")?.trim_end_matches("kB").trim();
+        Ok(kib.parse::<f64>()? / 1024.0)
+    }
+
+    fn reports(&self) -> Result<usize> {
+        let is_headline =
+            |line: &&str| line.starts_with("error: ") || line.starts_with("WARNING: Thread");
+        Ok(fs::read_to_string(&self.log)?.lines().filter(is_headline).count())
+    }
+}
+
+impl Drop for Server {
+    fn drop(&mut self) {
+        // It may have ended already, which its clients have then reported.
+        let _: std::io::Result<_> = self.child.kill().and_then(|()| self.child.wait());
+    }
+}
+
+pub fn run(toolchain: &Toolchain, arguments: &Arguments) -> Result<()> {
+    if let Some(minutes) = arguments.soak {
+        return soak(&memcached::build(toolchain, Tool::Raddle)?, minutes);
+    }
+    let variants: Vec<Variant> = arguments.variants();
+    let executables: Vec<PathBuf> =
+        variants.iter().map(|it| memcached::build(toolchain, it.tool())).collect::<Result<_>>()?;
+    if arguments.build_only {
+        return Ok(());
+    }
+    // For each variant and repetition: requests a second, latency, memory and reports.
+    let mut runs: Vec<Vec<[f64; 4]>> = vec![Vec::new(); variants.len()];
+    for _ in 0..arguments.repetitions {
+        for ((&variant, executable), done) in variants.iter().zip(&executables).zip(&mut runs) {
+            let server: Server = Server::start(executable, variant, "load")?;
+            load::apply(server.address, WARM_UP, Duration::ZERO)?;
+            let served: Served =
+                load::apply(server.address, RUN.mul_f64(arguments.scale), Duration::ZERO)?;
+            done.push([
+                served.per_second,
+                served.p99_seconds * 1e6,
+                server.resident_mib()?,
+                server.reports()? as f64,
+            ]);
+        }
+    }
+    let header: [&str; 4] = ["Requests a second", "99th percentile, us", "Memory, MiB", "Reports"];
+    let mut rows: Vec<Vec<String>> = vec![table::row("Variant", header.map(String::from))];
+    for (variant, done) in variants.iter().zip(&runs) {
+        let median = |column: usize| -> String {
+            let mut values: Vec<f64> = done.iter().map(|run| run[column]).collect();
+            values.sort_by(f64::total_cmp);
+            format!("{:.0}", values[values.len() / 2])
+        };
+        rows.push(table::row(variant.title(), (0..header.len()).map(median)));
+    }
+    table::print("memcached", &rows);
+    Ok(())
+}
+
+fn soak(executable: &Path, minutes: f64) -> Result<()> {
+    let server: Server = Server::start(executable, Variant::Valor, "soak")?;
+    let step: Duration = Duration::from_secs_f64(minutes * 60.0) / SOAK_SAMPLES;
+    let mut rows: Vec<Vec<String>> =
+        vec![table::row("Seconds", ["Requests a second", "Memory, MiB"].map(String::from))];
+    for sample in 1..=SOAK_SAMPLES {
+        let served: Served = load::apply(server.address, step, SOAK_PAUSE)?;
+        let cells: [String; 2] =
+            [format!("{:.0}", served.per_second), format!("{:.1}", server.resident_mib()?)];
+        rows.push(table::row(&(step * sample).as_secs().to_string(), cells));
+    }
+    table::print("memcached in conflict mode", &rows);
+    println!("\nIt made {} reports; see {}.", server.reports()?, server.log.display());
+    Ok(())
+}
