@@ -6,7 +6,7 @@
 //! Writers lock the cell. Readers take no lock: they read it twice, and since no change brings back an
 //! earlier state, two equal and unlocked readings are a true one.
 
-use super::part::{Part, Parts, SPARE, Version};
+use super::part::{Part, Parts, SPARE};
 use crate::access::{Span, Stamp};
 use crate::clock::Epoch;
 use crate::memory::pages::{self, Page};
@@ -272,16 +272,8 @@ impl Cell {
     #[inline(always)]
     pub fn write(&self, new: Stamp, site: Node, pool: &mut Pool) -> Parts {
         let reading: Reading = self.lock();
-        let (before, mut after): (Parts, Parts) = (reading.parts(), Parts::EMPTY);
-        for old in before.overlapping(u8::MAX) {
-            let written: Part = old.written(new, site);
-            if old.stamp.covers(written.stamp) {
-                after.add(old);
-            } else {
-                after.add(written);
-                after.add(Part { stamp: old.stamp.without(new.bytes()), ..old });
-            }
-        }
+        let before: Parts = reading.parts();
+        let after: Parts = before.written(new, site);
         if after.len <= 2 {
             self.unlock_with([after.items[0], after.items[1]]);
             pool.give(reading.block());
@@ -323,11 +315,7 @@ impl Cell {
     /// Counts a `free` as a write to every byte that is in no later conflict. Returns the old parts.
     #[inline(always)]
     pub fn free(&self, epoch: Epoch, site: Node, pool: &mut Pool) -> Parts {
-        self.reset(pool, |before| {
-            let latest: Option<Version> =
-                before.overlapping(u8::MAX).map(|part| part.version).reduce(Version::latest);
-            Part::inert(epoch, site, latest.unwrap_or(Version(0)).next())
-        })
+        self.reset(pool, |before| Part::inert(epoch, site, before.latest().next()))
     }
 
     /// Begins a new life, with which no earlier read is in conflict.

@@ -146,7 +146,7 @@ fn note_written(thread: &Thread, word: usize) {
     }
 }
 
-/// The thread has just replaced `old`, so the version is one more than that part's.
+/// The thread has just replaced `old`, so the version is at least one more than that part's.
 #[inline(always)]
 fn check_own_reads(thread: &mut Thread, word: usize, old: Part) {
     if old.stamp.epoch().slot() != thread.epoch.slot() {

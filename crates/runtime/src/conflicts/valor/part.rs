@@ -32,7 +32,7 @@ impl Version {
     }
 
     /// The later of the two.
-    pub(super) fn latest(self, other: Version) -> Self {
+    fn latest(self, other: Version) -> Self {
         let is_ahead: bool = self.writes_since(other) <= Self::COUNT / 2;
         if is_ahead { self } else { other }
     }
@@ -99,7 +99,30 @@ pub struct Parts {
 impl Parts {
     pub(super) const EMPTY: Parts = Parts { len: 0, items: [Part::NONE; WORD] };
 
-    pub(super) fn add(&mut self, part: Part) {
+    pub(super) fn latest(&self) -> Version {
+        let versions = self.overlapping(u8::MAX).map(|part| part.version);
+        versions.reduce(Version::latest).unwrap_or(Version(0))
+    }
+
+    /// The parts after a write. All that its region has written at its site get one version, the word's
+    /// next. Counting each up would keep them apart for ever, and a cell that was once wide would stay so.
+    pub(super) fn written(&self, new: Stamp, site: Node) -> Parts {
+        let (version, mut after): (Version, Parts) = (self.latest().next(), Parts::EMPTY);
+        for old in self.overlapping(u8::MAX) {
+            let written: Stamp = new.without(!old.stamp.bytes());
+            if old.stamp.merges_with(new) && old.site == site {
+                after.add(Part { version, ..old });
+            } else if old.stamp.covers(written) {
+                after.add(old);
+            } else {
+                after.add(Part { stamp: written, site, version });
+                after.add(Part { stamp: old.stamp.without(new.bytes()), ..old });
+            }
+        }
+        after
+    }
+
+    fn add(&mut self, part: Part) {
         match self.items[..self.len].iter_mut().find(|it| it.merges_with(part)) {
             _ if part.stamp.is_vacant() => {}
             Some(like) => like.stamp.0 |= part.stamp.0,
@@ -118,6 +141,20 @@ impl Parts {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::clock::Slot;
+
+    #[test]
+    fn bytes_with_different_pasts_become_one_part_when_written_together() {
+        let write = |count, bytes| Stamp::new(Epoch::new(Slot(1), count), Kind::Write, bytes);
+        let mut parts = Parts::EMPTY;
+        parts.add(Part::first(0, 0));
+        for (count, bytes) in [(1, 0x0f), (2, 0x03), (3, 0x01), (4, 0x80)] {
+            parts = parts.written(write(count, bytes), Node(1));
+        }
+        let (before, after) = (parts, parts.written(write(5, 0xff), Node(1)));
+        assert_eq!((before.len, after.len), (5, 1));
+        assert!(before.overlapping(0xff).all(|old| after.latest().writes_since(old.version) > 0));
+    }
 
     #[test]
     fn a_count_that_wraps_still_counts_and_stays_in_its_life() {
