@@ -1,22 +1,17 @@
 //! The command line: which command was asked for.
 
 use std::ffi::{OsStr, OsString};
-use std::fmt::Display;
-use std::io::{self, Write};
+use std::io;
 use std::path::Path;
 
-use anyhow::{Context, Result};
+use anyhow::Result;
 use clap::{CommandFactory, Parser, Subcommand};
 use clap_complete::Shell;
 use raddle_abi::finding::RENDER_COMMAND;
 use raddle_abi::options::USAGE_STATUS;
 
 use crate::cc::{self, Language};
-use crate::{cargo, manual, report, run};
-
-/// The refusal of `--control`, which every driver gives.
-pub const NO_CONTROL: &str =
-    "this version of Raddle has no `--control` builds; leave the flag out to check for races";
+use crate::{cargo, console, manual, report, run};
 
 /// Finds data races in unmodified C, C++ and Rust programs.
 #[derive(Parser)]
@@ -46,26 +41,12 @@ enum Command {
     Render,
 }
 
-/// Prints one line of Raddle's own on standard error.
-pub fn say(message: impl Display) {
-    // A closed standard error is no reason to fail, and there is nowhere to say so.
-    let _: io::Result<()> = writeln!(io::stderr(), "raddle: {message}");
-}
-
 /// Gives a command's failure the status that the runtime gives to bad options.
 fn refusing(outcome: Result<u8>) -> u8 {
     outcome.unwrap_or_else(|error| {
-        say(format_args!("error: {error:#}"));
+        console::say(format_args!("error: {error:#}"));
         USAGE_STATUS as u8
     })
-}
-
-/// Prints a command's whole result. A reader that has seen enough, as `head` has, is no failure.
-pub fn print(mut stream: impl Write, bytes: &[u8]) -> Result<()> {
-    match stream.write_all(bytes).and_then(|()| stream.flush()) {
-        Err(error) if error.kind() == io::ErrorKind::BrokenPipe => Ok(()),
-        written => written.context("cannot write to standard output"),
-    }
 }
 
 /// Runs the command, and returns its exit status.

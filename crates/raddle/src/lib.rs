@@ -6,6 +6,7 @@ mod cache;
 mod cargo;
 mod cc;
 mod cli;
+mod console;
 mod interrupt;
 mod link;
 mod llvm;
@@ -25,7 +26,7 @@ pub fn main() -> ExitCode {
     match cli::dispatch(std::env::args_os().collect()) {
         Ok(status) => ExitCode::from(status),
         Err(error) => {
-            cli::say(format_args!("error: {error:#}"));
+            console::say(format_args!("error: {error:#}"));
             ExitCode::FAILURE
         }
     }

@@ -10,12 +10,12 @@ use clap_mangen::roff::{Roff, bold, italic, roman};
 use raddle_abi::finding::EXIT_STATUS;
 use raddle_abi::options::{TABLE, TSAN_VARIABLE, USAGE_STATUS, VARIABLE};
 
-use crate::cli;
+use crate::console;
 
 pub fn completions(mut command: Command, shell: Shell) -> Result<u8> {
     let mut script: Vec<u8> = Vec::new();
     clap_complete::generate(shell, &mut command, "raddle", &mut script);
-    cli::print(io::stdout(), &script).map(|()| 0)
+    console::print(io::stdout(), &script).map(|()| 0)
 }
 
 /// One page for all the commands, where `clap_mangen` alone would refer to a page for each.
@@ -40,7 +40,7 @@ pub fn page(command: Command) -> Result<u8> {
          if its options or suppressions are wrong, and otherwise with its own."
     ))]);
     roff.to_writer(&mut page)?;
-    cli::print(io::stdout(), &page).map(|()| 0)
+    console::print(io::stdout(), &page).map(|()| 0)
 }
 
 fn describe(roff: &mut Roff, command: &Command) {

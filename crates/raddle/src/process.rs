@@ -57,7 +57,7 @@ pub fn run_tool(program: &OsStr, arguments: &[OsString], scratch: &Path) -> Resu
     if let Some(signal) = status.signal() {
         // A reader that has seen enough, as `head` has, is no failure worth a message.
         if signal != libc::SIGPIPE {
-            crate::cli::say(format_args!("error: {} ended with {status}", program.display()));
+            crate::console::say(format_args!("error: {} ended with {status}", program.display()));
         }
         return Ok(128 + signal as u8);
     }

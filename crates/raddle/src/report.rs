@@ -9,7 +9,7 @@ use clap::ValueEnum;
 use raddle_abi::finding::EXIT_STATUS;
 use raddle_report::Findings;
 
-use crate::{cli, output};
+use crate::{console, output};
 
 #[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
 enum Format {
@@ -53,7 +53,7 @@ pub fn main(arguments: Arguments) -> Result<u8> {
         }
     }
     for warning in findings.warnings() {
-        cli::say(format_args!("warning: {warning}"));
+        console::say(format_args!("warning: {warning}"));
     }
     let report: String = match arguments.format {
         Format::Text if arguments.output.is_some() => strip_str(&findings.text()).to_string(),
@@ -64,7 +64,7 @@ pub fn main(arguments: Arguments) -> Result<u8> {
     };
     match &arguments.output {
         Some(path) => output::write(path, report.as_bytes())?,
-        None => cli::print(anstream::stdout().lock(), report.as_bytes())?,
+        None => console::print(anstream::stdout().lock(), report.as_bytes())?,
     }
     Ok(if arguments.check && !findings.is_empty() { EXIT_STATUS as u8 } else { 0 })
 }

@@ -11,7 +11,7 @@ use object::{Object, ReadCache};
 use raddle_abi::link::NOTE_SECTION;
 use raddle_abi::options::{Mode, VARIABLE};
 
-use crate::{cli, options, process};
+use crate::{console, options, process};
 
 #[derive(clap::Args)]
 #[command(after_help = options::help())]
@@ -31,7 +31,7 @@ pub struct Arguments {
 
 /// Becomes the program, or says why not.
 pub fn main(arguments: Arguments) -> Result<u8> {
-    ensure!(!arguments.control, cli::NO_CONTROL);
+    ensure!(!arguments.control, console::NO_CONTROL);
     let mode: Option<Mode> = arguments.mode.as_deref().map(options::mode).transpose()?;
     let options: OsString = options::extended(mode, arguments.exact)?;
     let name: &OsStr = &arguments.command[0];

@@ -1,11 +1,12 @@
 //! The one place that chooses among the byte-precise analyses.
 
 use crate::access::{Access, Kind, Span, Stamp};
-use crate::conflicts::valor;
+use crate::conflicts::{self, valor};
 use crate::filter::object::ObjectId;
 use crate::finding::{Deed, Event};
 use crate::platform::{layout, system};
 use crate::races;
+use crate::races::atomic::Operation;
 use crate::races::cell::{self, WORD};
 use crate::stack::depot::Node;
 use crate::support::plain::Plain;
@@ -109,5 +110,13 @@ pub fn for_each_stamp(analysis: Analysis, span: Span, mut visit: impl FnMut(Stam
         valor::for_each_stamp(span, visit);
     } else {
         cell::for_each_used(span, |_, cell| cell.for_each_stamp(&mut visit));
+    }
+}
+
+pub fn fence(thread: &mut Thread, operation: Operation) {
+    if thread.has_regions() {
+        conflicts::atomic::fence(thread, operation);
+    } else {
+        races::atomic::fence(thread, operation);
     }
 }

@@ -147,3 +147,9 @@ pub fn started_variable(instruction: Value) -> Option<Value> {
     let starts: bool = instruction.callee_name().starts_with("llvm.lifetime.start");
     starts.then(|| strip_offsets(instruction.operand(instruction.argument_count() - 1)))
 }
+
+/// The entry block's first instruction that is not part of the fixed frame.
+pub fn first_after_allocas<'c>(module: &Module<'c>, entry: crate::llvm::Block<'c>) -> Value<'c> {
+    let mut instructions = entry.instructions();
+    instructions.find(|&at: &Value| static_size(module, at).is_none()).expect("a terminator")
+}

@@ -29,7 +29,7 @@ pub fn emit<'c>(
 ) {
     let builder: &Builder = &emitter.builder;
     builder.locate(None);
-    builder.before(super::frames::first_after_allocas(emitter.module, cfg.blocks[0]));
+    builder.before(crate::analysis::locals::first_after_allocas(emitter.module, cfg.blocks[0]));
     let variables: Variables = Variables::new(emitter, flags);
     for (number, &block) in cfg.blocks.iter().enumerate() {
         let upkeep: &Upkeep = &flags.upkeep[number];

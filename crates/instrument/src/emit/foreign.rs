@@ -11,8 +11,8 @@ use raddle_abi::entry::{CALLBACK, INDIRECT};
 use raddle_abi::layout::{FUNCTION_MARK, IN_FOREIGN_CODE};
 
 use super::emitter::Emitter;
-use super::frames::first_after_allocas;
 use crate::analysis::libraries::{is_self_contained, wrapped};
+use crate::analysis::locals::first_after_allocas;
 use crate::analysis::program::{Coverage, Program, returns_twice};
 use crate::llvm::{Block, Builder, Linkage, Odds, Opcode, Predicate, Type, Value, ValueKind};
 

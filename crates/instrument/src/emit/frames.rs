@@ -11,11 +11,9 @@ use rustc_hash::FxHashMap;
 use super::emitter::Emitter;
 use super::foreign;
 use crate::analysis::accesses::line_of;
-use crate::analysis::locals::{Local, started_variable, static_size};
+use crate::analysis::locals::{Local, first_after_allocas, started_variable};
 use crate::analysis::program::returns_twice;
-use crate::llvm::{
-    Block, Builder, Linkage, Location, Module, Odds, Opcode, Predicate, Type, Value,
-};
+use crate::llvm::{Block, Builder, Linkage, Location, Odds, Opcode, Predicate, Type, Value};
 
 const WORD: u64 = 8;
 
@@ -60,12 +58,6 @@ fn push<'c>(emitter: &Emitter<'_, 'c>, words: &[Value<'c>]) -> Value<'c> {
 
 fn set_top<'c>(emitter: &Emitter<'_, 'c>, top: Value<'c>) {
     emitter.builder.store_volatile(top, emitter.gs_word(STACK_TOP));
-}
-
-/// The entry block's first instruction that is not part of the fixed frame.
-pub fn first_after_allocas<'c>(module: &Module<'c>, entry: Block<'c>) -> Value<'c> {
-    let mut instructions = entry.instructions();
-    instructions.find(|&at: &Value| static_size(module, at).is_none()).expect("a terminator")
 }
 
 /// The places in a function that its frame's code attaches to.

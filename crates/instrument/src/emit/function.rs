@@ -1,12 +1,12 @@
 //! Instruments one function: prepares it, plans its checks, and emits each part in turn.
 
 use super::emitter::Emitter;
-use super::frames::{Frame, Pushing, first_after_allocas};
+use super::frames::{Frame, Pushing};
 use super::{atomics, checks, foreign, masked, wrappers};
 use crate::analysis::cfg::Cfg;
 use crate::analysis::escape::escapes;
 use crate::analysis::libraries::memory_operation;
-use crate::analysis::locals::{Memory, static_size};
+use crate::analysis::locals::{Memory, first_after_allocas, static_size};
 use crate::analysis::program::{Coverage, Program, returns_twice};
 use crate::llvm::{Block, Builder, Opcode, Value, ValueKind};
 use crate::plan::clusters::{self, Checks};

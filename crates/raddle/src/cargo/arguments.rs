@@ -8,7 +8,7 @@ use clap::Parser;
 use raddle_abi::options::Mode;
 
 use crate::response::after;
-use crate::{cli, options};
+use crate::{console, options};
 
 const SUBCOMMANDS: [&str; 6] = ["build", "run", "test", "bench", "nextest", "clean"];
 
@@ -49,7 +49,7 @@ impl Invocation {
         let end: usize = words.iter().position(|word| word == "--").unwrap_or(words.len());
         // After `--` all is the program's. The test harness has an `--exact` of its own.
         let programs: Vec<OsString> = words.split_off(end);
-        ensure!(words.iter().all(|word| word != "--control"), cli::NO_CONTROL);
+        ensure!(words.iter().all(|word| word != "--control"), console::NO_CONTROL);
         let subcommand: Option<usize> = (0..end).find(|&index| {
             after(&words[index], "-").is_none() && (index == 0 || words[index - 1] != "--mode")
         });

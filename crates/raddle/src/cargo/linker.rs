@@ -14,7 +14,7 @@ use super::rlib::{self, Crate, OBJECT_SUFFIX};
 use super::setup::{self, Setup};
 use super::units::{self, Unit};
 use crate::cache::Cache;
-use crate::cli;
+use crate::console;
 use crate::interrupt::Temporary;
 use crate::link::{Dialect, Line, Link, Word};
 use crate::response::{self, after};
@@ -124,7 +124,7 @@ pub(super) fn prepare_standard_library(setup: &Setup, with_test_harness: bool) -
         units.extend(policy.units(path, &read_crate(path, file)?));
     }
     if !units.iter().all(Unit::is_ready) {
-        cli::say("instrumenting the standard library; this is done once for each toolchain");
+        console::say("instrumenting the standard library; this is done once for each toolchain");
     }
     policy.instrument(units.iter())
 }

@@ -9,7 +9,7 @@ use anyhow::Result;
 
 use super::{TARGET, setup};
 use crate::cc::{self, Family, Language};
-use crate::cli;
+use crate::console;
 
 /// The names under which Raddle is a build script's compiler. Scripts choose their flags by them.
 pub const NAMES: [&str; 4] = ["raddle-clang", "raddle-clang++", "raddle-gcc", "raddle-g++"];
@@ -39,7 +39,7 @@ pub fn apply(cargo: &mut Command, tools: &Path) {
         });
         match chosen {
             Some((_, value)) if value.to_string_lossy().contains("raddle") => {}
-            Some((spelling, _)) => cli::say(format_args!(
+            Some((spelling, _)) => console::say(format_args!(
                 "note: {spelling} is set, so what build scripts compile with it goes unchecked; \
                  unset it to check that code too"
             )),

@@ -5,7 +5,7 @@ use std::io::{self, IsTerminal};
 
 use anyhow::{Result, bail, ensure};
 
-use crate::cli;
+use crate::console;
 use crate::response::{self, after};
 
 /// Flags that are dropped, with or without a value. Instrumented objects hold machine code, which
@@ -36,7 +36,7 @@ impl Request {
         while let Some(argument) = rest.next() {
             let text: &str = argument.to_str().unwrap_or_default();
             let (name, value): (&str, &str) = text.split_once('=').unwrap_or((text, ""));
-            ensure!(text != "--control", cli::NO_CONTROL);
+            ensure!(text != "--control", console::NO_CONTROL);
             if matches!(text, "-Xclang" | "-Xlinker" | "-Xassembler" | "-Xpreprocessor" | "-mllvm")
             {
                 arguments.push(argument);

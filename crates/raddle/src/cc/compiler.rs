@@ -11,7 +11,7 @@ use std::process::{Command, Output, Stdio};
 use anyhow::{Context, Result, bail, ensure};
 
 use crate::llvm::{self, OLDEST};
-use crate::{cli, process, response};
+use crate::{console, process, response};
 
 /// Set for the real compiler, to catch one that leads back to Raddle.
 const NESTED: &str = "RADDLE_INSIDE_COMPILER";
@@ -153,7 +153,7 @@ impl Compiler {
     pub(super) fn note_fallback(&self, family: Family) {
         let is_named: bool = env::var_os(self.language.variable()).is_some_and(|it| !it.is_empty());
         if family.instruments_itself() && !is_named && io::stderr().is_terminal() {
-            cli::say(format_args!(
+            console::say(format_args!(
                 "note: using {}; with clang {OLDEST} or later the program would run faster",
                 self.program.display()
             ));

@@ -28,7 +28,7 @@ pub use self::gcc::{JOB_COMMAND, run_job};
 use self::plan::{Job, Kind, Plan};
 use crate::interrupt::Temporary;
 use crate::link::{Dialect, Line, Link};
-use crate::{cli, output, process};
+use crate::{console, output, process};
 
 /// Does what the compiler would do with `arguments`, and returns the status that it would.
 pub fn main(language: Language, arguments: Vec<OsString>) -> Result<u8> {
@@ -132,7 +132,7 @@ fn link(job: &Job, scratch: &Path) -> Result<u8> {
     let line: Line = Line::parse(job.arguments.clone(), Dialect::Linker);
     let status: u8 = Link { program: &job.program, line, scratch }.run()?;
     if status != 0 {
-        cli::say(format_args!(
+        console::say(format_args!(
             "error: the linker failed with status {status}; -v shows its command"
         ));
     }

@@ -3,13 +3,13 @@
 use super::caller::Caller;
 use super::{modules, prefetch, prefetch_to_write, register, touch};
 use crate::access::{Access, Kind, Span};
-use crate::conflicts;
 use crate::filter::{self, map, quick};
 use crate::memory::{locals, regions, runs};
 use crate::races::atomic::{self, Operation};
 use crate::races::variable::{Lane, Locked, Variables};
 use crate::races::{outside, sync};
 use crate::thread::{Inside, briefly, enter};
+use crate::{conflicts, detector};
 use core::sync::atomic::{AtomicU8, AtomicU16, AtomicU32, AtomicU64, Ordering};
 use raddle_abi::entry::Grant;
 use raddle_abi::entry::atomic::{COMPARES, WRITES};
@@ -196,7 +196,7 @@ pub extern "C" fn atomic_end(
 
 pub extern "C" fn fence(operation: Operation) {
     if let Some(mut thread) = enter() {
-        atomic::fence(&mut thread, operation);
+        detector::fence(&mut thread, operation);
     }
 }
 

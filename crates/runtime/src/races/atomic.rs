@@ -8,9 +8,9 @@ use super::variable::{self, Lane, Locked, Variable};
 use super::{cell, outside};
 use crate::access::{Access, Kind, Span};
 use crate::clock::VectorClock;
+use crate::filter;
 use crate::support::spin::Backoff;
 use crate::thread::Thread;
-use crate::{conflicts, filter};
 use core::sync::atomic::{AtomicU64, Ordering, fence as hardware_fence};
 use raddle_abi::entry::atomic as bits;
 
@@ -128,9 +128,6 @@ pub fn finish(
 }
 
 pub fn fence(thread: &mut Thread, operation: Operation) {
-    if thread.has_regions() {
-        return conflicts::atomic::fence(thread, operation);
-    }
     if operation.has(bits::ACQUIRE) {
         thread.clock.join(&thread.observed);
     }

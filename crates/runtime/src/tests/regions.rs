@@ -64,7 +64,8 @@ pub fn has_conflict(steps: &[Step], acquiring_ends_region: bool) -> bool {
                 Action::Atomic { operation, .. } | Action::Fence { operation } if operation & bounds != 0)
     };
     dependences(&touches(steps)).any(|(earlier, later)| {
-        !(earlier.kind.is_atomic() && later.kind.is_atomic())
+        let is_any_plain = !earlier.kind.is_atomic() || !later.kind.is_atomic();
+        is_any_plain
             && !steps[earlier.step..later.step].iter().any(|step| ends(step, earlier.thread))
     })
 }

@@ -4,7 +4,7 @@ use super::trace::{Action, SIZES, Step, THREADS};
 use super::twin::{BlockId, EventId};
 use crate::access::{Access, Span};
 use crate::conflicts;
-use crate::detector::Method;
+use crate::detector::{self, Method};
 use crate::filter::context::Context;
 use crate::filter::object::ObjectId;
 use crate::filter::{self, map, policy};
@@ -128,7 +128,7 @@ pub fn replay(steps: &[Step], method: Method) -> Outcome {
                     atomic::finish(thread, Locked::new(address), address, operation, pc);
                 }
             }
-            Action::Fence { operation } => atomic::fence(thread, Operation(operation)),
+            Action::Fence { operation } => detector::fence(thread, Operation(operation)),
             Action::Heat { block, context } => {
                 match map::id_at(addresses[block]).whole().object() {
                     object if context => Context::of(object).warm(policy::HOT_ACCESSES),

@@ -12,7 +12,7 @@ use crate::openmp::task::Task;
 use crate::openmp::team::Team;
 use crate::platform::original;
 use crate::platform::system;
-use crate::races::atomic::{self, Operation};
+use crate::races::atomic::Operation;
 use crate::support::plain::Plain;
 use crate::support::spin::RawGuard;
 use crate::thread::Thread;
@@ -337,7 +337,7 @@ extern "C" fn cancel(task: Data<'_, Task>, flags: u32) {
 }
 
 extern "C" fn flush() {
-    inside(|thread| atomic::fence(thread, Operation(ACQUIRE | RELEASE)));
+    inside(|thread| detector::fence(thread, Operation(ACQUIRE | RELEASE)));
 }
 
 extern "C" fn lock_init(_kind: u32, _hint: u32, _method: u32, lock: usize) {
