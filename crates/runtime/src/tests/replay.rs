@@ -34,6 +34,10 @@ impl Outcome {
         while let Some(race) = thread.races.pop() {
             self.reports.insert((Sites::event(race.earlier.site), Sites::event(race.later.site)));
         }
+        // A region in conflict lasts until its verdict, which this stands for.
+        if thread.has_regions() {
+            conflicts::regions::begin(thread.epoch);
+        }
     }
 }
 
