@@ -40,7 +40,7 @@ pub fn say(message: fmt::Arguments<'_>) {
 /// Stops a run that cannot be checked any further.
 #[cold]
 pub fn fatal(message: fmt::Arguments<'_>) -> ! {
-    say(message);
+    say(format_args!("error: {message}"));
     system::exit(raddle_abi::options::USAGE_STATUS)
 }
 
