@@ -21,6 +21,7 @@ const WARM_UP: Duration = Duration::from_secs(2);
 const RUN: Duration = Duration::from_secs(3);
 /// Keeps a soak to about 7,000 requests a second.
 const SOAK_PAUSE: Duration = Duration::from_millis(1);
+const SOAK_WARM_UP: Duration = Duration::from_secs(60);
 const SOAK_SAMPLES: u32 = 10;
 
 struct Server {
@@ -115,6 +116,7 @@ pub fn run(toolchain: &Toolchain, arguments: &Arguments) -> Result<()> {
 
 fn soak(executable: &Path, minutes: f64) -> Result<()> {
     let server: Server = Server::start(executable, Variant::Valor, "soak")?;
+    load::apply(server.address, SOAK_WARM_UP, Duration::ZERO)?;
     let step: Duration = Duration::from_secs_f64(minutes * 60.0) / SOAK_SAMPLES;
     let mut rows: Vec<Vec<String>> =
         vec![table::row("Seconds", ["Requests a second", "Memory, MiB"].map(String::from))];
