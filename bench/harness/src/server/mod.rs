@@ -21,7 +21,11 @@ const WARM_UP: Duration = Duration::from_secs(2);
 const RUN: Duration = Duration::from_secs(3);
 /// Keeps a soak to about 7,000 requests a second.
 const SOAK_PAUSE: Duration = Duration::from_millis(1);
-const SOAK_WARM_UP: Duration = Duration::from_secs(60);
+/// The warm-up goes in steps of this many requests, since memory follows use rather than time.
+const SOAK_WARM_UP_STEP: f64 = 2e6;
+const SOAK_WARM_UP_STEPS: u32 = 15;
+/// The growth in one step below which memory has levelled off.
+const LEVEL: f64 = 1.003;
 const SOAK_SAMPLES: u32 = 10;
 
 struct Server {
@@ -114,9 +118,31 @@ pub fn run(toolchain: &Toolchain, arguments: &Arguments) -> Result<()> {
     Ok(())
 }
 
+/// Memory climbs at first, as more and more of the slab's chunks come to be shared and watched.
+fn warm_up_until_level(server: &Server) -> Result<()> {
+    let mut rows: Vec<Vec<String>> =
+        vec![table::row("Millions of requests", [String::from("Memory, MiB")])];
+    let mut requests: f64 = 0.0;
+    let mut earlier_mib: f64 = 0.0;
+    for step in 1..=SOAK_WARM_UP_STEPS {
+        while requests < f64::from(step) * SOAK_WARM_UP_STEP {
+            let served: Served = load::apply(server.address, RUN, Duration::ZERO)?;
+            requests += served.per_second * RUN.as_secs_f64();
+        }
+        let mib: f64 = server.resident_mib()?;
+        rows.push(table::row(&format!("{:.0}", requests / 1e6), [format!("{mib:.1}")]));
+        if mib < earlier_mib * LEVEL {
+            break;
+        }
+        earlier_mib = mib;
+    }
+    table::print("Warm-up at full speed", &rows);
+    Ok(())
+}
+
 fn soak(executable: &Path, minutes: f64) -> Result<()> {
     let server: Server = Server::start(executable, Variant::Valor, "soak")?;
-    load::apply(server.address, SOAK_WARM_UP, Duration::ZERO)?;
+    warm_up_until_level(&server)?;
     let step: Duration = Duration::from_secs_f64(minutes * 60.0) / SOAK_SAMPLES;
     let mut rows: Vec<Vec<String>> =
         vec![table::row("Seconds", ["Requests a second", "Memory, MiB"].map(String::from))];
