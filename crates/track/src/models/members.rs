@@ -1,0 +1,84 @@
+//! Threads that enter and leave with plain stores.
+
+use super::check;
+use super::world::{Checker, World};
+use crate::{Access, Member, Policy, Word};
+
+fn access(world: &World<false>, member: &mut Member<'_, Checker<false>>, access: Access) -> bool {
+    let mut running = member.enter();
+    let allowed = running.permit().allows(world.state.load(), access)
+        || running.acquire(&world.state, access, ()).is_ok();
+    match access {
+        Access::Read if allowed => _ = world.plain.get(),
+        Access::Write if allowed => world.plain.increment(),
+        _ => {}
+    }
+    allowed
+}
+
+#[test]
+fn an_absent_owner_is_answered_for() {
+    check(2, || {
+        let world = World::new(Policy::Optimistic, Word::UNOWNED);
+        let mut owner = world.tracker.member().unwrap();
+        drop(world.tracker.member());
+        access(&world, &mut owner, Access::Write);
+        let other = world.spawn(|world| {
+            access(world, &mut world.tracker.member().unwrap(), Access::Write);
+        });
+        access(&world, &mut owner, Access::Write);
+        // The owner never enters again, so the other must finish by itself.
+        other.join().unwrap();
+        assert_eq!(world.plain.get(), 3, "lost an update");
+    });
+}
+
+#[test]
+fn a_refusal_leaves_the_object_with_its_owner() {
+    check(2, || {
+        let world = World::new(Policy::Optimistic, Word::UNOWNED);
+        let mut owner = world.tracker.member().unwrap();
+        owner.enter().refusals = 1;
+        access(&world, &mut owner, Access::Write);
+        let other = world.spawn(|world| {
+            assert!(!access(world, &mut world.tracker.member().unwrap(), Access::Write));
+        });
+        assert!(access(&world, &mut owner, Access::Write));
+        other.join().unwrap();
+        assert_eq!(world.state.load().owner(), Some(owner.id()));
+    });
+}
+
+#[test]
+fn a_broadcast_misses_no_new_thread() {
+    check(2, || {
+        let world = World::new(Policy::Optimistic, Word::READ_SHARED);
+        let mut writer = world.tracker.member().unwrap();
+        drop(writer.enter());
+        let reader = world.spawn(|world| {
+            access(world, &mut world.tracker.member().unwrap(), Access::Read);
+        });
+        access(&world, &mut writer, Access::Write);
+        reader.join().unwrap();
+    });
+}
+
+/// Under loom an inbox holds one message.
+#[test]
+fn a_full_inbox_of_an_absent_thread_holds_nobody_up() {
+    check(1, || {
+        let world = World::<false>::new(Policy::Optimistic, Word::UNOWNED);
+        let mut absent = world.tracker.member().unwrap();
+        access(&world, &mut absent, Access::Write);
+        let mut first = world.tracker.member().unwrap();
+        let claim = first.enter().request(&world.state, Access::Write, ()).unwrap();
+        let absent_id = absent.id();
+        let second = world.spawn(move |world| {
+            let mut member = world.tracker.member().unwrap();
+            member.enter().ask(absent_id, world.state.id(), Access::Read, ());
+        });
+        second.join().unwrap();
+        first.enter().complete(&world.state, claim, ()).unwrap();
+        assert_eq!(world.state.load().owner(), Some(first.id()));
+    });
+}

@@ -1,0 +1,242 @@
+//! The interface for instrumented code, which has safe points, and the choice among the policies.
+
+use crate::coordination::{Agent, Reply};
+use crate::policy::{LockBuffer, StoreBuffer};
+use crate::state::Mode;
+use crate::{Access, Claim, Client, Lock, Place, Policy, State, ThreadId, Verdict, Word};
+
+/// How long a thread waits for an object before it lets go of its own.
+const PATIENCE: u32 = if cfg!(test) { 1 } else { 4 };
+
+/// A thread that counts as running except inside [`Thread::blocking`].
+///
+/// It must call [`Thread::safe_point`] every so often, since other threads may be waiting for that.
+/// Dropping it, by a panic too, lets go of everything.
+pub struct Thread<'t, C: Client> {
+    pub(crate) agent: Agent<'t, C>,
+    pub(crate) policy: Policy,
+    /// Whether the next safe point has work to do even if no request comes.
+    pub(crate) due: bool,
+    pub(crate) locks: LockBuffer<'t>,
+    pub(crate) buffer: StoreBuffer<'t>,
+}
+
+impl<'t, C: Client> Thread<'t, C> {
+    pub(crate) fn new(mut agent: Agent<'t, C>, policy: Policy) -> Thread<'t, C> {
+        agent.enter();
+        Thread {
+            agent,
+            policy,
+            due: false,
+            locks: LockBuffer::new(),
+            buffer: StoreBuffer::default(),
+        }
+    }
+
+    /// This thread's number.
+    pub fn id(&self) -> ThreadId {
+        self.agent.id
+    }
+
+    /// This thread's data, as the hooks get it.
+    #[inline]
+    pub fn local(&mut self) -> &mut C::Local {
+        self.agent.local()
+    }
+
+    /// Runs `read` while no other thread writes the object. The wait for that is a safe point.
+    #[inline(always)]
+    pub fn read<R>(&mut self, state: &'t State, read: impl FnOnce(&mut C::Local) -> R) -> R {
+        self.access(state, Access::Read, read)
+    }
+
+    /// Runs `write` while no other thread uses the object. The wait for that is a safe point.
+    #[inline(always)]
+    pub fn write<R>(&mut self, state: &'t State, write: impl FnOnce(&mut C::Local) -> R) -> R {
+        self.access(state, Access::Write, write)
+    }
+
+    /// Reads a part of the object. Under the relaxed policy it need not wait.
+    #[inline(always)]
+    pub fn load(&mut self, state: &'t State, place: impl Into<Place<'t>>) -> u64 {
+        let place: Place<'t> = place.into();
+        if self.permits(state, Access::Read) {
+            place.load()
+        } else {
+            self.load_slowly(state, place)
+        }
+    }
+
+    /// Writes the low bits of `value` to a part of the object. Under the relaxed policy it need
+    /// not wait.
+    #[inline(always)]
+    pub fn store(&mut self, state: &'t State, place: impl Into<Place<'t>>, value: u64) {
+        let place: Place<'t> = place.into();
+        if self.permits(state, Access::Write) {
+            place.store(value);
+        } else {
+            self.store_slowly(state, place, value);
+        }
+    }
+
+    /// Answers other threads' requests.
+    #[inline(always)]
+    pub fn safe_point(&mut self) {
+        if self.due | self.agent.has_mail() {
+            self.attend();
+        }
+    }
+
+    /// Runs `wait`, which may take for ever, while other threads help themselves to our objects.
+    pub fn blocking<R>(&mut self, wait: impl FnOnce() -> R) -> R {
+        struct Resume<'a, 't, C: Client>(&'a mut Agent<'t, C>);
+        impl<C: Client> Drop for Resume<'_, '_, C> {
+            fn drop(&mut self) {
+                self.0.enter();
+            }
+        }
+        self.let_go();
+        self.agent.park();
+        let _resume: Resume<'_, 't, C> = Resume(&mut self.agent);
+        wait()
+    }
+
+    /// Call this before any operation of the program that releases, other than [`Thread::unlock`]:
+    /// starting a thread, say, or a releasing store.
+    #[inline]
+    pub fn before_release(&mut self) {
+        self.unlock_all();
+        self.order_stores_before_release();
+    }
+
+    /// Releases one of the program's locks: at once, or under
+    /// [`AtRelease::Defer`](crate::AtRelease::Defer) when the buffered stores have been made.
+    #[inline]
+    pub fn unlock(&mut self, lock: &'t dyn Lock) {
+        if !self.defer_release(lock) {
+            self.before_release();
+            lock.unlock();
+        }
+    }
+
+    /// Call this before taking one of the program's locks. If it returns true, the last release of
+    /// `lock` was still deferred and has been called off, so the thread holds it already.
+    #[inline]
+    #[must_use]
+    pub fn before_lock(&mut self, lock: &dyn Lock) -> bool {
+        self.reclaim_release(lock)
+    }
+
+    #[inline(always)]
+    fn permits(&self, state: &State, access: Access) -> bool {
+        // With no fence transitions, the check itself must acquire a read-shared object.
+        self.agent.permits(if C::EDGES { state.peek() } else { state.load() }, access)
+    }
+
+    #[inline(always)]
+    pub(crate) fn access<R>(
+        &mut self,
+        state: &'t State,
+        access: Access,
+        body: impl FnOnce(&mut C::Local) -> R,
+    ) -> R {
+        let slow: bool = !self.permits(state, access);
+        if slow {
+            self.acquire(state, access);
+        }
+        let result: R = body(self.agent.local());
+        if slow && self.policy == Policy::Pessimistic {
+            self.unlock_all();
+        }
+        result
+    }
+
+    #[inline(never)]
+    fn acquire(&mut self, state: &'t State, access: Access) {
+        let mut round: u32 = 0;
+        let mut contended: bool = false;
+        loop {
+            let word: Word = state.load();
+            let acquired: bool = match word.mode() {
+                Mode::Biased if word.is_unowned() && self.policy == Policy::Pessimistic => {
+                    self.try_lock(state, word, access, contended)
+                }
+                Mode::Biased if self.agent.conflicts(word, access) => {
+                    self.seize(state, word, access)
+                }
+                Mode::Biased => self.agent.upgrade(state, word, access),
+                Mode::Intermediate => false,
+                Mode::Unlocked | Mode::ReadLocked | Mode::Locked => {
+                    self.try_lock(state, word, access, contended)
+                }
+                Mode::Detached => panic!("only a member can use a detached object"),
+            };
+            if acquired {
+                return;
+            }
+            if round < PATIENCE {
+                round += 1;
+                core::hint::spin_loop();
+                continue;
+            }
+            // A waiter holds nothing, so no cycle of waiters can form.
+            self.let_go();
+            if self.contend(state, access) {
+                contended = true;
+            } else {
+                self.agent.pause(&mut round);
+            }
+        }
+    }
+
+    /// A conflicting transition that waits for its answers.
+    fn seize(&mut self, state: &'t State, word: Word, access: Access) -> bool {
+        self.unlock_all();
+        let Some(claim): Option<Claim> = self.claim(state, word, access, Reply::AWAITED) else {
+            return false;
+        };
+        let after: Word = self.await_grant(state, claim);
+        match self.policy {
+            Policy::Hybrid(adaptive) => self.place_after_conflict(state, after, access, adaptive),
+            _ => state.store(after),
+        }
+        true
+    }
+
+    pub(crate) fn claim(
+        &mut self,
+        state: &State,
+        word: Word,
+        access: Access,
+        reply: Reply,
+    ) -> Option<Claim> {
+        let agent: &mut Agent<'t, C> = &mut self.agent;
+        agent.claim(state, word, agent.request(state.id(), access, C::Note::default()), reply)
+    }
+
+    pub(crate) fn await_grant(&mut self, state: &State, claim: Claim) -> Word {
+        let note: C::Note = C::Note::default();
+        self.agent.insist(state.id(), &claim, note, |_, verdict| verdict == Verdict::Grant);
+        self.agent.conclude(state.id(), claim)
+    }
+
+    #[inline(never)]
+    fn attend(&mut self) {
+        self.unlock_all();
+        if self.agent.has_mail() {
+            self.agent.answer();
+        }
+        self.due = self.collect_answers();
+    }
+
+    fn let_go(&mut self) {
+        self.unlock_all();
+        self.settle();
+    }
+}
+
+impl<C: Client> Drop for Thread<'_, C> {
+    fn drop(&mut self) {
+        self.let_go();
+    }
+}

@@ -1,0 +1,129 @@
+//! Threads come and go, outnumber cores, panic and sleep, and none of that blocks another.
+
+use std::alloc::Layout;
+use std::marker::PhantomData;
+use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+
+use raddle_track::{Access, Exhausted, Platform, Policy, State, Std, Tracker};
+
+use crate::support::{DIARY, Diary, POLICIES, in_time};
+
+/// Loses updates unless something keeps it atomic.
+fn increment(counter: &AtomicU64) {
+    counter.store(std::hint::black_box(counter.load(Relaxed)) + 1, Relaxed);
+}
+
+#[test]
+fn many_short_lived_threads_lose_no_update() {
+    in_time(|| {
+        for policy in POLICIES {
+            let tracker = Tracker::new(DIARY, policy);
+            // More than a lock buffer holds.
+            let objects: [(State, AtomicU64); 70] = std::array::from_fn(|_| Default::default());
+            std::thread::scope(|scope| {
+                for _ in 0..12 {
+                    scope.spawn(|| {
+                        for _ in 0..4 {
+                            let mut thread = tracker.thread().unwrap();
+                            for (state, counter) in &objects {
+                                thread.write(state, |_| increment(counter));
+                            }
+                        }
+                    });
+                }
+            });
+            assert!(objects.iter().all(|(_, counter)| counter.load(Relaxed) == 48), "{policy:?}");
+        }
+    });
+}
+
+#[test]
+fn a_panic_lets_go_of_everything() {
+    in_time(|| {
+        for policy in POLICIES {
+            let (tracker, state) = (Tracker::new(DIARY, policy), State::new());
+            for round in 0..20 {
+                let panicked = catch_unwind(AssertUnwindSafe(|| {
+                    let mut thread = tracker.thread().unwrap();
+                    thread
+                        .write(&state, |_| assert!(round % 2 == 0 || resume_unwind(Box::new(()))));
+                    thread.blocking(|| resume_unwind(Box::new(())))
+                }));
+                assert!(panicked.is_err());
+                let mut placeholder = tracker.thread().unwrap();
+                placeholder.blocking(|| tracker.thread().unwrap().write(&state, |_| ()));
+            }
+        }
+    });
+}
+
+#[test]
+fn numbers_are_reused() {
+    let tracker = Tracker::new(DIARY, Policy::default());
+    for _ in 0..100 {
+        let _three = [(); 3].map(|()| tracker.member().unwrap());
+    }
+    assert_eq!(tracker.threads().count(), 3);
+}
+
+/// `Std` with no `membarrier`, and with no memory either if `BROKE`.
+struct Portable<const BROKE: bool>;
+
+// SAFETY: it is `Std`, less some features.
+unsafe impl<const BROKE: bool> Platform for Portable<BROKE> {
+    fn allocate(layout: Layout) -> *mut u8 {
+        if BROKE { std::ptr::null_mut() } else { Std::allocate(layout) }
+    }
+
+    unsafe fn deallocate(memory: *mut u8, layout: Layout) {
+        // SAFETY: it came from `Std`.
+        unsafe { Std::deallocate(memory, layout) }
+    }
+
+    fn sleep(round: u32) {
+        Std::sleep(round);
+    }
+}
+
+fn members_lose_no_update<P: Platform + Sync>() {
+    let tracker = Tracker::new(Diary::<P>(PhantomData), Policy::Optimistic);
+    let (state, counter) = (State::new(), AtomicU64::new(0));
+    let mut sleeper = tracker.member().unwrap();
+    sleeper.enter().acquire(&state, Access::Write, ()).unwrap();
+    std::thread::scope(|scope| {
+        for _ in 0..6 {
+            scope.spawn(|| {
+                let mut member = tracker.member().unwrap();
+                for round in 0..3000 {
+                    let mut running = member.enter();
+                    if !running.permit().allows(state.load(), Access::Write) {
+                        running.acquire(&state, Access::Write, ()).unwrap();
+                    }
+                    increment(&counter);
+                    drop(running);
+                    if round % 100 == 0 {
+                        std::thread::yield_now();
+                    }
+                }
+            });
+        }
+    });
+    assert_eq!(counter.load(Relaxed), 18_000);
+}
+
+#[test]
+fn members_that_never_return_block_nobody() {
+    in_time(members_lose_no_update::<Std>);
+}
+
+#[test]
+fn members_need_no_heavy_fence() {
+    in_time(members_lose_no_update::<Portable<false>>);
+}
+
+#[test]
+fn a_lack_of_memory_is_an_error() {
+    let tracker = Tracker::new(Diary::<Portable<true>>(PhantomData), Policy::default());
+    assert_eq!(tracker.thread().err(), Some(Exhausted));
+}
