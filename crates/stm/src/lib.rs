@@ -1,0 +1,27 @@
+#![doc = include_str!("../README.md")]
+#![warn(missing_docs)]
+
+mod cell;
+mod collections;
+mod engine;
+mod log;
+mod policy;
+mod result;
+mod run;
+mod scalar;
+mod sleep;
+mod stats;
+mod transaction;
+mod var;
+mod variable;
+
+pub use cell::TCell;
+pub use collections::{Closed, TChannel, THashMap, TQueue};
+pub use policy::{Policy, policy, set_policy};
+pub use result::{
+    StmError, StmResult, TimedOut, TryError, TryResult, abort, guard, retry, unwrap_or_retry,
+};
+pub use run::{atomically, atomically_async, atomically_timeout, try_atomically};
+pub use stats::Stats;
+pub use transaction::{Transaction, TransactionControl, Tx, optionally};
+pub use var::TVar;

@@ -1,0 +1,141 @@
+//! What a thread's running transaction has done. Between transactions it is empty.
+//!
+//! It is the thread's `Local` in the tracker, so other threads consult it while this one is
+//! outside the library.
+
+mod flags;
+mod trail;
+mod undo;
+
+use std::sync::atomic::{AtomicU64, Ordering};
+
+pub(crate) use flags::Flags;
+use raddle_track::{Claim, ThreadId};
+use trail::Trail;
+pub(crate) use undo::{Mark, UndoLog};
+
+use crate::scalar::{Bits, Scalar};
+use crate::stats::Event;
+use crate::variable::Key;
+use crate::{StmError, StmResult};
+
+#[derive(Default)]
+#[repr(C)]
+pub(crate) struct Log {
+    pub(crate) flags: Flags,
+    pub(crate) ticket: Ticket,
+    /// Variables read under biased locks, with repeats. These keys are never followed.
+    pub(crate) reads: Trail<Key>,
+    /// Variables written, under either kind of lock.
+    pub(crate) undo: UndoLog,
+    /// Versioned locks held alone.
+    pub(crate) exclusive: Vec<Key>,
+    /// Versioned locks held for reading, once each. Some may have become exclusive since.
+    pub(crate) shared: Trail<Key>,
+    /// Scalars read with no lock, and their versions.
+    pub(crate) invisible: Vec<(Key, u64)>,
+    /// Whether this attempt has had its fill of reads with no lock.
+    pub(crate) stays_visible: bool,
+    pub(crate) pending: Vec<Pending>,
+    /// How many nested scopes are open.
+    pub(crate) scopes: u32,
+    /// Variables under biased locks that a nested `read_atomic` is cloning.
+    pub(crate) peeks: Vec<Key>,
+    /// Variables with no handles left, which the end of this attempt must dispose of.
+    pub(crate) orphans: Vec<Orphan>,
+    pub(crate) failure: Option<Event>,
+}
+
+impl Log {
+    /// The start of every step of a transaction that has left the fast path.
+    #[inline]
+    pub(crate) fn check(&mut self) -> StmResult<()> {
+        if self.flags.has(Flags::FROZEN | Flags::FAILED | Flags::WOUNDED) {
+            return Err(self.refuse_step());
+        }
+        Ok(())
+    }
+
+    #[cold]
+    fn refuse_step(&mut self) -> StmError {
+        // The panic has to wait for the end of the attempt: its hook is the user's code.
+        self.fail(if self.flags.has(Flags::FROZEN) { Event::Panic } else { Event::Wounded })
+    }
+
+    /// Dooms the attempt, even if the body should swallow the error.
+    #[cold]
+    pub(crate) fn fail(&mut self, cause: Event) -> StmError {
+        self.flags.raise(Flags::FAILED);
+        self.failure.get_or_insert(cause);
+        StmError::Failure
+    }
+
+    /// Fails after a wait for a lock that came to nothing.
+    pub(crate) fn lose(&mut self) -> StmError {
+        self.fail(if self.flags.has(Flags::WOUNDED) { Event::Wounded } else { Event::Refused })
+    }
+
+    /// Only a transaction that has met no conflict may read without locks. So none is overtaken
+    /// twice, and the oldest always commits.
+    #[inline]
+    pub(crate) fn may_speculate(&self) -> bool {
+        self.ticket == Ticket::NONE && !self.stays_visible
+    }
+
+    pub(crate) fn draw_ticket(&mut self) -> Ticket {
+        static NEXT: AtomicU64 = AtomicU64::new(1);
+        if self.ticket == Ticket::NONE {
+            // It orders nothing, and so has no partner.
+            self.ticket = Ticket(NEXT.fetch_add(1, Ordering::Relaxed));
+            self.flags.raise(Flags::EXTRAS);
+        }
+        self.ticket
+    }
+
+    pub(crate) fn note_speculation(&mut self) {
+        let any: bool = !self.invisible.is_empty() || !self.pending.is_empty();
+        self.flags.set(Flags::SPECULATING, any);
+    }
+}
+
+/// A transaction's age: the least is the oldest. It is drawn at the first conflict and kept until
+/// the commit, since reading even a clock would double the cost of a short transaction.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Ticket(pub(crate) u64);
+
+impl Ticket {
+    pub(crate) const IRREVOCABLE: Ticket = Ticket(0);
+    pub(crate) const NONE: Ticket = Ticket(u64::MAX);
+}
+
+impl Default for Ticket {
+    fn default() -> Ticket {
+        Ticket::NONE
+    }
+}
+
+/// A scalar that the relaxed policy has used ahead of its lock.
+pub(crate) struct Pending {
+    pub(crate) scalar: Scalar,
+    /// Taken out while it is awaited.
+    pub(crate) claim: Option<Claim>,
+    pub(crate) load: Option<EarlyLoad>,
+    pub(crate) store: Option<Bits>,
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct EarlyLoad {
+    pub(crate) bits: Bits,
+    pub(crate) owner: ThreadId,
+    /// The owner's serial number at the time. While it lasts, so does the value.
+    pub(crate) serial: u64,
+}
+
+/// A `TVar` whose last handle has gone.
+#[derive(Clone, Copy)]
+pub(crate) struct Orphan {
+    pub(crate) key: Key,
+    pub(crate) is_scalar: bool,
+    /// Drops the value and frees the memory, on any thread.
+    pub(crate) free: unsafe fn(Key),
+}

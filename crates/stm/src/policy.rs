@@ -1,0 +1,126 @@
+//! Which lock a variable gets: LarkTM's two profile-guided policies. They change only speed.
+//!
+//! *Per object:* a variable's third conflict gives it a versioned lock. *Per site:* variables that
+//! one line of the program makes, of one type, are born with it if they tend to conflict. The paper
+//! finds such sites in an earlier run. Here one variable in sixteen is a scout, always born biased,
+//! whose conflicts raise its site's score and whose birth lowers it. So a site can change back too.
+
+use std::cell::Cell;
+use std::hash::{BuildHasher, RandomState};
+use std::panic::Location;
+use std::sync::atomic::{AtomicU8, Ordering};
+
+use raddle_track::Word;
+
+use crate::engine::Versioned;
+
+/// How transactions lock variables. Every policy gives every guarantee.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Policy {
+    /// Biased locks, and versioned ones for as long as a variable keeps moving between threads.
+    #[default]
+    Hybrid,
+    /// Biased locks alone: the pure LarkTM.
+    Biased,
+    /// Versioned locks alone, after Intel's STM.
+    Versioned,
+    /// Biased locks, where a read or a write of a primitive need not wait for the lock.
+    Relaxed,
+}
+
+// These are only advice, so no access to them has a partner.
+static POLICY: AtomicU8 = AtomicU8::new(Policy::Hybrid as u8);
+static SITE_SCORES: [AtomicU8; SITES] = [const { AtomicU8::new(0) }; SITES];
+
+const CONFLICT_BITS: u32 = 2;
+const CONFLICT_LIMIT: u16 = (1 << CONFLICT_BITS) - 1;
+/// Sites share scores by hash. Number 0 stands for a variable that is not a scout.
+const SITES: usize = 1 << (Word::PROFILE_BITS - CONFLICT_BITS);
+const SCOUT_ODDS: u32 = 16;
+const MOVING_SCORE: u8 = 16;
+
+/// Sets the policy of the whole process. It may change at any time: variables follow it gradually.
+pub fn set_policy(policy: Policy) {
+    POLICY.store(policy as u8, Ordering::Relaxed);
+}
+
+/// The policy of the process.
+#[inline]
+pub fn policy() -> Policy {
+    match POLICY.load(Ordering::Relaxed) {
+        0 => Policy::Hybrid,
+        1 => Policy::Biased,
+        2 => Policy::Versioned,
+        _ => Policy::Relaxed,
+    }
+}
+
+/// The first state of a `T` that the caller's caller makes.
+#[track_caller]
+#[inline]
+pub(crate) fn birth<T>() -> Word {
+    let location: usize = std::ptr::from_ref(Location::caller()).addr();
+    birth_at(location ^ std::any::type_name::<T>().as_ptr().addr().rotate_left(16))
+}
+
+fn birth_at(origin: usize) -> Word {
+    match policy() {
+        Policy::Hybrid => {}
+        Policy::Versioned => return Versioned::NEW.word(),
+        Policy::Biased | Policy::Relaxed => return Word::UNOWNED,
+    }
+    let hash: u64 = (origin as u64).wrapping_mul(0x9E37_79B9_7F4A_7C15);
+    let site: usize = ((hash >> (u64::BITS - SITES.ilog2())) as usize).max(1);
+    if random().is_multiple_of(SCOUT_ODDS) {
+        rescore(site, |score| score.saturating_sub(1));
+        Word::UNOWNED.with_profile((site as u16) << CONFLICT_BITS)
+    } else if SITE_SCORES[site].load(Ordering::Relaxed) >= MOVING_SCORE {
+        Versioned::NEW.word()
+    } else {
+        Word::UNOWNED
+    }
+}
+
+/// Counts a conflict of a biased variable. Gives its next word, unless it should be versioned.
+pub(crate) fn after_conflict(word: Word) -> Option<Word> {
+    let site: usize = usize::from(word.profile() >> CONFLICT_BITS);
+    if site != 0 {
+        rescore(site, |score| score.saturating_add(2));
+    }
+    (conflicts(word) + 1 < CONFLICT_LIMIT).then(|| word.with_profile(word.profile() + 1))
+}
+
+/// The word for a variable that gets a biased lock back. It remembers having been versioned.
+pub(crate) fn rebiased(word: Word) -> Word {
+    word.with_profile(1)
+}
+
+/// False only for a biased variable that has never had a versioned lock.
+pub(crate) fn may_have_been_versioned(word: Word) -> bool {
+    conflicts(word) != 0
+}
+
+fn conflicts(word: Word) -> u16 {
+    word.profile() & CONFLICT_LIMIT
+}
+
+fn rescore(site: usize, change: impl FnOnce(u8) -> u8) {
+    let score: u8 = SITE_SCORES[site].load(Ordering::Relaxed);
+    let next: u8 = change(score);
+    if next != score {
+        SITE_SCORES[site].store(next, Ordering::Relaxed);
+    }
+}
+
+/// Sixteen cheap random bits.
+#[inline]
+pub(crate) fn random() -> u32 {
+    thread_local!(static SEED: Cell<u32> = const { Cell::new(0) });
+    let seed: u32 = match SEED.get() {
+        0 => RandomState::new().hash_one(()) as u32,
+        seed => seed,
+    };
+    SEED.set(seed.wrapping_mul(747_796_405).wrapping_add(2_891_336_453));
+    seed >> 16
+}

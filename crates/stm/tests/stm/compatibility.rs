@@ -1,0 +1,73 @@
+//! One program, built against the `stm` crate and against this one.
+
+use raddle_stm::Policy;
+
+use crate::support::under;
+
+macro_rules! program {
+    ($module:ident, $library:ident) => {
+        mod $module {
+            use $library::*;
+
+            type Step = Box<dyn Fn(&mut Transaction) -> StmResult<u32>>;
+
+            struct Session<'a> {
+                tx: &'a mut Transaction,
+            }
+
+            trait Decrement {
+                fn decrement(&mut self, var: &TVar<u32>) -> StmResult<u32>;
+            }
+
+            impl Decrement for Transaction {
+                fn decrement(&mut self, var: &TVar<u32>) -> StmResult<u32> {
+                    let lower = unwrap_or_retry(self.read(var)?.checked_sub(1))?;
+                    self.write(var, lower).map(|()| lower)
+                }
+            }
+
+            fn constant(_: &mut Transaction) -> StmResult<u32> {
+                Ok(7)
+            }
+
+            fn generic<T, F: Fn(&mut Transaction) -> StmResult<T>>(body: F) -> T {
+                atomically::<T, F>(body)
+            }
+
+            pub fn run() -> String {
+                let (var, empty) = (TVar::new(5), TVar::new(0));
+                let alias = var.clone();
+                let step: Step = Box::new(move |tx| Session { tx }.tx.decrement(&alias));
+                let waiter = std::thread::spawn({
+                    let var = var.clone();
+                    move || atomically(|tx| guard(var.read(tx)? == 40).and(var.replace(tx, 41)))
+                });
+                let mut errors = Vec::new();
+                let control = |error: StmError| {
+                    errors.push(error);
+                    TransactionControl::Abort
+                };
+                let results = (
+                    atomically(&step),
+                    generic(constant),
+                    Transaction::with(|tx| tx.or(|tx| tx.decrement(&empty), constant)),
+                    atomically(|tx| optionally(tx, |tx| var.write(tx, 0).and(retry::<()>()))),
+                    Transaction::with_control(control, |tx| tx.decrement(&empty)),
+                    atomically(|tx| var.modify(tx, |value| value * 10).map(|()| var.read_atomic())),
+                    waiter.join().unwrap(),
+                    var.read_ref_atomic().downcast_ref::<u32>().copied(),
+                    (TVar::ref_eq(&var, &var.clone()), TVar::ref_eq(&var, &empty)),
+                );
+                format!("{results:?} {errors:?} {var:?}")
+            }
+        }
+    };
+}
+
+program!(theirs, stm);
+program!(ours, raddle_stm);
+
+#[test]
+fn a_program_for_the_stm_crate_needs_only_a_change_of_name() {
+    under(Policy::Hybrid, || assert_eq!(ours::run(), theirs::run()));
+}

@@ -1,0 +1,12 @@
+//! The crate as its users see it. Most tests run once under each policy.
+
+mod collections;
+mod compatibility;
+mod contention;
+mod guarantees;
+mod model;
+mod nesting;
+mod ownership;
+mod policies;
+mod support;
+mod waiting;
