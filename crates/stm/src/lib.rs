@@ -25,3 +25,8 @@ pub use run::{atomically, atomically_async, atomically_timeout, try_atomically};
 pub use stats::Stats;
 pub use transaction::{Transaction, TransactionControl, Tx, optionally};
 pub use var::TVar;
+
+/// Moves the calling branch off the straight path.
+#[cold]
+#[inline(always)]
+fn unlikely() {}

@@ -1,16 +1,18 @@
 //! Which lock a variable gets: LarkTM's two profile-guided policies. They change only speed.
 //!
-//! *Per object:* a variable's third conflict gives it a versioned lock. *Per site:* variables that
+//! *Per object:* a variable gets a versioned lock at its third conflict. If a running thread had to be
+//! waited for, the second is enough, or the first for a write. *Per site:* variables that
 //! one line of the program makes, of one type, are born with it if they tend to conflict. The paper
 //! finds such sites in an earlier run. Here one variable in sixteen is a scout, always born biased,
-//! whose conflicts raise its site's score and whose birth lowers it. So a site can change back too.
+//! whose birth lowers its site's score and whose conflicts with running threads raise it. So a site
+//! can change back too.
 
 use std::cell::Cell;
 use std::hash::{BuildHasher, RandomState};
 use std::panic::Location;
 use std::sync::atomic::{AtomicU8, Ordering};
 
-use raddle_track::Word;
+use raddle_track::{Access, Word};
 
 use crate::engine::Versioned;
 
@@ -18,8 +20,11 @@ use crate::engine::Versioned;
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Policy {
-    /// Biased locks, and versioned ones for as long as a variable keeps moving between threads.
+    /// `Hybrid`, and threads that do little but fight over variables take turns of a few
+    /// milliseconds, for as long as that is measured to commit more.
     #[default]
+    Adaptive,
+    /// Biased locks, and versioned ones for as long as a variable keeps moving between threads.
     Hybrid,
     /// Biased locks alone: the pure LarkTM.
     Biased,
@@ -30,7 +35,7 @@ pub enum Policy {
 }
 
 // These are only advice, so no access to them has a partner.
-static POLICY: AtomicU8 = AtomicU8::new(Policy::Hybrid as u8);
+static POLICY: AtomicU8 = AtomicU8::new(Policy::Adaptive as u8);
 static SITE_SCORES: [AtomicU8; SITES] = [const { AtomicU8::new(0) }; SITES];
 
 const CONFLICT_BITS: u32 = 2;
@@ -49,9 +54,10 @@ pub fn set_policy(policy: Policy) {
 #[inline]
 pub fn policy() -> Policy {
     match POLICY.load(Ordering::Relaxed) {
-        0 => Policy::Hybrid,
-        1 => Policy::Biased,
-        2 => Policy::Versioned,
+        0 => Policy::Adaptive,
+        1 => Policy::Hybrid,
+        2 => Policy::Biased,
+        3 => Policy::Versioned,
         _ => Policy::Relaxed,
     }
 }
@@ -66,7 +72,7 @@ pub(crate) fn birth<T>() -> Word {
 
 fn birth_at(origin: usize) -> Word {
     match policy() {
-        Policy::Hybrid => {}
+        Policy::Adaptive | Policy::Hybrid => {}
         Policy::Versioned => return Versioned::NEW.word(),
         Policy::Biased | Policy::Relaxed => return Word::UNOWNED,
     }
@@ -83,12 +89,18 @@ fn birth_at(origin: usize) -> Word {
 }
 
 /// Counts a conflict of a biased variable. Gives its next word, unless it should be versioned.
-pub(crate) fn after_conflict(word: Word) -> Option<Word> {
+pub(crate) fn after_conflict(word: Word, access: Access, is_explicit: bool) -> Option<Word> {
     let site: usize = usize::from(word.profile() >> CONFLICT_BITS);
-    if site != 0 {
+    if site != 0 && is_explicit {
         rescore(site, |score| score.saturating_add(2));
     }
-    (conflicts(word) + 1 < CONFLICT_LIMIT).then(|| word.with_profile(word.profile() + 1))
+    let limit: u16 = match (is_explicit, access) {
+        (false, _) => CONFLICT_LIMIT,
+        // Much data is written once and then only read.
+        (true, Access::Read) => 2,
+        (true, Access::Write) => 1,
+    };
+    (conflicts(word) + 1 < limit).then(|| word.with_profile(word.profile() + 1))
 }
 
 /// The word for a variable that gets a biased lock back. It remembers having been versioned.

@@ -64,8 +64,13 @@ pub(crate) fn anyone_watches() -> bool {
     WATCHES.load(Ordering::Relaxed) != 0
 }
 
+/// Sends commits down the slow path, until a matching call says otherwise.
+pub(crate) fn count_watch(starts: bool) {
+    WATCHES.fetch_add(if starts { 1 } else { usize::MAX }, Ordering::Relaxed);
+}
+
 #[inline]
-pub(crate) fn may_be_watched(variable: ObjectId) -> bool {
+fn may_be_watched(variable: ObjectId) -> bool {
     Bucket::of(variable).size.load(Ordering::Relaxed) != 0
 }
 
@@ -111,7 +116,7 @@ impl Watch {
         variables.sort_unstable();
         variables.dedup();
         let watch: Watch = Watch { sleeper: Arc::default(), variables };
-        WATCHES.fetch_add(1, Ordering::Relaxed);
+        count_watch(true);
         for &variable in &watch.variables {
             Bucket::of(variable).change(|sleepers| {
                 sleepers.insert(watch.entry(variable), Arc::clone(&watch.sleeper));
@@ -169,7 +174,7 @@ impl Drop for Watch {
         for &variable in &self.variables {
             Bucket::of(variable).change(|sleepers| _ = sleepers.remove(&self.entry(variable)));
         }
-        WATCHES.fetch_sub(1, Ordering::Relaxed);
+        count_watch(false);
     }
 }
 

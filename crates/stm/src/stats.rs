@@ -72,6 +72,8 @@ counts! {
     to_versioned: ToVersioned,
     /// Changes from a versioned lock to a biased one.
     to_biased: ToBiased,
+    /// Waits for a turn, under the adaptive policy.
+    turns: Turn,
 }
 
 impl Stats {

@@ -31,7 +31,7 @@ use crate::{
 /// let object = State::new();
 /// assert_eq!(first.enter().acquire(&object, Access::Write, ()), Ok(Acquired::Quietly));
 /// // `first` never comes back, and need not.
-/// assert_eq!(second.enter().acquire(&object, Access::Write, ()), Ok(Acquired::ByConflict));
+/// assert_eq!(second.enter().acquire(&object, Access::Write, ()), Ok(Acquired::Explicitly));
 /// # Ok::<(), raddle_track::Exhausted>(())
 /// ```
 pub struct Member<'t, C: Client>(Agent<'t, C>);
@@ -41,8 +41,10 @@ pub struct Member<'t, C: Client>(Agent<'t, C>);
 pub enum Acquired {
     /// No other thread had to be asked.
     Quietly,
-    /// By a conflicting transition.
-    ByConflict,
+    /// From threads that were all parked, which is cheap.
+    Implicitly,
+    /// From a thread that had to be waited for.
+    Explicitly,
 }
 
 /// Why a thread did not get an object.
@@ -159,6 +161,15 @@ impl<'t, C: Client> Running<'_, 't, C> {
         self.agent.park();
     }
 
+    /// Makes a transition from `word` that needs no other thread, if it is one. It never waits,
+    /// and is not a safe point.
+    #[inline]
+    pub fn try_acquire(&mut self, state: &State, word: Word, access: Access) -> bool {
+        word.mode() == Mode::Biased
+            && !self.agent.conflicts(word, access)
+            && self.agent.upgrade(state, word, access)
+    }
+
     /// Gets permission for an access, waiting if need be. It is a safe point.
     ///
     /// A wait for an object that another thread has claimed sends that thread requests too, so
@@ -180,7 +191,12 @@ impl<'t, C: Client> Running<'_, 't, C> {
             match word.mode() {
                 Mode::Biased if self.agent.conflicts(word, access) => {
                     if let Some(claim) = self.agent.claim(state, word, request, Reply::AWAITED) {
-                        return self.complete(state, claim, note).map(|()| Acquired::ByConflict);
+                        let how: Acquired = if claim.explicit {
+                            Acquired::Explicitly
+                        } else {
+                            Acquired::Implicitly
+                        };
+                        return self.complete(state, claim, note).map(|()| how);
                     }
                 }
                 Mode::Biased => {

@@ -26,7 +26,7 @@ pub struct Claim {
     pub(crate) before: Word,
     pub(crate) access: Access,
     pub(crate) reply: Reply,
-    explicit: bool,
+    pub(crate) explicit: bool,
 }
 
 impl Claim {
@@ -58,6 +58,7 @@ impl<C: Client> Agent<'_, C> {
     }
 
     /// Makes a transition of a biased word that does not conflict. Fails if the word has changed.
+    #[inline]
     pub(crate) fn upgrade(&mut self, state: &State, word: Word, access: Access) -> bool {
         if self.permits(word, access) {
             return true;
@@ -69,6 +70,12 @@ impl<C: Client> Agent<'_, C> {
         };
         if kind == Transition::Fence {
             self.catch_up(state.id(), word);
+        } else if !C::EDGES || word.last_user().is_none_or(|user| user == self.id) {
+            // With no edge to report, there is nothing to go stale.
+            let after: Word = self.successor(state.id(), word, access);
+            if !state.replace(word, after) {
+                return false;
+            }
         } else if state.replace(word, Word::intermediate(self.id, access)) {
             state.store(self.successor(state.id(), word, access));
         } else {

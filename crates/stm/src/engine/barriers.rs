@@ -1,17 +1,21 @@
 //! Reads and writes: an inline check for a biased lock that the thread has, and a call otherwise.
 //!
+//! The calls are kept out of the way, but not marked cold: a moving variable takes one each time.
+//! They take the log by value and return options, so that all of it stays in registers.
+//!
 //! Each `unsafe` method here needs the context to be in a transaction, and the variable to be a
 //! `TVar` or to outlive it. Those that write also need that no reference from `get` is alive.
 
 use std::cell::Cell;
+use std::mem::needs_drop;
 
 use raddle_track::{Access, Word};
 
 use super::{Lane, Running, locks};
-use crate::log::{Flags, UndoLog};
+use crate::log::Flags;
 use crate::scalar::{Bits, Scalar, Value, is_scalar};
 use crate::variable::{Key, Variable};
-use crate::{StmError, StmResult};
+use crate::{StmError, StmResult, unlikely};
 
 impl Lane<'_> {
     #[inline(always)]
@@ -23,11 +27,13 @@ impl Lane<'_> {
                 return Ok(unsafe { Value::of(variable).load().into_value() });
             }
             drop(log);
-        } else if let Some(scalar) = variable.scalar() {
-            let bits: Bits = read_scalar(log, scalar).ok_or(StmError::Failure)?;
+        } else if is_scalar::<T>() {
+            unlikely();
+            let bits: Bits = read_scalar(log, variable).ok_or(StmError::Failure)?;
             // SAFETY: they were loaded from a `T`, or buffered for one.
             return Ok(unsafe { bits.into_value() });
         } else {
+            unlikely();
             lock_for_reading(log, variable.key())?;
         }
         // SAFETY: the read lock keeps other writers out, and our own need the caller's borrow.
@@ -41,6 +47,7 @@ impl Lane<'_> {
         if try_read(&mut log, variable.key()) {
             drop(log);
         } else {
+            unlikely();
             lock_for_reading(log, variable.key())?;
         }
         self.context.lent_in.set(self.public().serial());
@@ -58,14 +65,16 @@ impl Lane<'_> {
             unsafe {
                 let (bits, place): (Bits, Value) = (Bits::of(value), Value::of(variable));
                 if !(locked && log.undo.scalars.try_push((scalar, place.load()))) {
-                    return write_scalar(log, scalar, bits);
+                    unlikely();
+                    return write_scalar(log, variable, bits);
                 }
                 place.store(bits);
             }
             return Ok(());
         }
         if !locked {
-            locks::lock_for_writing(&mut log, variable.key())?;
+            unlikely();
+            log = lock_for_writing(log, variable.key()).ok_or(StmError::Failure)?;
         }
         // SAFETY: we have the write lock.
         unsafe { put(log, variable, value) };
@@ -81,12 +90,15 @@ impl Lane<'_> {
     ) -> StmResult<()> {
         let mut log: Running<'_> = self.enter();
         if !log.flags.allow(variable.state.load(), Access::Write) {
-            locks::lock_for_writing(&mut log, variable.key())?;
+            unlikely();
+            log = lock_for_writing(log, variable.key()).ok_or(StmError::Failure)?;
         }
         // SAFETY: we have the write lock.
         unsafe {
             match (value.take(), variable.scalar()) {
-                (Some(value), Some(scalar)) => locks::store(&mut log, scalar, Bits::of(value)),
+                (Some(value), Some(scalar)) => {
+                    locks::store(&mut log, scalar, Value::of(variable), Bits::of(value))
+                }
                 (Some(value), None) => put(log, variable, value),
                 (None, _) => {}
             }
@@ -140,27 +152,46 @@ fn try_read(log: &mut Running<'_>, key: Key) -> bool {
     log.flags.allow(word, Access::Read) && log.reads.try_push(key)
 }
 
-#[cold]
 #[inline(never)]
 fn lock_for_reading(mut log: Running<'_>, key: Key) -> StmResult<()> {
+    if locks::lock_quickly_for_reading(&mut log, key) {
+        return Ok(());
+    }
     locks::lock_for_reading(&mut log, key)
 }
 
-/// An `Option` comes back in registers.
-#[cold]
 #[inline(never)]
-fn read_scalar(mut log: Running<'_>, scalar: Scalar) -> Option<Bits> {
-    locks::read_scalar(&mut log, scalar).ok()
+fn lock_for_writing(mut log: Running<'_>, key: Key) -> Option<Running<'_>> {
+    let locked: bool = locks::lock_quickly_for_writing(&mut log, key)
+        || locks::lock_for_writing(&mut log, key).is_ok();
+    locked.then_some(log)
+}
+
+#[inline(never)]
+fn read_scalar<T, H>(mut log: Running<'_>, variable: &Variable<T, H>) -> Option<Bits> {
+    if locks::lock_quickly_for_reading(&mut log, variable.key()) {
+        return Some(Value::of(variable).load());
+    }
+    locks::read_scalar(&mut log, Scalar::of(variable)).ok()
 }
 
 /// # Safety
 ///
 /// As for `locks::write_scalar`.
-#[cold]
 #[inline(never)]
-unsafe fn write_scalar(mut log: Running<'_>, scalar: Scalar, bits: Bits) -> StmResult<()> {
-    // SAFETY: the caller's promise.
-    unsafe { locks::write_scalar(&mut log, scalar, bits) }
+unsafe fn write_scalar<T, H>(
+    mut log: Running<'_>,
+    variable: &Variable<T, H>,
+    bits: Bits,
+) -> StmResult<()> {
+    // SAFETY: the caller's promise, and the store has the write lock.
+    unsafe {
+        if !locks::lock_quickly_for_writing(&mut log, variable.key()) {
+            return locks::write_scalar(&mut log, Scalar::of(variable), bits);
+        }
+        locks::store(&mut log, Scalar::of(variable), Value::of(variable), bits);
+    }
+    Ok(())
 }
 
 /// # Safety
@@ -174,11 +205,7 @@ unsafe fn put<T, H>(mut log: Running<'_>, variable: &Variable<T, H>, value: T) {
             drop(log);
             drop(variable.value.get().replace(value));
         } else {
-            log.flags.raise(if UndoLog::leaves_garbage::<T>() {
-                Flags::CHORES
-            } else {
-                Flags::EXTRAS
-            });
+            log.flags.raise(if needs_drop::<T>() { Flags::CHORES } else { Flags::EXTRAS });
             log.undo.save(variable);
             variable.value.get().write(value);
         }

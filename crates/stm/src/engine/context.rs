@@ -8,6 +8,7 @@ use std::sync::MutexGuard;
 use raddle_track::{Entrance, Member};
 
 use super::arbiter::{Arbiter, Public};
+use super::turns::Pace;
 use super::{Running, TRACKER};
 use crate::Stats;
 use crate::log::{Flags, Log, Orphan, UndoLog};
@@ -33,6 +34,7 @@ pub(crate) struct Context {
     /// How many variables are being freed, one inside another.
     pub(super) drop_depth: Cell<u32>,
     pub(super) drop_backlog: RefCell<Vec<Orphan>>,
+    pub(super) pace: Pace,
     /// What earlier threads had counted in the same slot.
     inherited: Stats,
 }
@@ -59,6 +61,7 @@ impl Context {
             is_irrevocable: Cell::new(false),
             is_cancelled: Cell::new(false),
             spare_undo: Cell::new(None),
+            pace: Pace::default(),
             drop_depth: Cell::new(0),
             drop_backlog: RefCell::default(),
         }

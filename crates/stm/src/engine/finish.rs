@@ -12,11 +12,11 @@ use raddle_track::{ObjectId, Platform, Std};
 use super::context::Action;
 use super::dispose::Orphans;
 use super::peek::GiveWay;
-use super::{Context, Lane, Running, locks, relaxed, versioned};
+use super::{Context, Lane, Running, locks, relaxed, turns, versioned};
 use crate::log::{Flags, Ticket, UndoLog};
 use crate::sleep::{self, Alarms, Watch};
 use crate::stats::Event;
-use crate::{StmError, policy};
+use crate::{Policy, StmError, policy};
 
 /// A loser spins this many times, for twice as long each time, before it gives up its core.
 const SPINNING_LOSSES: u32 = 4;
@@ -45,6 +45,7 @@ impl Lane<'_> {
     pub(crate) fn commit(self) -> Result<(), Standing> {
         let mut log: Running<'_> = self.enter();
         if log.flags.has(Flags::ALL) || sleep::anyone_watches() {
+            crate::unlikely();
             return self.context.commit_with_extras(log);
         }
         log.reads.clear_unindexed();
@@ -72,17 +73,24 @@ impl Context {
         log.flags.raise(Flags::EXTRAS);
     }
 
-    #[cold]
     #[inline(never)]
-    fn commit_with_extras(&self, log: Running<'_>) -> Result<(), Standing> {
-        if log.flags.has(Flags::ALERTS | Flags::CHORES) || sleep::anyone_watches() {
-            return self.commit_slowly(log);
+    fn commit_with_extras(&self, mut log: Running<'_>) -> Result<(), Standing> {
+        log.moves = log.moves.saturating_add(log.exclusive.len() as u32);
+        let has_moved_many: bool = log.moves >= turns::MOVES;
+        if has_moved_many {
+            log.moves = 0;
         }
-        commit_without_chores(log);
+        if log.flags.has(Flags::ALERTS | Flags::CHORES) || sleep::anyone_watches() {
+            self.commit_slowly(log)?;
+        } else {
+            commit_without_chores(log);
+        }
+        if has_moved_many && policy() == Policy::Adaptive {
+            self.pace();
+        }
         Ok(())
     }
 
-    #[cold]
     #[inline(never)]
     fn commit_slowly(&self, mut log: Running<'_>) -> Result<(), Standing> {
         // A wound that comes this late is best served by committing.
@@ -93,6 +101,9 @@ impl Context {
             return Err(self.abort(log, Event::Invalidated));
         }
         log.invisible.clear();
+        if turns::is_probing() && log.undo.has_changes() {
+            turns::set_probing(false);
+        }
         let mut alarms: Alarms = Alarms::default();
         if sleep::anyone_watches() {
             log.undo.keys().for_each(|key| alarms.add_watchers_of(key.id()));

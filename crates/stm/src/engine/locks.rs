@@ -3,9 +3,9 @@
 use raddle_track::{Access, Acquired, Denied, State, Word};
 
 use super::arbiter::Note;
-use super::{Lost, Running, Versioned, relaxed, versioned};
+use super::{Lost, Running, Versioned, relaxed, turns, versioned};
 use crate::log::Flags;
-use crate::scalar::{Bits, Scalar};
+use crate::scalar::{Bits, Scalar, Value};
 use crate::stats::Event;
 use crate::variable::Key;
 use crate::{Policy, StmResult, policy};
@@ -19,16 +19,40 @@ pub(super) enum Held {
     Versioned,
 }
 
+/// The cases that take one atomic operation at most, and need no validation.
 #[inline(always)]
-pub(super) fn read_scalar(log: &mut Running<'_>, scalar: Scalar) -> StmResult<Bits> {
-    if !log.flags.has(Flags::ALERTS) && versioned::lock_if_it_moves(log, scalar.key()) {
-        return Ok(scalar.value().load());
+pub(super) fn lock_quickly_for_reading(log: &mut Running<'_>, key: Key) -> bool {
+    if log.flags.has(Flags::ALERTS) {
+        return false;
     }
-    read_scalar_slowly(log, scalar)
+    let word: Word = key.state().load();
+    if let Some(lock) = Versioned::of(word) {
+        return versioned::read_quickly(log, key, lock);
+    }
+    let acquired: bool = upgrade(log, key, word, Access::Read);
+    if acquired {
+        log.reads.push(key);
+    }
+    acquired
 }
 
-#[inline(never)]
-fn read_scalar_slowly(log: &mut Running<'_>, scalar: Scalar) -> StmResult<Bits> {
+/// As for `lock_for_writing`.
+#[inline(always)]
+pub(super) fn lock_quickly_for_writing(log: &mut Running<'_>, key: Key) -> bool {
+    let word: Word = key.state().load();
+    !log.flags.has(Flags::ALERTS)
+        && match Versioned::of(word) {
+            Some(lock) => versioned::write_quickly(log, key, lock),
+            None => upgrade(log, key, word, Access::Write),
+        }
+}
+
+#[inline(always)]
+fn upgrade(log: &mut Running<'_>, key: Key, word: Word, access: Access) -> bool {
+    policy() != Policy::Versioned && log.try_acquire(key.state(), word, access)
+}
+
+pub(super) fn read_scalar(log: &mut Running<'_>, scalar: Scalar) -> StmResult<Bits> {
     log.check()?;
     let early: Option<Bits> = match Versioned::of(scalar.key().state().load()) {
         Some(lock) => versioned::read_invisibly(log, scalar, lock)?,
@@ -37,20 +61,11 @@ fn read_scalar_slowly(log: &mut Running<'_>, scalar: Scalar) -> StmResult<Bits> 
     };
     match early {
         Some(bits) => validate(log).map(|()| bits),
-        None => lock_for_reading_slowly(log, scalar.key()).map(|()| scalar.value().load()),
+        None => lock_for_reading(log, scalar.key()).map(|()| scalar.value().load()),
     }
 }
 
-#[inline(always)]
 pub(super) fn lock_for_reading(log: &mut Running<'_>, key: Key) -> StmResult<()> {
-    if !log.flags.has(Flags::ALERTS) && versioned::lock_if_it_moves(log, key) {
-        return Ok(());
-    }
-    lock_for_reading_slowly(log, key)
-}
-
-#[inline(never)]
-fn lock_for_reading_slowly(log: &mut Running<'_>, key: Key) -> StmResult<()> {
     if lock(log, key, Access::Read)? != Held::Versioned {
         log.reads.push(key);
     }
@@ -60,48 +75,36 @@ fn lock_for_reading_slowly(log: &mut Running<'_>, key: Key) -> StmResult<()> {
 /// # Safety
 ///
 /// `bits` are of the scalar's type, and nothing borrows its value.
-#[inline(always)]
 pub(super) unsafe fn write_scalar(
     log: &mut Running<'_>,
     scalar: Scalar,
     bits: Bits,
 ) -> StmResult<()> {
-    if log.flags.has(Flags::ALERTS) || !versioned::write_if_held(log, scalar.key()) {
-        log.check()?;
-        if policy() == Policy::Relaxed && relaxed::store(log, scalar, bits) {
-            return Ok(());
-        }
-        lock_for_writing_slowly(log, scalar.key())?;
+    log.check()?;
+    if policy() != Policy::Relaxed || !relaxed::store(log, scalar, bits) {
+        lock_for_writing(log, scalar.key())?;
+        // SAFETY: the caller's promise, and we have the write lock.
+        unsafe { store(log, scalar, scalar.value(), bits) };
     }
-    // SAFETY: the caller's promise, and we have the write lock.
-    unsafe { store(log, scalar, bits) };
     Ok(())
 }
 
 /// # Safety
 ///
-/// As for `write_scalar`, and the variable is write-locked.
+/// As for `write_scalar`. The variable is write-locked, and `value` is its value.
 #[inline(always)]
-pub(super) unsafe fn store(log: &mut Running<'_>, scalar: Scalar, bits: Bits) {
-    log.undo.scalars.push((scalar, scalar.value().load()));
+pub(super) unsafe fn store(log: &mut Running<'_>, scalar: Scalar, value: Value, bits: Bits) {
+    log.undo.scalars.push((scalar, value.load()));
     // SAFETY: the caller's promise.
-    unsafe { scalar.value().store(bits) };
+    unsafe { value.store(bits) };
 }
 
 /// The caller must save the value in the undo log before the next safe point.
-#[cold]
-#[inline(never)]
 pub(super) fn lock_for_writing(log: &mut Running<'_>, key: Key) -> StmResult<()> {
-    if !log.flags.has(Flags::ALERTS) && versioned::write_if_held(log, key) {
-        return Ok(());
-    }
-    lock_for_writing_slowly(log, key)
-}
-
-#[inline(never)]
-fn lock_for_writing_slowly(log: &mut Running<'_>, key: Key) -> StmResult<()> {
     lock(log, key, Access::Write)?;
-    versioned::write_if_held(log, key);
+    if let Some(lock) = Versioned::of(key.state().load()) {
+        versioned::write_quickly(log, key, lock);
+    }
     Ok(())
 }
 
@@ -110,7 +113,7 @@ fn lock(log: &mut Running<'_>, key: Key, access: Access) -> StmResult<Held> {
     relaxed::settle_if_pending(log, key)?;
     let held: Held = acquire(log, key, access).map_err(|Lost| log.lose())?;
     if let Held::Biased(how) = held {
-        adapt(log, key, how);
+        adapt(log, key, access, how);
     }
     Ok(held)
 }
@@ -131,11 +134,13 @@ pub(super) fn acquire(log: &mut Running<'_>, key: Key, access: Access) -> Result
 }
 
 /// Lets the policy act on a biased variable that this thread has just acquired.
-fn adapt(log: &mut Running<'_>, key: Key, how: Acquired) {
+fn adapt(log: &mut Running<'_>, key: Key, access: Access, how: Acquired) {
     let state: &State = key.state();
     let word: Word = state.load();
-    if how == Acquired::ByConflict {
+    if how != Acquired::Quietly {
         log.shared().counts.add(Event::Revocation);
+        log.moves = log.moves.saturating_add(1);
+        log.flags.raise(Flags::EXTRAS);
     }
     // Another reader's biased lock would mean nothing to a versioned writer.
     if word.owner() != Some(log.id()) {
@@ -143,11 +148,15 @@ fn adapt(log: &mut Running<'_>, key: Key, how: Acquired) {
     }
     match policy() {
         Policy::Versioned => versioned::detach(log, key, word),
-        Policy::Hybrid if how == Acquired::ByConflict => match policy::after_conflict(word) {
-            // If a requester has come between, one conflict goes uncounted.
-            Some(counted) => _ = state.replace(word, counted),
-            None => versioned::detach(log, key, word),
-        },
+        // A new turn moves everything once, which says nothing about the variable.
+        Policy::Adaptive if turns::are_taken() => {}
+        Policy::Adaptive | Policy::Hybrid if how != Acquired::Quietly => {
+            match policy::after_conflict(word, access, how == Acquired::Explicitly) {
+                // If a requester has come between, one conflict goes uncounted.
+                Some(counted) => _ = state.replace(word, counted),
+                None => versioned::detach(log, key, word),
+            }
+        }
         _ => {}
     }
 }

@@ -24,6 +24,7 @@ mod locks;
 mod peek;
 mod relaxed;
 mod scope;
+mod turns;
 mod versioned;
 
 pub(crate) use arbiter::{Public, TRACKER};

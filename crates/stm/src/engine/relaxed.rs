@@ -109,7 +109,7 @@ pub(super) fn settle(log: &mut Running<'_>) -> StmResult<()> {
             locks::acquire(log, key, Access::Write).map_err(|_| log.lose())?;
             // SAFETY: we have the write lock. `get` settles a variable before it lends the value,
             // and no store can be buffered while a loan lasts.
-            unsafe { locks::store(log, pending.scalar, bits) };
+            unsafe { locks::store(log, pending.scalar, pending.scalar.value(), bits) };
         }
     }
     log.note_speculation();

@@ -43,6 +43,8 @@ pub(crate) struct Log {
     pub(crate) peeks: Vec<Key>,
     /// Variables with no handles left, which the end of this attempt must dispose of.
     pub(crate) orphans: Vec<Orphan>,
+    /// Locks that were revoked or versioned, since the thread last looked at its pace.
+    pub(crate) moves: u32,
     pub(crate) failure: Option<Event>,
 }
 

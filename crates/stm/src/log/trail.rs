@@ -1,11 +1,15 @@
 //! A list that costs one store to add to, and that is indexed only when somebody searches it.
 
+use std::slice::Chunks;
+
 use rustc_hash::FxHashSet;
 
 use crate::variable::Key;
 
-/// A list this short is searched from end to end.
-const SHORT: usize = 32;
+/// Indexing an item costs about as much as passing over it this many times.
+const SCANS_PER_INDEX: u32 = 64;
+/// A list this short is never indexed.
+const SHORT: usize = 64;
 /// A list this long loses its repeats before it grows.
 const LONG: usize = 1 << 16;
 
@@ -27,11 +31,12 @@ pub(crate) struct Trail<T> {
     /// `index` holds the keys of this many of the first items.
     indexed: usize,
     index: FxHashSet<Key>,
+    scans: u32,
 }
 
 impl<T> Default for Trail<T> {
     fn default() -> Trail<T> {
-        Trail { items: Vec::new(), floor: 0, indexed: 0, index: FxHashSet::default() }
+        Trail { items: Vec::new(), floor: 0, indexed: 0, index: FxHashSet::default(), scans: 0 }
     }
 }
 
@@ -45,12 +50,9 @@ impl<T: Keyed> Trail<T> {
 
     #[inline(always)]
     pub(crate) fn try_push(&mut self, item: T) -> bool {
-        #[cold]
-        fn full() -> bool {
-            false
-        }
         if self.items.len() == self.items.capacity() {
-            return full();
+            crate::unlikely();
+            return false;
         }
         self.items.push(item);
         true
@@ -82,10 +84,16 @@ impl<T: Keyed> Trail<T> {
 
     pub(crate) fn contains(&mut self, key: Key) -> bool {
         if self.items.len() - self.indexed > SHORT {
-            self.index.extend(self.items[self.indexed..].iter().map(|item| item.key()));
-            self.indexed = self.items.len();
+            self.scans += 1;
+            if self.scans == SCANS_PER_INDEX {
+                self.index.extend(self.items[self.indexed..].iter().map(|item| item.key()));
+                (self.indexed, self.scans) = (self.items.len(), 0);
+            }
         }
-        self.items[self.indexed..].iter().any(|item| item.key() == key) || self.index.contains(&key)
+        // With no early exit inside a chunk, this is vectorised.
+        let mut chunks: Chunks<'_, T> = self.items[self.indexed..].chunks(SHORT);
+        chunks.any(|chunk| chunk.iter().fold(false, |found, item| found | (item.key() == key)))
+            || self.index.contains(&key)
     }
 
     #[inline(always)]

@@ -9,7 +9,7 @@
 //! runs none of the user's code, and every value is dropped once, by `drop_values`.
 
 use std::alloc::{Layout, handle_alloc_error};
-use std::mem::{MaybeUninit, needs_drop, replace};
+use std::mem::{MaybeUninit, replace};
 use std::sync::atomic::Ordering;
 
 use bumpalo::Bump;
@@ -98,11 +98,6 @@ impl Entry {
 }
 
 impl UndoLog {
-    /// Whether saving a `T` leaves work for `drop_values`.
-    pub(crate) const fn leaves_garbage<T>() -> bool {
-        needs_drop::<T>() || !fits::<T>()
-    }
-
     #[inline(always)]
     fn place_of(&self, key: Key) -> Option<usize> {
         let stamp: usize = key.stamp().load(Ordering::Relaxed) as usize;
@@ -124,7 +119,7 @@ impl UndoLog {
     /// # Safety
     ///
     /// The variable is write-locked and nothing borrows its value. The caller gives it a new value
-    /// before anything else looks at it, and calls `drop_values` later if `leaves_garbage`.
+    /// before anything else looks at it, and calls `drop_values` later if it needs dropping.
     #[inline(always)]
     pub(crate) unsafe fn save<T, H>(&mut self, variable: &Variable<T, H>) {
         let key: Key = variable.key();
@@ -183,6 +178,12 @@ impl UndoLog {
         self.entries.iter().map(|entry| entry.key).chain(self.scalars.keys())
     }
 
+    /// Whether any write may have changed a value.
+    pub(crate) fn has_changes(&self) -> bool {
+        !self.entries.is_empty()
+            || self.scalars.as_slice().iter().any(|&(scalar, old)| scalar.value().load() != old)
+    }
+
     pub(crate) fn open_scope(&mut self) -> Mark {
         let length: usize = self.entries.len();
         let scalars: usize = self.scalars.len();
@@ -217,11 +218,22 @@ impl UndoLog {
         }
     }
 
-    /// Empties a log in which nothing `leaves_garbage` and nothing was undone.
+    /// Empties a log in which no value needs dropping and nothing was undone.
     #[inline(always)]
     pub(crate) fn forget(&mut self) {
         self.scalars.clear();
-        self.entries.clear();
+        if !self.entries.is_empty() {
+            self.entries.clear();
+            self.reset_arena();
+        }
+    }
+
+    #[inline]
+    fn reset_arena(&mut self) {
+        if self.arena.allocated_bytes() > KEPT_BYTES {
+            self.arena = Bump::new();
+        }
+        self.arena.reset();
     }
 
     /// Drops every saved value, even if some of them panic, and leaves the log empty.
@@ -239,9 +251,6 @@ impl UndoLog {
             unsafe { (entry.handler)(&mut entry, Task::Drop) };
             std::mem::forget(rest);
         }
-        if self.arena.allocated_bytes() > KEPT_BYTES {
-            self.arena = Bump::new();
-        }
-        self.arena.reset();
+        self.reset_arena();
     }
 }

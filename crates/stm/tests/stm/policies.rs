@@ -2,7 +2,7 @@
 
 use raddle_stm::{Policy, Stats, TCell, TVar, atomically, set_policy};
 
-use crate::support::{Dice, elsewhere, in_parallel, under};
+use crate::support::{Dice, POLICIES, elsewhere, in_parallel, under};
 
 fn spent_by(work: impl FnOnce()) -> Stats {
     let before = Stats::of_process();
@@ -22,7 +22,7 @@ fn a_moving_variable_is_versioned_until_it_settles() {
     under(Policy::Hybrid, || {
         let var = TCell::const_new(0);
         let moving = spent_by(|| pass_back_and_forth(&var, 10));
-        assert_eq!((moving.revocations, moving.to_versioned, moving.to_biased), (3, 1, 0));
+        assert_eq!((moving.revocations, moving.to_versioned, moving.to_biased), (1, 1, 0));
         let private = spent_by(|| (0..300).for_each(|count| var.write_atomic(count)));
         assert_eq!((private.to_biased, private.commits), (1, 300));
         assert_eq!(spent_by(|| pass_back_and_forth(&var, 10)).to_versioned, 1);
@@ -36,18 +36,28 @@ fn a_moving_variable_is_versioned_until_it_settles() {
 #[test]
 fn a_site_whose_variables_move_has_them_born_versioned_until_they_stop() {
     under(Policy::Hybrid, || {
-        let make = || (0..2000).map(|_| TVar::new(0_i16)).collect::<Vec<_>>();
-        let touch = |vars: &[TVar<i16>]| vars.iter().for_each(|var| var.write_atomic(1));
-        let revocations_in_a_handover = || {
-            let vars = make();
-            touch(&vars);
-            spent_by(|| elsewhere(|| touch(&vars))).revocations
+        let make = || TVar::new(0_i16);
+        let (to_taker, from_maker) = std::sync::mpsc::sync_channel::<TVar<i16>>(0);
+        let (to_maker, from_taker) = std::sync::mpsc::channel();
+        let taker = std::thread::spawn(move || {
+            for var in from_maker {
+                to_maker.send(spent_by(|| var.write_atomic(2)).revocations).unwrap();
+            }
+        });
+        let hand_over = |_| {
+            let var = make();
+            var.write_atomic(1);
+            to_taker.send(var).unwrap();
+            from_taker.recv().unwrap()
         };
         for _ in 0..2 {
-            (0..4).for_each(|_| touch(&make()));
-            assert_eq!(revocations_in_a_handover(), 2000);
-            assert!(revocations_in_a_handover() < 1000, "little but the scouts should be biased");
+            (0..8000).for_each(|_| make().write_atomic(1));
+            assert_eq!((0..8).map(hand_over).sum::<u64>(), 8);
+            (0..1000).for_each(|round| _ = hand_over(round));
+            assert!((0..100).map(hand_over).sum::<u64>() < 40, "only scouts should be biased");
         }
+        drop(to_taker);
+        taker.join().unwrap();
     });
 }
 
@@ -119,10 +129,7 @@ fn the_policy_may_change_under_load() {
             let mut dice = Dice(thread);
             for _ in 0..1500 {
                 if dice.below(20) == 0 {
-                    set_policy(
-                        [Policy::Hybrid, Policy::Biased, Policy::Versioned, Policy::Relaxed]
-                            [dice.below(4)],
-                    );
+                    set_policy(POLICIES[dice.below(POLICIES.len())]);
                 }
                 let (from, to, audits) = (dice.below(4), dice.below(4), dice.below(2) == 0);
                 atomically(|tx| {

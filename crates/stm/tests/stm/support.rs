@@ -7,6 +7,9 @@ use std::time::Duration;
 use proptest::test_runner::{Config, RngAlgorithm, TestRng, TestRunner};
 use raddle_stm::{Policy, set_policy};
 
+pub const POLICIES: [Policy; 5] =
+    [Policy::Adaptive, Policy::Hybrid, Policy::Biased, Policy::Versioned, Policy::Relaxed];
+
 /// Runs `test` on a new thread, and fails if it hangs. The policy is the process's, so tests take
 /// turns.
 pub fn under(policy: Policy, test: impl FnOnce() + Send + 'static) {
@@ -25,7 +28,7 @@ pub fn under(policy: Policy, test: impl FnOnce() + Send + 'static) {
 }
 
 pub fn under_each_policy(test: fn()) {
-    for policy in [Policy::Hybrid, Policy::Biased, Policy::Versioned, Policy::Relaxed] {
+    for policy in POLICIES {
         under(policy, test);
     }
 }

@@ -14,7 +14,7 @@ use raddle_track::{Access, ThreadId, Verdict, Word};
 use self::reservation::Reservation;
 pub(crate) use self::word::Versioned;
 use super::arbiter::{Note, rivals};
-use super::{Lost, Running};
+use super::{Lost, Running, turns};
 use crate::log::Flags;
 use crate::scalar::{Bits, Scalar};
 use crate::stats::Event;
@@ -37,23 +37,24 @@ enum Attempt {
     Blocked,
 }
 
-/// The quick case of a read: the variable is free, and its last holder wrote it.
+/// Succeeds if this thread holds the lock alone, or can because its last holder wrote the value.
 #[inline(always)]
-pub(super) fn lock_if_it_moves(log: &mut Running<'_>, key: Key) -> bool {
-    Versioned::of(key.state().load()).is_some_and(|lock| {
-        lock.is_free_and_written()
-            && !Reservation::bars(key, log.ticket)
-            && lock_alone(log, key, lock)
-    })
+pub(super) fn read_quickly(log: &mut Running<'_>, key: Key, lock: Versioned) -> bool {
+    if lock.is_free_and_written() {
+        !Reservation::bars(key, log.ticket) && lock_alone(log, key, lock)
+    } else {
+        lock.is_held_by(log.id())
+    }
 }
 
-/// Whether this thread holds the lock alone. If so, notes that it is about to write.
+/// If this thread holds the lock alone, notes that it is about to write, and succeeds.
 #[inline(always)]
-pub(super) fn write_if_held(log: &Running<'_>, key: Key) -> bool {
-    Versioned::of(key.state().load())
-        .filter(|lock| lock.is_held_by(log.id()))
-        .map(|lock| key.state().store(lock.written().word()))
-        .is_some()
+pub(super) fn write_quickly(log: &Running<'_>, key: Key, lock: Versioned) -> bool {
+    let is_held: bool = lock.is_held_by(log.id());
+    if is_held {
+        key.state().store(lock.written().word());
+    }
+    is_held
 }
 
 #[inline(always)]
@@ -226,7 +227,8 @@ fn unlock_shared(log: &mut Running<'_>, keep: usize) {
 #[inline(always)]
 fn wants_bias(lock: Versioned, policy: Policy) -> bool {
     match policy {
-        Policy::Hybrid => lock.is_calm(),
+        Policy::Adaptive if turns::are_taken() => lock.is_settling(),
+        Policy::Adaptive | Policy::Hybrid => lock.is_calm(),
         Policy::Versioned => false,
         Policy::Biased | Policy::Relaxed => true,
     }

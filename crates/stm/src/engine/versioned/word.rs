@@ -28,6 +28,9 @@ const VERSION_MASK: u64 = (1 << 37) - 1;
 
 /// The hint once several threads have read.
 const SEVERAL: u64 = HINT;
+/// The hint before any thread has held the lock.
+const UNTOUCHED: u64 = 0x80 << HOLDER_SHIFT;
+const CALM_PER_STAY: u8 = 4;
 /// A read lock moves a cache line where a biased one would not, so it counts for more than a write.
 const CALM_PER_READ: u8 = 8;
 
@@ -39,8 +42,9 @@ static NEXT_VERSION: AtomicU64 = AtomicU64::new(0);
 pub(crate) struct Versioned(u64);
 
 impl Versioned {
-    /// Most variables that are born moving are read and then written.
-    pub(crate) const NEW: Versioned = Versioned(WRITTEN);
+    /// A variable that is born with this lock is expected to be written, and to move. If it does
+    /// not, it soon gets a biased one.
+    pub(crate) const NEW: Versioned = Versioned(WRITTEN | UNTOUCHED | 224 << CALM_SHIFT);
 
     #[inline(always)]
     pub(crate) fn of(word: Word) -> Option<Versioned> {
@@ -103,6 +107,11 @@ impl Versioned {
     }
 
     #[inline(always)]
+    pub(super) fn is_settling(self) -> bool {
+        (self.0 >> CALM_SHIFT) as u8 >= 8 * CALM_PER_STAY
+    }
+
+    #[inline(always)]
     pub(super) fn version(self) -> u64 {
         self.0 >> VERSION_SHIFT
     }
@@ -110,8 +119,8 @@ impl Versioned {
     #[inline(always)]
     pub(super) fn locked_by(self, thread: ThreadId) -> Versioned {
         // Whether the hint matches is a coin toss for a moving variable, so this must not branch.
-        let stayed: bool = self.0 & HINT == hint(thread);
-        let calm: u64 = std::hint::select_unpredictable(stayed, self.calmer(1), 0);
+        let stayed: bool = (self.0 & HINT == hint(thread)) | (self.0 & HINT == UNTOUCHED);
+        let calm: u64 = std::hint::select_unpredictable(stayed, self.calmer(CALM_PER_STAY), 0);
         Versioned(self.0 & !(HOLDER | WRITTEN | CALM) | held_by(thread) | calm)
     }
 
