@@ -3,10 +3,13 @@
 use crate::coordination::{Agent, Reply};
 use crate::policy::{LockBuffer, StoreBuffer};
 use crate::state::Mode;
-use crate::{Access, Claim, Client, Lock, Place, Policy, State, ThreadId, Verdict, Word};
+use crate::{Access, Claim, Client, Lock, Place, Platform, Policy, State, ThreadId, Verdict, Word};
 
 /// How long a thread waits for an object before it lets go of its own.
 const PATIENCE: u32 = if cfg!(test) { 1 } else { 4 };
+
+/// How long it leaves a contended object alone, so that the holder gets a run of accesses.
+const BACKOFF: u32 = if cfg!(test) { 1 } else { 96 };
 
 /// A thread that counts as running except inside [`Thread::blocking`].
 ///
@@ -145,7 +148,7 @@ impl<'t, C: Client> Thread<'t, C> {
             self.acquire(state, access);
         }
         let result: R = body(self.agent.local());
-        if slow && self.policy == Policy::Pessimistic {
+        if slow && matches!(self.policy, Policy::Pessimistic) {
             self.unlock_all();
         }
         result
@@ -153,8 +156,15 @@ impl<'t, C: Client> Thread<'t, C> {
 
     #[inline(never)]
     fn acquire(&mut self, state: &'t State, access: Access) {
+        if !self.relock(state, access) {
+            self.acquire_slowly(state, access);
+        }
+    }
+
+    #[inline(never)]
+    fn acquire_slowly(&mut self, state: &'t State, access: Access) {
         let mut round: u32 = 0;
-        let mut contended: bool = false;
+        let (mut contended, mut has_backed_off): (bool, bool) = (false, false);
         loop {
             let word: Word = state.load();
             let acquired: bool = match word.mode() {
@@ -162,6 +172,11 @@ impl<'t, C: Client> Thread<'t, C> {
                     self.try_lock(state, word, access, contended)
                 }
                 Mode::Biased if self.agent.conflicts(word, access) => {
+                    if !has_backed_off && self.stays_contended(word) {
+                        has_backed_off = true;
+                        self.back_off(&mut round);
+                        continue;
+                    }
                     self.seize(state, word, access)
                 }
                 Mode::Biased => self.agent.upgrade(state, word, access),
@@ -173,6 +188,10 @@ impl<'t, C: Client> Thread<'t, C> {
             };
             if acquired {
                 return;
+            }
+            if word.mode() != Mode::Biased && self.stays_contended(word) {
+                self.back_off(&mut round);
+                continue;
             }
             if round < PATIENCE {
                 round += 1;
@@ -186,6 +205,15 @@ impl<'t, C: Client> Thread<'t, C> {
             } else {
                 self.agent.pause(&mut round);
             }
+        }
+    }
+
+    fn back_off(&mut self, round: &mut u32) {
+        self.let_go();
+        let end: u32 = round.saturating_add(BACKOFF).min(C::Platform::SPINS);
+        self.agent.pause(round);
+        while *round < end {
+            self.agent.pause(round);
         }
     }
 

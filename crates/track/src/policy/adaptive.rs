@@ -17,7 +17,7 @@ pub struct Adaptive {
     /// How far ahead optimism must be before an object returns to it. `None` is never.
     pub inertia: Option<u16>,
     /// Whether an object whose lock was contended three times is from then on unlocked at its
-    /// holder's next safe point, so that nobody need ask for it. The paper has no such rule.
+    /// holder's next safe point, and is waited for by backing off. The paper has no such rule.
     pub unlock_contended_early: bool,
 }
 
@@ -25,6 +25,8 @@ pub struct Adaptive {
 const FULL_SCORE: u16 = 0x3FF;
 const ONE_CONTENTION: u16 = FULL_SCORE + 1;
 const STAYS_CONTENDED: u16 = 3 * ONE_CONTENTION;
+/// The conflicts of an object that stays contended are spaced out by backing off, so it may have more.
+const CONTENDED_CUTOFF_FACTOR: u16 = 16;
 
 impl Adaptive {
     /// The paper's values, with early unlocking.
@@ -58,11 +60,16 @@ impl Adaptive {
 
     /// Counts a conflict of a biased object. Gives its profile, and whether it turns pessimistic.
     pub(super) fn after_conflict(self, profile: u16) -> (u16, bool) {
-        let conflicts: u16 = (profile + 1).min(FULL_SCORE);
-        if self.cutoff.is_some_and(|cutoff| conflicts >= cutoff.min(FULL_SCORE)) {
-            (FULL_SCORE.saturating_sub(self.inertia.unwrap_or(FULL_SCORE)), true)
+        let (contention, conflicts): (u16, u16) =
+            (profile & !FULL_SCORE, ((profile & FULL_SCORE) + 1).min(FULL_SCORE));
+        let factor: u16 = if contention == 0 { 1 } else { CONTENDED_CUTOFF_FACTOR };
+        if self
+            .cutoff
+            .is_some_and(|cutoff| conflicts >= cutoff.saturating_mul(factor).min(FULL_SCORE))
+        {
+            (contention | FULL_SCORE.saturating_sub(self.inertia.unwrap_or(FULL_SCORE)), true)
         } else {
-            (conflicts, false)
+            (contention | conflicts, false)
         }
     }
 
@@ -80,6 +87,11 @@ impl Adaptive {
     #[inline]
     pub(super) fn turns_optimistic(self, profile: u16) -> bool {
         self.inertia.is_some() && profile & FULL_SCORE == FULL_SCORE
+    }
+
+    /// The profile with which an object turns optimistic.
+    pub(super) fn when_optimistic(self, profile: u16) -> u16 {
+        if self.unlocks_early(profile) { STAYS_CONTENDED } else { 0 }
     }
 
     #[inline]

@@ -9,7 +9,8 @@
 //! Departures: the buffer has a fixed size. Once it is half full the next safe point empties it,
 //! so only a stretch of more than 32 locks between two safe points can lose some early. An object
 //! that stays contended gets a *brief* lock: exclusive even for a read, and let go at the next safe
-//! point, which its waiters await without asking. That removes the paper's worst case, in which
+//! point, and its waiters back off instead of asking. If that gives its holders long runs it turns
+//! optimistic, and waiters back off before they ask. That removes the paper's worst case, in which
 //! nearly every access of a racy object coordinates.
 
 use arrayvec::ArrayVec;
@@ -24,6 +25,28 @@ const CAPACITY: usize = if cfg!(test) { 4 } else { 64 };
 pub(crate) type LockBuffer<'t> = ArrayVec<&'t State, CAPACITY>;
 
 impl<'t, C: Client> Thread<'t, C> {
+    /// The common case of `try_lock`: this thread wrote the object last, so there is no edge.
+    #[inline(always)]
+    pub(crate) fn relock(&mut self, state: &'t State, access: Access) -> bool {
+        let word: Word = state.load();
+        let own: Word = Word::write_exclusive(self.agent.id).with_profile(word.profile());
+        if word == own.with_mode(Mode::Locked) {
+            return true;
+        }
+        if word != own.with_mode(Mode::Unlocked) || self.locks.is_full() {
+            return false;
+        }
+        let after: Word =
+            own.with_profile(self.adaptive().after_lock(word.profile(), false, false));
+        let locked: Word = self.locked(after, access);
+        if !state.replace(word, locked) {
+            return false;
+        }
+        self.record_lock(state);
+        self.agent.report(state.id(), Transition::Locked);
+        true
+    }
+
     /// One attempt at an object in a pessimistic mode. `contended` says that its holders had to be
     /// asked for it.
     #[inline]
@@ -80,7 +103,7 @@ impl<'t, C: Client> Thread<'t, C> {
         let conflicting: bool = self.agent.conflicts(word, access);
         let profile: u16 = self.adaptive().after_lock(word.profile(), conflicting, contended);
         let after: Word = self.agent.successor(state.id(), word, access).with_profile(profile);
-        self.publish_lock(state, after, access);
+        state.store(self.locked(after, access));
         true
     }
 
@@ -89,7 +112,7 @@ impl<'t, C: Client> Thread<'t, C> {
         let conflicting: bool = self.agent.conflicts(word, Access::Write);
         let profile: u16 = self.adaptive().after_lock(word.profile(), conflicting, false);
         let after: Word = self.agent.successor(state.id(), word, Access::Write);
-        self.publish_lock(state, after.with_profile(profile), Access::Write);
+        state.store(self.locked(after.with_profile(profile), Access::Write));
     }
 
     fn join_readers(&mut self, state: &State, word: Word) -> bool {
@@ -111,17 +134,18 @@ impl<'t, C: Client> Thread<'t, C> {
         true
     }
 
-    #[inline]
-    fn publish_lock(&mut self, state: &State, after: Word, access: Access) {
+    /// The word `after` with this thread's lock on it.
+    #[inline(always)]
+    fn locked(&mut self, after: Word, access: Access) -> Word {
         let brief: bool = self.is_brief(after);
         self.due |= brief;
-        state.store(match after.sharing() {
+        match after.sharing() {
             _ if brief || access == Access::Write => {
                 after.with_mode(Mode::Locked).with_who(self.agent.id.0)
             }
             Sharing::ReadShared => after.with_mode(Mode::ReadLocked).with_who(1),
             _ => after.with_mode(Mode::ReadLocked),
-        });
+        }
     }
 
     #[inline]
@@ -140,7 +164,7 @@ impl<'t, C: Client> Thread<'t, C> {
     ) {
         let (profile, pessimistic): (u16, bool) = adaptive.after_conflict(after.profile());
         if pessimistic {
-            self.publish_lock(state, after.with_profile(profile), access);
+            state.store(self.locked(after.with_profile(profile), access));
             self.record_lock(state);
             self.agent.report(state.id(), Transition::ToPessimistic);
         } else {
@@ -195,7 +219,9 @@ impl<'t, C: Client> Thread<'t, C> {
         let optimistic: bool = self.adaptive().turns_optimistic(word.profile());
         let free: Word = if word.last_user().is_some() { word } else { word.with_who(0) };
         let free: Word = match optimistic {
-            true => free.with_mode(Mode::Biased).with_profile(0),
+            true => free
+                .with_mode(Mode::Biased)
+                .with_profile(self.adaptive().when_optimistic(word.profile())),
             false => free.with_mode(Mode::Unlocked),
         };
         if word.mode() == Mode::Locked {
@@ -209,9 +235,13 @@ impl<'t, C: Client> Thread<'t, C> {
         true
     }
 
+    pub(crate) fn stays_contended(&self, word: Word) -> bool {
+        self.adaptive().unlocks_early(word.profile())
+    }
+
     #[inline]
     fn is_brief(&self, word: Word) -> bool {
-        self.policy == Policy::Pessimistic || self.adaptive().unlocks_early(word.profile())
+        matches!(self.policy, Policy::Pessimistic) || self.stays_contended(word)
     }
 
     #[inline]
