@@ -58,7 +58,7 @@ where
     atomically(|tx| Ok(tx.attempt(&mut body)?.inspect_err(|_| tx.context().cancel())))
 }
 
-/// Like [`atomically`], but starts no further attempt once `timeout` has passed.
+/// Like [`atomically`], but gives up when an attempt does not commit and `timeout` has passed.
 ///
 /// ```
 /// use raddle_stm::{TQueue, TimedOut, atomically_timeout};

@@ -6,7 +6,8 @@ use std::hash::{BuildHasherDefault, Hasher};
 use proptest::prelude::*;
 use raddle_stm::{Closed, Policy, TChannel, THashMap, TQueue, atomically, optionally};
 
-use crate::support::{Dice, in_parallel, seeded_runner, under, under_each_policy};
+use crate::model::seeded_runner;
+use crate::support::{Dice, in_parallel, under, under_each_policy};
 
 /// Gives only four hashes, which differ in their last digit.
 #[derive(Default)]

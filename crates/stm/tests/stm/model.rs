@@ -1,9 +1,10 @@
 //! Random programs of nested scopes, against a plain twin that copies its state.
 
 use proptest::prelude::*;
+use proptest::test_runner::{Config, RngAlgorithm, TestRng, TestRunner};
 use raddle_stm::{StmResult, TCell, TVar, Tx, abort, atomically, optionally, retry};
 
-use crate::support::{elsewhere, seeded_runner, under, under_each_policy};
+use crate::support::{elsewhere, under, under_each_policy};
 
 #[derive(Clone, Debug)]
 enum Step {
@@ -101,6 +102,11 @@ fn run_plainly(bytes: &mut [u8; KINDS], steps: &[Step]) {
             Step::Scope(..) => {}
         }
     }
+}
+
+pub fn seeded_runner(cases: u32) -> TestRunner {
+    let config = Config { cases, failure_persistence: None, ..Config::default() };
+    TestRunner::new_with_rng(config, TestRng::deterministic_rng(RngAlgorithm::ChaCha))
 }
 
 fn programs() -> impl Strategy<Value = Vec<Step>> {

@@ -1,10 +1,11 @@
+//! Helpers. Raddle's own tests build this file and some of its users too, with no other crates.
+
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 use std::sync::mpsc::{RecvTimeoutError, channel};
 use std::sync::{Mutex, PoisonError};
 use std::time::Duration;
 
-use proptest::test_runner::{Config, RngAlgorithm, TestRng, TestRunner};
 use raddle_stm::{Policy, set_policy};
 
 pub const POLICIES: [Policy; 5] =
@@ -93,9 +94,4 @@ pub fn panic_of<R>(code: impl FnOnce() -> R) -> String {
     let payload = catch_unwind(AssertUnwindSafe(code)).err().expect("it should have panicked");
     let text = payload.downcast_ref::<&str>().map(|text| text.to_string());
     text.or(payload.downcast_ref::<String>().cloned()).unwrap()
-}
-
-pub fn seeded_runner(cases: u32) -> TestRunner {
-    let config = Config { cases, failure_persistence: None, ..Config::default() };
-    TestRunner::new_with_rng(config, TestRng::deterministic_rng(RngAlgorithm::ChaCha))
 }
