@@ -1,11 +1,13 @@
 //! Which lock a variable gets: LarkTM's two profile-guided policies. They change only speed.
 //!
 //! *Per object:* a variable gets a versioned lock at its third conflict. If a running thread had to be
-//! waited for, the second is enough, or the first for a write. *Per site:* variables that
-//! one line of the program makes, of one type, are born with it if they tend to conflict. The paper
-//! finds such sites in an earlier run. Here one variable in sixteen is a scout, always born biased,
-//! whose birth lowers its site's score and whose conflicts with running threads raise it. So a site
-//! can change back too.
+//! waited for, the second is enough, or the first for a write.
+//!
+//! *Per site:* variables that one line of the program makes, of one type, are born with it if they
+//! tend to need it. The paper finds such sites in an earlier run. Here one variable in sixteen is a
+//! scout, which follows the first policy alone. Its birth lowers its site's score, and needing a
+//! versioned lock raises it, so a site can change back too. A table is made before any of it is used,
+//! so a variable that was born biased looks at the score again whenever it changes hands.
 
 use std::cell::Cell;
 use std::hash::{BuildHasher, RandomState};
@@ -40,8 +42,10 @@ static SITE_SCORES: [AtomicU8; SITES] = [const { AtomicU8::new(0) }; SITES];
 
 const CONFLICT_BITS: u32 = 2;
 const CONFLICT_LIMIT: u16 = (1 << CONFLICT_BITS) - 1;
-/// Sites share scores by hash. Number 0 stands for a variable that is not a scout.
-const SITES: usize = 1 << (Word::PROFILE_BITS - CONFLICT_BITS);
+const SCOUT: u16 = 1 << CONFLICT_BITS;
+const SITE_SHIFT: u32 = CONFLICT_BITS + 1;
+/// Sites share scores by hash. Number 0 stands for none, and never has a score.
+const SITES: usize = 1 << (Word::PROFILE_BITS - SITE_SHIFT);
 const SCOUT_ODDS: u32 = 16;
 const MOVING_SCORE: u8 = 16;
 
@@ -78,29 +82,38 @@ fn birth_at(origin: usize) -> Word {
     }
     let hash: u64 = (origin as u64).wrapping_mul(0x9E37_79B9_7F4A_7C15);
     let site: usize = ((hash >> (u64::BITS - SITES.ilog2())) as usize).max(1);
+    let word: Word = Word::UNOWNED.with_profile((site as u16) << SITE_SHIFT);
     if random().is_multiple_of(SCOUT_ODDS) {
         rescore(site, |score| score.saturating_sub(1));
-        Word::UNOWNED.with_profile((site as u16) << CONFLICT_BITS)
-    } else if SITE_SCORES[site].load(Ordering::Relaxed) >= MOVING_SCORE {
+        word.with_profile(word.profile() | SCOUT)
+    } else if is_expected_to_move(word) {
         Versioned::NEW.word()
     } else {
-        Word::UNOWNED
+        word
     }
+}
+
+/// Whether a biased variable should follow the others of its site.
+#[inline]
+pub(crate) fn is_expected_to_move(word: Word) -> bool {
+    SITE_SCORES[site_of(word)].load(Ordering::Relaxed) >= MOVING_SCORE && !is_scout(word)
 }
 
 /// Counts a conflict of a biased variable. Gives its next word, unless it should be versioned.
 pub(crate) fn after_conflict(word: Word, access: Access, is_explicit: bool) -> Option<Word> {
-    let site: usize = usize::from(word.profile() >> CONFLICT_BITS);
-    if site != 0 && is_explicit {
-        rescore(site, |score| score.saturating_add(2));
-    }
     let limit: u16 = match (is_explicit, access) {
         (false, _) => CONFLICT_LIMIT,
         // Much data is written once and then only read.
         (true, Access::Read) => 2,
         (true, Access::Write) => 1,
     };
-    (conflicts(word) + 1 < limit).then(|| word.with_profile(word.profile() + 1))
+    if conflicts(word) + 1 < limit && !is_expected_to_move(word) {
+        return Some(word.with_profile(word.profile() + 1));
+    }
+    if is_scout(word) && is_explicit {
+        rescore(site_of(word), |score| score.saturating_add(2));
+    }
+    None
 }
 
 /// The word for a variable that gets a biased lock back. It remembers having been versioned.
@@ -115,6 +128,16 @@ pub(crate) fn may_have_been_versioned(word: Word) -> bool {
 
 fn conflicts(word: Word) -> u16 {
     word.profile() & CONFLICT_LIMIT
+}
+
+#[inline]
+fn site_of(word: Word) -> usize {
+    usize::from(word.profile() >> SITE_SHIFT)
+}
+
+#[inline]
+fn is_scout(word: Word) -> bool {
+    word.profile() & SCOUT != 0
 }
 
 fn rescore(site: usize, change: impl FnOnce(u8) -> u8) {

@@ -29,6 +29,9 @@ pub(super) fn lock_quickly_for_reading(log: &mut Running<'_>, key: Key) -> bool 
     if let Some(lock) = Versioned::of(word) {
         return versioned::read_quickly(log, key, lock);
     }
+    if should_start_versioned(word) {
+        return versioned::start(log, key, word);
+    }
     let acquired: bool = upgrade(log, key, word, Access::Read);
     if acquired {
         log.reads.push(key);
@@ -43,7 +46,22 @@ pub(super) fn lock_quickly_for_writing(log: &mut Running<'_>, key: Key) -> bool 
     !log.flags.has(Flags::ALERTS)
         && match Versioned::of(word) {
             Some(lock) => versioned::write_quickly(log, key, lock),
+            None if should_start_versioned(word) => {
+                versioned::start(log, key, word)
+                    && versioned::write_quickly(log, key, Versioned::NEW.locked_by(log.id()))
+            }
             None => upgrade(log, key, word, Access::Write),
+        }
+}
+
+/// Whether a variable that nobody has touched belongs to a site that has begun to move.
+#[inline(always)]
+fn should_start_versioned(word: Word) -> bool {
+    word.is_unowned()
+        && policy::is_expected_to_move(word)
+        && match policy() {
+            Policy::Adaptive => !turns::are_taken(),
+            policy => policy == Policy::Hybrid,
         }
 }
 

@@ -62,6 +62,30 @@ fn a_site_whose_variables_move_has_them_born_versioned_until_they_stop() {
 }
 
 #[test]
+fn a_table_that_was_made_before_its_site_moved_follows_it() {
+    under(Policy::Hybrid, || {
+        let table: Vec<TCell<i8>> = (0..1200).map(|_| TCell::new(0)).collect();
+        let (to_taker, from_maker) = std::sync::mpsc::sync_channel::<&TCell<i8>>(0);
+        let (to_maker, from_taker) = std::sync::mpsc::channel();
+        std::thread::scope(|scope| {
+            scope.spawn(move || {
+                for cell in from_maker {
+                    to_maker.send(spent_by(|| cell.write_atomic(2)).revocations).unwrap();
+                }
+            });
+            let revocations: Vec<u64> = (table.iter())
+                .map(move |cell| {
+                    cell.write_atomic(1);
+                    to_taker.send(cell).unwrap();
+                    from_taker.recv().unwrap()
+                })
+                .collect();
+            assert!(revocations[1100..].iter().sum::<u64>() < 40, "only scouts should be biased");
+        });
+    });
+}
+
+#[test]
 fn the_pure_policies_keep_to_one_lock() {
     for (policy, revocations) in [(Policy::Biased, 19), (Policy::Versioned, 0)] {
         under(policy, move || {

@@ -57,9 +57,20 @@ pub(super) fn write_quickly(log: &Running<'_>, key: Key, lock: Versioned) -> boo
     is_held
 }
 
+/// Locks an unowned variable alone, as if it had been born with a versioned lock.
+#[inline(always)]
+pub(super) fn start(log: &mut Running<'_>, key: Key, unowned: Word) -> bool {
+    lock_in_place_of(log, key, unowned, Versioned::NEW)
+}
+
 #[inline(always)]
 fn lock_alone(log: &mut Running<'_>, key: Key, lock: Versioned) -> bool {
-    let locked: bool = key.state().replace(lock.word(), lock.locked_by(log.id()).word());
+    lock_in_place_of(log, key, lock.word(), lock)
+}
+
+#[inline(always)]
+fn lock_in_place_of(log: &mut Running<'_>, key: Key, word: Word, lock: Versioned) -> bool {
+    let locked: bool = key.state().replace(word, lock.locked_by(log.id()).word());
     if locked {
         log.exclusive.push(key);
         log.flags.raise(Flags::EXTRAS);
@@ -177,9 +188,7 @@ pub(super) fn make_reads_visible(log: &mut Running<'_>) -> StmResult<()> {
 
 /// Gives a variable that this thread owns a versioned lock, held by this thread.
 pub(super) fn detach(log: &mut Running<'_>, key: Key, biased: Word) {
-    if key.state().replace(biased, Versioned::after_bias().locked_by(log.id()).word()) {
-        log.exclusive.push(key);
-        log.flags.raise(Flags::EXTRAS);
+    if lock_in_place_of(log, key, biased, Versioned::after_bias()) {
         log.shared().counts.add(Event::ToVersioned);
     }
 }

@@ -117,7 +117,7 @@ impl Versioned {
     }
 
     #[inline(always)]
-    pub(super) fn locked_by(self, thread: ThreadId) -> Versioned {
+    pub(crate) fn locked_by(self, thread: ThreadId) -> Versioned {
         // Whether the hint matches is a coin toss for a moving variable, so this must not branch.
         let stayed: bool = (self.0 & HINT == hint(thread)) | (self.0 & HINT == UNTOUCHED);
         let calm: u64 = std::hint::select_unpredictable(stayed, self.calmer(CALM_PER_STAY), 0);
