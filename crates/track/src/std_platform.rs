@@ -7,6 +7,13 @@ use std::alloc::{GlobalAlloc, System};
 use crate::Platform;
 
 /// The system's allocator, the standard library's sleep, and `membarrier` where Linux allows it.
+///
+/// ```
+/// use raddle_track::{Platform, Std};
+///
+/// // The process is registered for `membarrier` at the first use.
+/// Std::heavy_fence();
+/// ```
 #[derive(Clone, Copy, Debug)]
 pub struct Std;
 
@@ -49,6 +56,9 @@ unsafe impl Platform for Std {
     fn heavy_fence() {
         use std::io::{Error, ErrorKind, Write, stderr};
 
+        if !Std::has_heavy_fence() {
+            return;
+        }
         while !membarrier(libc::MEMBARRIER_CMD_PRIVATE_EXPEDITED) {
             let error: Error = Error::last_os_error();
             if error.kind() != ErrorKind::OutOfMemory {

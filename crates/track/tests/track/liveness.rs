@@ -127,3 +127,21 @@ fn a_lack_of_memory_is_an_error() {
     let tracker = Tracker::new(Diary::<Portable<true>>(PhantomData), Policy::default());
     assert_eq!(tracker.thread().err(), Some(Exhausted));
 }
+
+#[cfg(target_os = "linux")]
+#[test]
+fn the_heavy_fence_survives_a_fork() {
+    if Std::has_heavy_fence() {
+        let mut status = -1;
+        // SAFETY: the child makes only system calls.
+        unsafe {
+            let child = libc::fork();
+            if child == 0 {
+                Std::heavy_fence();
+                libc::_exit(0);
+            }
+            libc::waitpid(child, &mut status, 0);
+        }
+        assert_eq!(status, 0);
+    }
+}
