@@ -12,8 +12,9 @@ use crate::{
 
 /// A thread that counts as blocked except while it holds a [`Running`].
 ///
-/// So it may compute or sleep for ever without holding up the threads that want its objects. Its
-/// requests can be refused, which lets a client use the states as biased reader-writer locks.
+/// So it may compute or sleep for ever without holding up the threads that want its objects,
+/// other than those on which it has a [`Claim`]. Its requests can be refused, which lets a client use
+/// the states as biased reader-writer locks.
 ///
 /// ```
 /// use raddle_track::{Access, Acquired, Client, Policy, State, Std, Tracker};
@@ -162,7 +163,7 @@ impl<'t, C: Client> Running<'_, 't, C> {
     }
 
     /// Makes a transition from `word` that needs no other thread, if it is one. It never waits,
-    /// and is not a safe point.
+    /// and is not a safe point. `word` must have been loaded from `state` since the last one.
     #[inline]
     pub fn try_acquire(&mut self, state: &State, word: Word, access: Access) -> bool {
         word.mode() == Mode::Biased
@@ -196,7 +197,7 @@ impl<'t, C: Client> Running<'_, 't, C> {
                         } else {
                             Acquired::Implicitly
                         };
-                        return self.complete(state, claim, note).map(|()| how);
+                        return self.await_claim(state, claim, note).map(|()| how);
                     }
                 }
                 Mode::Biased => {
@@ -206,6 +207,7 @@ impl<'t, C: Client> Running<'_, 't, C> {
                 }
                 Mode::Intermediate => {
                     assert_ne!(word.who(), self.agent.id.0, "the thread has claimed this object");
+                    self.agent.undo_if_abandoned(state, word, round);
                     let overdue: bool = round > C::Platform::SPINS;
                     if gives_up(self.agent)
                         || (overdue
@@ -228,12 +230,28 @@ impl<'t, C: Client> Running<'_, 't, C> {
         if word.mode() != Mode::Biased || !self.agent.conflicts(word, access) {
             return None;
         }
-        let reply: Reply = self.agent.reserve_reply()?;
+        let reply: Reply = self.agent.replies.unused()?;
         self.agent.claim(state, word, self.agent.request(state.id(), access, note), reply)
     }
 
     /// Waits for this thread's claim on `state` to be granted. It is a safe point.
-    pub fn complete(
+    ///
+    /// # Panics
+    ///
+    /// If `claim` is on another object, or is another thread's.
+    pub fn complete(&mut self, state: &State, claim: Claim, note: C::Note) -> Result<(), Denied> {
+        self.check_claim(state, &claim);
+        self.await_claim(state, claim, note)
+    }
+
+    fn check_claim(&self, state: &State, claim: &Claim) {
+        assert!(
+            self.agent.replies.is_for(claim.reply, state.id(), claim.before),
+            "the claim is not this thread's claim on this object"
+        );
+    }
+
+    fn await_claim(
         &mut self,
         state: &State,
         mut claim: Claim,
@@ -245,7 +263,7 @@ impl<'t, C: Client> Running<'_, 't, C> {
             verdict <= enough || verdict == Verdict::Refuse || gives_up(agent)
         });
         if verdict > enough {
-            self.cancel(state, claim);
+            self.withdraw(state, claim);
             return Err(Denied::Refused);
         }
         if verdict == Verdict::Share {
@@ -256,10 +274,19 @@ impl<'t, C: Client> Running<'_, 't, C> {
     }
 
     /// Gives up this thread's claim on `state`. It is a safe point.
+    ///
+    /// # Panics
+    ///
+    /// If `claim` is on another object, or is another thread's.
     pub fn cancel(&mut self, state: &State, claim: Claim) {
+        self.check_claim(state, &claim);
+        self.withdraw(state, claim);
+    }
+
+    fn withdraw(&mut self, state: &State, claim: Claim) {
         // No responder may be left holding the request, since the object could be freed next.
         self.agent.await_verdict(claim.audience(), claim.reply);
-        self.agent.free_reply(claim.reply);
+        self.agent.replies.close(claim.reply);
         state.store(claim.before);
     }
 

@@ -19,7 +19,8 @@ use crate::{
 /// A conflicting transition under way: the object is intermediate and its users have been asked.
 ///
 /// Other threads wait for the object until the claim is given to
-/// [`Running::complete`](crate::Running::complete) or [`Running::cancel`](crate::Running::cancel).
+/// [`Running::complete`](crate::Running::complete) or [`Running::cancel`](crate::Running::cancel),
+/// or its member is dropped. That holds while the member is not running, too.
 #[derive(Debug)]
 #[must_use]
 pub struct Claim {
@@ -94,10 +95,12 @@ impl<C: Client> Agent<'_, C> {
         reply: Reply,
     ) -> Option<Claim> {
         if !state.replace(before, Word::intermediate(self.id, request.access)) {
-            self.free_reply(reply);
             return None;
         }
         let explicit: bool = self.send(Audience::of(before), request, reply);
+        if reply != Reply::AWAITED {
+            self.replies.open(reply, state.id(), before);
+        }
         Some(Claim { before, access: request.access, reply, explicit })
     }
 
@@ -122,7 +125,7 @@ impl<C: Client> Agent<'_, C> {
 
     /// Ends a granted claim, and gives the word that the caller must store.
     pub(crate) fn conclude(&mut self, object: ObjectId, claim: Claim) -> Word {
-        self.free_reply(claim.reply);
+        self.replies.close(claim.reply);
         let kind: Transition =
             if claim.explicit { Transition::Explicit } else { Transition::Implicit };
         self.report(object, kind);

@@ -203,6 +203,7 @@ impl<'t, C: Client> Thread<'t, C> {
             if self.contend(state, access) {
                 contended = true;
             } else {
+                self.agent.undo_if_abandoned(state, word, round);
                 self.agent.pause(&mut round);
             }
         }

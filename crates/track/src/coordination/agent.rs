@@ -2,7 +2,8 @@
 
 use core::ops::Range;
 
-use super::slot::{EARLY_REPLIES, Mailbox, Message, Slot};
+use super::replies::{EarlyReplies, Reply};
+use super::slot::{Mailbox, Message, Slot};
 use crate::client::hook;
 use crate::platform::pause;
 use crate::sync::fence;
@@ -10,19 +11,6 @@ use crate::{
     Access, Client, ObjectId, Permit, Platform, Request, ThreadId, Tracker, Transition, Verdict,
     Word,
 };
-
-/// Which of a thread's tallies gathers the answers to a request.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Reply(u8);
-
-impl Reply {
-    /// For a request that the thread waits for at once.
-    pub(crate) const AWAITED: Reply = Reply(EARLY_REPLIES as u8);
-
-    pub(super) fn index(self) -> usize {
-        usize::from(self.0)
-    }
-}
 
 /// Who must answer a request.
 #[derive(Clone, Copy, Debug)]
@@ -47,14 +35,13 @@ pub(crate) struct Agent<'t, C: Client> {
     pub(crate) slot: &'t Slot<C>,
     pub(crate) id: ThreadId,
     pub(crate) permit: Permit,
-    /// A bit for each early reply in use.
-    replies: u8,
+    pub(crate) replies: EarlyReplies,
 }
 
 impl<'t, C: Client> Agent<'t, C> {
     pub(crate) fn new(tracker: &'t Tracker<C>, id: ThreadId) -> Agent<'t, C> {
         let permit: Permit = Permit::new(id, C::EDGES);
-        Agent { tracker, slot: tracker.slot(id), id, permit, replies: 0 }
+        Agent { tracker, slot: tracker.slot(id), id, permit, replies: EarlyReplies::default() }
     }
 
     #[inline(always)]
@@ -129,20 +116,6 @@ impl<'t, C: Client> Agent<'t, C> {
     pub(crate) fn end_epoch(&mut self) {
         let (slot, client): (&Slot<C>, &C) = (self.slot, self.tracker.client());
         slot.end_epoch(client, self.local());
-    }
-
-    pub(crate) fn reserve_reply(&mut self) -> Option<Reply> {
-        let index: u32 = self.replies.trailing_ones();
-        ((index as usize) < EARLY_REPLIES).then(|| {
-            self.replies |= 1 << index;
-            Reply(index as u8)
-        })
-    }
-
-    pub(crate) fn free_reply(&mut self, reply: Reply) {
-        if reply != Reply::AWAITED {
-            self.replies &= !(1 << reply.0);
-        }
     }
 
     /// A request that `send` has yet to address.
@@ -276,6 +249,9 @@ fn heavy_fence<P: Platform>() {
 impl<C: Client> Drop for Agent<'_, C> {
     fn drop(&mut self) {
         self.park();
+        if !self.replies.is_empty() {
+            *self.slot.lock().abandoned() = core::mem::take(&mut self.replies);
+        }
         self.slot.vacate();
     }
 }

@@ -18,7 +18,9 @@
 //! release and acquire, and a race detector that knows C++20 needs to know nothing more.
 
 mod agent;
+mod replies;
 mod slot;
 
-pub(crate) use agent::{Agent, Audience, Reply};
+pub(crate) use agent::{Agent, Audience};
+pub(crate) use replies::Reply;
 pub(crate) use slot::{EARLY_REPLIES, Slot};

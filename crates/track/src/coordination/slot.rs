@@ -4,7 +4,7 @@ use core::sync::atomic::compiler_fence;
 
 use arrayvec::ArrayVec;
 
-use super::Reply;
+use super::replies::{EarlyReplies, Reply};
 use crate::client::hook;
 use crate::platform::pause;
 use crate::sync::{AtomicBool, AtomicU32, AtomicU64, ExclusiveCell, Ordering, fence, needed};
@@ -37,13 +37,15 @@ pub(crate) struct Slot<C: Client> {
     epochs: AtomicU64,
     /// Belongs to the lock's holder.
     inbox: ExclusiveCell<ArrayVec<Message<C::Note>, INBOX>>,
+    /// The claims that the last thread left open. Belongs to the lock's holder.
+    abandoned: ExclusiveCell<EarlyReplies>,
     /// Where the answers to this thread's own requests are gathered.
     pub(super) tallies: [Tally; EARLY_REPLIES + 1],
     occupied: AtomicBool,
     pub(super) id: ThreadId,
 }
 
-// SAFETY: the two cells are used by one thread at a time, as their comments say, and what they hold
+// SAFETY: the cells are used by one thread at a time, as their comments say, and what they hold
 // is `Send`. The rest is `Sync`.
 unsafe impl<C: Client> Sync for Slot<C> {}
 
@@ -57,6 +59,7 @@ impl<C: Client> Slot<C> {
             shared: C::Shared::default(),
             epochs: AtomicU64::new(0),
             inbox: ExclusiveCell::default(),
+            abandoned: ExclusiveCell::default(),
             tallies: core::array::from_fn(|_| Tally(AtomicU32::new(0))),
             occupied: AtomicBool::new(false),
             id,
@@ -64,7 +67,16 @@ impl<C: Client> Slot<C> {
     }
 
     pub(crate) fn occupy(&self) -> bool {
-        !self.occupied.load(Ordering::SeqCst) && !self.occupied.swap(true, Ordering::SeqCst)
+        if self.occupied.load(Ordering::SeqCst) || self.occupied.swap(true, Ordering::SeqCst) {
+            return false;
+        }
+        // An answer that is still to come would count towards the next thread's request.
+        let settled: bool = self.lock().abandoned().is_empty()
+            && self.tallies[..EARLY_REPLIES].iter().all(|tally| tally.verdict().is_some());
+        if !settled {
+            self.vacate();
+        }
+        settled
     }
 
     pub(super) fn vacate(&self) {
@@ -154,6 +166,11 @@ impl<C: Client> Mailbox<'_, C> {
     fn inbox(&mut self) -> &mut ArrayVec<Message<C::Note>, INBOX> {
         // SAFETY: the lock is held, and `self` is borrowed uniquely.
         unsafe { &mut *self.slot.inbox.get() }
+    }
+
+    pub(super) fn abandoned(&mut self) -> &mut EarlyReplies {
+        // SAFETY: as in `inbox`.
+        unsafe { &mut *self.slot.abandoned.get() }
     }
 
     pub(super) fn is_parked(&self) -> bool {

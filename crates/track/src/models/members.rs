@@ -82,3 +82,19 @@ fn a_full_inbox_of_an_absent_thread_holds_nobody_up() {
         assert_eq!(world.state.load().owner(), Some(first.id()));
     });
 }
+
+#[test]
+fn an_abandoned_claim_is_undone() {
+    check(1, || {
+        let world = World::<false>::new(Policy::Optimistic, Word::UNOWNED);
+        let mut owner = world.tracker.member().unwrap();
+        access(&world, &mut owner, Access::Write);
+        let other = world.spawn(|world| {
+            drop(world.tracker.member().unwrap().enter().request(&world.state, Access::Write, ()));
+            access(world, &mut world.tracker.member().unwrap(), Access::Write);
+        });
+        access(&world, &mut owner, Access::Write);
+        other.join().unwrap();
+        assert_eq!(world.plain.get(), 3, "lost an update");
+    });
+}

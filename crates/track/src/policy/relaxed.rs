@@ -114,7 +114,7 @@ impl<'t, C: Client> Thread<'t, C> {
             return self.buffer.claims.iter().position(|(held, _)| core::ptr::eq(*held, state));
         }
         self.unlock_all();
-        let reply: Reply = self.agent.reserve_reply()?;
+        let reply: Reply = self.agent.replies.unused()?;
         let claim: Claim = self.claim(state, word, access, reply)?;
         if self.agent.verdict(reply).is_some() {
             self.finish(state, claim);

@@ -1,5 +1,6 @@
 //! The tracker on real threads. `src/models` checks its orderings.
 
+mod claims;
 mod edges;
 mod liveness;
 mod support;
