@@ -11,7 +11,7 @@
 
 use crate::coordination::{Agent, Audience, Reply};
 use crate::state::Sharing;
-use crate::sync::{AtomicU64, Ordering};
+use crate::sync::{AtomicU64, Ordering, needed};
 use crate::{
     Access, Client, Edge, Epoch, ObjectId, Request, State, ThreadId, Transition, Verdict, Word,
 };
@@ -186,7 +186,8 @@ impl<C: Client> Agent<'_, C> {
             self.end_epoch();
             let count: u64 = (last >> 16) + 1;
             let next: u64 = count << 16 | u64::from(self.id.0);
-            if counter.compare_exchange(last, next, Ordering::SeqCst, Ordering::SeqCst).is_ok() {
+            let success: Ordering = needed("raise counter", Ordering::SeqCst);
+            if counter.compare_exchange(last, next, success, Ordering::SeqCst).is_ok() {
                 self.see(count);
                 return count.min(Word::LAST_COUNT.into()) as u32;
             }
@@ -194,7 +195,7 @@ impl<C: Client> Agent<'_, C> {
     }
 
     fn follow_last_shared(&mut self, object: ObjectId) -> u64 {
-        let last: u64 = self.tracker.last_shared.0.load(Ordering::SeqCst);
+        let last: u64 = self.tracker.last_shared.0.load(needed("read counter", Ordering::SeqCst));
         if last != 0 {
             self.follow(ThreadId(last as u16), object);
         }

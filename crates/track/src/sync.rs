@@ -10,6 +10,8 @@ pub(crate) use loom::sync::atomic::{
     AtomicBool, AtomicPtr, AtomicU8, AtomicU16, AtomicU32, AtomicU64,
 };
 
+use crate::Platform;
+
 /// Loom's atomics have no constant constructors.
 macro_rules! const_unless_loom {
     ($(#[$attribute:meta])* $visibility:vis fn $($rest:tt)*) => {
@@ -42,6 +44,16 @@ pub(crate) fn fence(name: &str) {
 
     if needed(name, Ordering::SeqCst) == Ordering::SeqCst {
         fence(Ordering::SeqCst);
+    }
+}
+
+/// The side of a pair of fences that costs nothing. Loom has no `membarrier`, so it gets the
+/// ordinary fence that the other side's heavy one stands for.
+#[inline(always)]
+pub(crate) fn light_fence<P: Platform>() {
+    core::sync::atomic::compiler_fence(Ordering::SeqCst);
+    if cfg!(test) && P::has_heavy_fence() {
+        fence("light");
     }
 }
 

@@ -1,13 +1,13 @@
 //! One thread's record, and the responder's side of coordination.
 
-use core::sync::atomic::compiler_fence;
-
 use arrayvec::ArrayVec;
 
 use super::replies::{EarlyReplies, Reply};
 use crate::client::hook;
 use crate::platform::pause;
-use crate::sync::{AtomicBool, AtomicU32, AtomicU64, ExclusiveCell, Ordering, fence, needed};
+use crate::sync::{
+    AtomicBool, AtomicU32, AtomicU64, ExclusiveCell, Ordering, fence, light_fence, needed,
+};
 use crate::{Client, Epoch, Platform, Request, ThreadId, Tracker, Verdict};
 
 /// How many requests a thread can leave outstanding while it goes on.
@@ -90,7 +90,7 @@ impl<C: Client> Slot<C> {
         // was written by the thread itself, so the load needs to acquire nothing; it only keeps
         // later loads behind it.
         self.active.store(true, Ordering::Relaxed);
-        compiler_fence(Ordering::SeqCst);
+        light_fence::<C::Platform>();
         self.attention.load(Ordering::Acquire) == 0
     }
 

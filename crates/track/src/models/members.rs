@@ -4,7 +4,11 @@ use super::check;
 use super::world::{Checker, World};
 use crate::{Access, Member, Policy, Word};
 
-fn access(world: &World<false>, member: &mut Member<'_, Checker<false>>, access: Access) -> bool {
+fn access<const HEAVY: bool>(
+    world: &World<false, HEAVY>,
+    member: &mut Member<'_, Checker<false, HEAVY>>,
+    access: Access,
+) -> bool {
     let mut running = member.enter();
     let allowed = running.permit().allows(world.state.load(), access)
         || running.acquire(&world.state, access, ()).is_ok();
@@ -16,27 +20,34 @@ fn access(world: &World<false>, member: &mut Member<'_, Checker<false>>, access:
     allowed
 }
 
+fn absent_owner<const HEAVY: bool>() {
+    let world = World::<false, HEAVY>::new(Policy::Optimistic, Word::UNOWNED);
+    let mut owner = world.tracker.member().unwrap();
+    drop(world.tracker.member());
+    access(&world, &mut owner, Access::Write);
+    let other = world.spawn(|world| {
+        access(world, &mut world.tracker.member().unwrap(), Access::Write);
+    });
+    access(&world, &mut owner, Access::Write);
+    // The owner never enters again, so the other must finish by itself.
+    other.join().unwrap();
+    assert_eq!(world.plain.get(), 3, "lost an update");
+}
+
 #[test]
 fn an_absent_owner_is_answered_for() {
-    check(2, || {
-        let world = World::new(Policy::Optimistic, Word::UNOWNED);
-        let mut owner = world.tracker.member().unwrap();
-        drop(world.tracker.member());
-        access(&world, &mut owner, Access::Write);
-        let other = world.spawn(|world| {
-            access(world, &mut world.tracker.member().unwrap(), Access::Write);
-        });
-        access(&world, &mut owner, Access::Write);
-        // The owner never enters again, so the other must finish by itself.
-        other.join().unwrap();
-        assert_eq!(world.plain.get(), 3, "lost an update");
-    });
+    check(2, absent_owner::<false>);
+}
+
+#[test]
+fn an_owner_enters_by_the_fast_path() {
+    check(2, absent_owner::<true>);
 }
 
 #[test]
 fn a_refusal_leaves_the_object_with_its_owner() {
     check(2, || {
-        let world = World::new(Policy::Optimistic, Word::UNOWNED);
+        let world = World::<false>::new(Policy::Optimistic, Word::UNOWNED);
         let mut owner = world.tracker.member().unwrap();
         owner.enter().refusals = 1;
         access(&world, &mut owner, Access::Write);
@@ -52,7 +63,7 @@ fn a_refusal_leaves_the_object_with_its_owner() {
 #[test]
 fn a_broadcast_misses_no_new_thread() {
     check(2, || {
-        let world = World::new(Policy::Optimistic, Word::READ_SHARED);
+        let world = World::<false>::new(Policy::Optimistic, Word::READ_SHARED);
         let mut writer = world.tracker.member().unwrap();
         drop(writer.enter());
         let reader = world.spawn(|world| {

@@ -51,6 +51,8 @@ macro_rules! needs {
 needs! {
     entering_needs_its_fence: "enter" in "members::an_absent_owner_is_answered_for",
     a_requester_needs_the_heavy_fence: "heavy" in "members::an_absent_owner_is_answered_for",
+    the_fast_entry_needs_its_fence: "light" in "members::an_owner_enters_by_the_fast_path",
+    the_fast_entry_needs_the_heavy_fence: "heavy" in "members::an_owner_enters_by_the_fast_path",
     leaving_must_release: "leave" in "members::an_absent_owner_is_answered_for",
     seeing_an_absence_must_acquire: "has left" in "members::an_absent_owner_is_answered_for",
     registering_needs_its_fence: "register" in "members::a_broadcast_misses_no_new_thread",
@@ -61,6 +63,8 @@ needs! {
     reading_an_answer_must_acquire: "read answer" in "threads::an_explicit_answer",
     an_epoch_must_release: "end epoch" in "threads::an_edge_from_a_thread_that_has_moved_on",
     an_edge_must_acquire: "read epoch" in "threads::an_edge_from_a_thread_that_has_moved_on",
+    the_counter_must_release: "raise counter" in "threads::a_reader_that_has_seen_the_counter",
+    the_counter_must_acquire: "read counter" in "threads::a_reader_that_has_seen_the_counter",
     unlocking_must_release: "store state" in "threads::pessimistic_writers_without_edges",
     a_read_unlock_must_release: "replace state" in "threads::hybrid_reader_and_writer",
     a_second_reader_must_acquire: "load state" in "threads::read_sharing_without_edges",

@@ -3,7 +3,7 @@
 use super::check;
 use super::world::{Checker, World};
 use crate::sync::Ordering;
-use crate::{Adaptive, AtRelease, Policy, Thread, Word};
+use crate::{Access, Adaptive, AtRelease, Policy, Thread, Word};
 
 type Step<const EDGES: bool> = for<'t> fn(&'t World<EDGES>, &mut Thread<'t, Checker<EDGES>>);
 
@@ -80,6 +80,29 @@ fn an_explicit_answer() {
 #[test]
 fn read_sharing() {
     check(1, || assert_eq!(run::<true>(OPTIMISTIC, &[write], &[], &[&[read], &[read]]), 1));
+}
+
+/// The reader's check of the object is a relaxed load, so only the counter orders it after the write.
+#[test]
+fn a_reader_that_has_seen_the_counter() {
+    check(2, || {
+        let world = World::<true>::new(Policy::Optimistic, Word::UNOWNED);
+        world.unrelated.store(Word::READ_SHARED);
+        let mut writer = register(&world);
+        let mut first = world.tracker.member().unwrap();
+        drop(world.tracker.member());
+        let reader = world.spawn(|world| {
+            let mut reader = register(world);
+            reader.read(&world.unrelated, |_| ());
+            if reader.agent.permits(world.state.peek(), Access::Read) {
+                world.plain.get();
+            }
+        });
+        write(&world, &mut writer);
+        writer.blocking(|| first.enter().acquire(&world.state, Access::Read, ()).unwrap());
+        read(&world, &mut writer);
+        reader.join().unwrap();
+    });
 }
 
 #[test]

@@ -11,11 +11,11 @@ use crate::{
     Client, Edge, Epoch, Lock, Platform, Policy, Request, State, ThreadId, Tracker, Verdict, Word,
 };
 
-/// Loom has no `membarrier`, so this checks the pair of ordinary fences that it stands for.
-pub(super) struct Loom;
+/// With `HEAVY`, threads enter by the fast path, whose light fence loom takes for an ordinary one.
+pub(super) struct Loom<const HEAVY: bool>;
 
-// SAFETY: memory comes from `System`, and no heavy fence is claimed.
-unsafe impl Platform for Loom {
+// SAFETY: memory comes from `System`, and in a model both sides of a heavy fence are ordinary ones.
+unsafe impl<const HEAVY: bool> Platform for Loom<HEAVY> {
     const SPINS: u32 = 0;
 
     fn allocate(layout: Layout) -> *mut u8 {
@@ -30,6 +30,10 @@ unsafe impl Platform for Loom {
 
     fn sleep(_: u32) {
         loom::thread::yield_now();
+    }
+
+    fn has_heavy_fence() -> bool {
+        HEAVY
     }
 }
 
@@ -59,10 +63,10 @@ pub(super) struct Local {
 }
 
 /// Writes a cell for each epoch and reads it at each edge, as a recorder would.
-pub(super) struct Checker<const EDGES: bool>([[Plain; 8]; 3]);
+pub(super) struct Checker<const EDGES: bool, const HEAVY: bool = false>([[Plain; 8]; 3]);
 
-impl<const EDGES: bool> Client for Checker<EDGES> {
-    type Platform = Loom;
+impl<const EDGES: bool, const HEAVY: bool> Client for Checker<EDGES, HEAVY> {
+    type Platform = Loom<HEAVY>;
     type Local = Local;
     type Shared = ();
     type Note = ();
@@ -100,8 +104,8 @@ impl Lock for SpinLock {
     }
 }
 
-pub(super) struct World<const EDGES: bool> {
-    pub(super) tracker: Tracker<Checker<EDGES>>,
+pub(super) struct World<const EDGES: bool, const HEAVY: bool = false> {
+    pub(super) tracker: Tracker<Checker<EDGES, HEAVY>>,
     pub(super) state: State,
     pub(super) unrelated: State,
     pub(super) plain: Plain,
@@ -109,7 +113,7 @@ pub(super) struct World<const EDGES: bool> {
     pub(super) lock: SpinLock,
 }
 
-impl<const EDGES: bool> World<EDGES> {
+impl<const EDGES: bool, const HEAVY: bool> World<EDGES, HEAVY> {
     pub(super) fn new(policy: Policy, word: Word) -> Arc<Self> {
         Arc::new(World {
             tracker: Tracker::new(Checker(Default::default()), policy),
