@@ -101,7 +101,7 @@ fn an_abandoned_claim_is_undone() {
         let mut owner = world.tracker.member().unwrap();
         access(&world, &mut owner, Access::Write);
         let other = world.spawn(|world| {
-            drop(world.tracker.member().unwrap().enter().request(&world.state, Access::Write, ()));
+            _ = world.tracker.member().unwrap().enter().request(&world.state, Access::Write, ());
             access(world, &mut world.tracker.member().unwrap(), Access::Write);
         });
         access(&world, &mut owner, Access::Write);

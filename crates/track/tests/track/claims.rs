@@ -94,7 +94,7 @@ fn a_member_that_ends_with_a_claim_blocks_nobody() {
             let mut owner = owner_of(&tracker, &states.each_ref());
             let mut member = tracker.member().unwrap();
             let number = member.id();
-            drop(states.each_ref().map(|state| member.enter().request(state, Access::Write, ())));
+            _ = states.each_ref().map(|state| member.enter().request(state, Access::Write, ()));
             drop(member);
 
             assert_eq!(owner.enter().acquire(&states[0], Access::Write, ()), Ok(Acquired::Quietly));
@@ -112,7 +112,7 @@ fn a_late_answer_does_not_count_for_the_next_thread() {
         let (mut late, mut refuser) =
             (owner_of(&tracker, &[&first]), owner_of(&tracker, &[&second]));
         refuser.enter().verdicts.push_back(Verdict::Refuse);
-        drop(tracker.member().unwrap().enter().request(&first, Access::Write, ()));
+        _ = tracker.member().unwrap().enter().request(&first, Access::Write, ());
 
         let mut next = tracker.member().unwrap();
         let claim = next.enter().request(&second, Access::Write, ()).unwrap();

@@ -10,7 +10,8 @@ use std::sync::{Barrier, Mutex};
 use proptest::prelude::*;
 use proptest::test_runner::{Config, RngAlgorithm, TestRng, TestRunner};
 use raddle_track::{
-    Access, Client, Edge, Epoch, Policy, RelaxedAccess, State, Std, Thread, ThreadId, Tracker,
+    Access, Client, Edge, Epoch, Member, Policy, RelaxedAccess, Request, State, Std, Thread,
+    ThreadId, Tracker, Verdict,
 };
 
 use crate::support::{POLICIES, in_time};
@@ -55,6 +56,7 @@ struct Checker {
     epochs: Mutex<HashMap<(ThreadId, Epoch), Clock>>,
     dependences: AtomicUsize,
     unordered: AtomicUsize,
+    requests: AtomicU64,
 }
 
 impl Checker {
@@ -89,6 +91,12 @@ impl Client for &Checker {
         if !self.ignores_edges {
             local.clock = std::array::from_fn(|thread| local.clock[thread].max(source[thread]));
         }
+    }
+
+    fn respond(&self, _: &mut Local, _: &Request<()>) -> Verdict {
+        let random = self.requests.fetch_add(1, SeqCst).wrapping_mul(0x9E37_79B9_7F4A_7C15) >> 60;
+        let rare = [Verdict::Share, Verdict::Later, Verdict::Refuse];
+        rare.get(random as usize).copied().unwrap_or(Verdict::Grant)
     }
 
     fn relaxed(&self, local: &mut Local, access: RelaxedAccess) {
@@ -129,6 +137,25 @@ fn perform<'t, 'c>(
     }
 }
 
+fn perform_as_member(checker: &Checker, member: &mut Member<'_, &Checker>, step: Step) {
+    let (object, access) = match step {
+        Step::Read(index) | Step::Load(index) => (&checker.objects[index], Access::Read),
+        Step::Write(index) | Step::Store(index) => (&checker.objects[index], Access::Write),
+        Step::Block => return member.enter().park(),
+        _ => return std::thread::yield_now(),
+    };
+    let (state, mut running) = (&object.state, member.enter());
+    let is_early = matches!(step, Step::Load(_) | Step::Store(_));
+    let allowed = running.try_acquire(state, state.load(), access)
+        || match is_early.then(|| running.request(state, access, ())).flatten() {
+            Some(claim) => running.complete(state, claim, ()).is_ok(),
+            None => running.acquire(state, access, ()).is_ok(),
+        };
+    if allowed {
+        checker.access(&mut running, object, access);
+    }
+}
+
 /// Gives the number of dependences, and how many of them no edges imply.
 fn run(policy: Policy, ignores_edges: bool, trace: &[Vec<Step>]) -> (usize, usize) {
     let checker = Checker { ignores_edges, ..Checker::default() };
@@ -139,8 +166,18 @@ fn run(policy: Policy, ignores_edges: bool, trace: &[Vec<Step>]) -> (usize, usiz
             scope.spawn(|| {
                 for (index, life) in steps.split(|step| matches!(step, Step::Restart)).enumerate() {
                     // One at a time, so that no number goes beyond the clocks' size.
-                    let mut thread =
-                        registering.lock().map(|_turn| tracker.thread()).unwrap().unwrap();
+                    let turn = registering.lock().unwrap();
+                    // Members use the objects of optimistic threads, and share their numbers.
+                    if policy == Policy::Optimistic && index % 2 == 1 {
+                        let mut member = tracker.member().unwrap();
+                        drop(turn);
+                        member.enter().thread = member.id().0.into();
+                        life.iter()
+                            .for_each(|&step| perform_as_member(&checker, &mut member, step));
+                        continue;
+                    }
+                    let mut thread = tracker.thread().unwrap();
+                    drop(turn);
                     thread.local().thread = thread.id().0.into();
                     if index == 0 {
                         thread.blocking(|| start.wait());
@@ -179,7 +216,7 @@ fn runner(cases: u32) -> TestRunner {
 #[test]
 fn edges_imply_every_dependence() {
     in_time(|| {
-        let verdict = runner(24).run(&traces(), |trace| {
+        let verdict = runner(100).run(&traces(), |trace| {
             for policy in POLICIES {
                 let (dependences, unordered) = run(policy, false, &trace);
                 prop_assert!(dependences > 0);
