@@ -5,9 +5,9 @@ use crate::{Access, ObjectId, Platform, ThreadId};
 /// An analysis. Every hook has a default that does nothing.
 ///
 /// A hook gets the [`Client::Local`] of the thread that it concerns, to itself. While that thread
-/// is blocked, and after it has ended, another may run [`Client::epoch_ended`] and [`Client::respond`] in its place. Other
-/// threads may be waiting for any hook, so a hook must not wait for them or use the tracker. A hook
-/// that panics aborts the process.
+/// is blocked, and after it has ended, another may run [`Client::epoch_ended`] and
+/// [`Client::respond`] in its place. Other threads may be waiting for any hook, so a hook must not
+/// wait for them or use the tracker. A hook that panics aborts the process.
 #[allow(unused_variables)]
 pub trait Client: Sync + Sized {
     /// The operating system.

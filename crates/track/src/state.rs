@@ -79,7 +79,8 @@ impl Word {
     pub const UNOWNED: Word = Word(0);
     /// Like [`Word::UNOWNED`], but a [`Thread`](crate::Thread) locks it from the start.
     pub const PESSIMISTIC: Word = Word::UNOWNED.with_mode(Mode::Unlocked);
-    /// Every thread may read the object.
+    /// Every thread may read the object. With [`Client::EDGES`](crate::Client::EDGES), each read is
+    /// a fence transition until the object is next written.
     pub const READ_SHARED: Word = Word::read_shared(Word::LAST_COUNT);
 
     /// No thread ever catches up with this count, so an exhausted counter is slow but sound.
