@@ -110,7 +110,7 @@ pub struct Request<Note> {
 /// A [`Thread`](crate::Thread) must make its access, so it asks again after all but `Grant`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Verdict {
-    /// The responder has finished with the object.
+    /// The responder has finished with the object, and gives up any [`Claim`](crate::Claim) on it.
     Grant,
     /// The responder goes on reading it. A reader may join in; for a writer this means `Later`.
     Share,

@@ -4,7 +4,7 @@ use core::marker::PhantomData;
 use core::ops::{Deref, DerefMut};
 use core::ptr::NonNull;
 
-use crate::coordination::{Agent, Audience, Reply, Slot};
+use crate::coordination::{Agent, Audience, Obstacle, Reply, Slot};
 use crate::state::{Mode, Sharing};
 use crate::{
     Access, Claim, Client, ObjectId, Permit, Platform, Request, State, ThreadId, Verdict, Word,
@@ -12,9 +12,8 @@ use crate::{
 
 /// A thread that counts as blocked except while it holds a [`Running`].
 ///
-/// So it may compute or sleep for ever without holding up the threads that want its objects,
-/// other than those on which it has a [`Claim`]. Its requests can be refused, which lets a client use
-/// the states as biased reader-writer locks.
+/// So it may compute or sleep for ever without holding up the threads that want its objects. Its
+/// requests can be refused, which lets a client use the states as biased reader-writer locks.
 ///
 /// ```
 /// use raddle_track::{Access, Acquired, Client, Policy, State, Std, Tracker};
@@ -51,7 +50,7 @@ pub enum Acquired {
 /// Why a thread did not get an object.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Denied {
-    /// The verdict was [`Verdict::Refuse`], or [`Client::gives_up`] said so.
+    /// The verdict was [`Verdict::Refuse`], [`Client::gives_up`] said so, or the [`Claim`] was undone.
     Refused,
     /// The object is detached or pessimistic.
     Unbiased,
@@ -174,11 +173,7 @@ impl<'t, C: Client> Running<'_, 't, C> {
     /// Gets permission for an access, waiting if need be. It is a safe point.
     ///
     /// A wait for an object that another thread has claimed sends that thread requests too, so
-    /// that the client can break a cycle.
-    ///
-    /// # Panics
-    ///
-    /// If this thread has a [`Claim`] on the object.
+    /// that the client can break a cycle. This thread's own [`Claim`] on the object is undone.
     pub fn acquire(
         &mut self,
         state: &State,
@@ -206,8 +201,9 @@ impl<'t, C: Client> Running<'_, 't, C> {
                     }
                 }
                 Mode::Intermediate => {
-                    assert_ne!(word.who(), self.agent.id.0, "the thread has claimed this object");
-                    self.agent.undo_if_abandoned(state, word, round);
+                    if self.agent.undo_if_lapsed(state, word, round) == Obstacle::Removed {
+                        continue;
+                    }
                     let overdue: bool = round > C::Platform::SPINS;
                     if gives_up(self.agent)
                         || (overdue
@@ -231,7 +227,10 @@ impl<'t, C: Client> Running<'_, 't, C> {
             return None;
         }
         let reply: Reply = self.agent.replies.unused()?;
-        self.agent.claim(state, word, self.agent.request(state.id(), access, note), reply)
+        let request: Request<C::Note> = self.agent.request(state.id(), access, note);
+        let claim: Claim = self.agent.claim(state, word, request, reply)?;
+        self.agent.list(state.id(), &claim);
+        Some(claim)
     }
 
     /// Waits for this thread's claim on `state` to be granted. It is a safe point.
@@ -240,15 +239,21 @@ impl<'t, C: Client> Running<'_, 't, C> {
     ///
     /// If `claim` is on another object, or is another thread's.
     pub fn complete(&mut self, state: &State, claim: Claim, note: C::Note) -> Result<(), Denied> {
-        self.check_claim(state, &claim);
+        let claim: Claim = self.take_back(state, claim).ok_or(Denied::Refused)?;
         self.await_claim(state, claim, note)
     }
 
-    fn check_claim(&self, state: &State, claim: &Claim) {
+    /// Gives the claim, which can then no longer lapse, unless it has been undone.
+    fn take_back(&mut self, state: &State, claim: Claim) -> Option<Claim> {
         assert!(
             self.agent.replies.is_for(claim.reply, state.id(), claim.before),
             "the claim is not this thread's claim on this object"
         );
+        if self.agent.unlist(&claim) {
+            return Some(claim);
+        }
+        self.close(&claim);
+        None
     }
 
     fn await_claim(
@@ -279,15 +284,20 @@ impl<'t, C: Client> Running<'_, 't, C> {
     ///
     /// If `claim` is on another object, or is another thread's.
     pub fn cancel(&mut self, state: &State, claim: Claim) {
-        self.check_claim(state, &claim);
-        self.withdraw(state, claim);
+        if let Some(claim) = self.take_back(state, claim) {
+            self.withdraw(state, claim);
+        }
     }
 
     fn withdraw(&mut self, state: &State, claim: Claim) {
+        self.close(&claim);
+        state.store(claim.before);
+    }
+
+    fn close(&mut self, claim: &Claim) {
         // No responder may be left holding the request, since the object could be freed next.
         self.agent.await_verdict(claim.audience(), claim.reply);
         self.agent.replies.close(claim.reply);
-        state.store(claim.before);
     }
 
     /// Has [`Client::respond`] run for another thread, and changes no state. It is a safe point.

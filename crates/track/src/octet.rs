@@ -18,9 +18,10 @@ use crate::{
 
 /// A conflicting transition under way: the object is intermediate and its users have been asked.
 ///
-/// Other threads wait for the object until the claim is given to
-/// [`Running::complete`](crate::Running::complete) or [`Running::cancel`](crate::Running::cancel),
-/// or its member is dropped. That holds while the member is not running, too.
+/// Give it to [`Running::complete`](crate::Running::complete) or
+/// [`Running::cancel`](crate::Running::cancel), and do not move the [`State`] before that. Threads
+/// that wait for the object meanwhile send requests to the claim's member. If the answer is
+/// [`Verdict::Grant`], or the member is dropped, they may put the object back.
 #[derive(Debug)]
 #[must_use]
 pub struct Claim {

@@ -1,6 +1,6 @@
 //! The interface for instrumented code, which has safe points, and the choice among the policies.
 
-use crate::coordination::{Agent, Reply};
+use crate::coordination::{Agent, Audience, Obstacle, Reply};
 use crate::policy::{LockBuffer, StoreBuffer};
 use crate::state::Mode;
 use crate::{Access, Claim, Client, Lock, Place, Platform, Policy, State, ThreadId, Verdict, Word};
@@ -203,10 +203,18 @@ impl<'t, C: Client> Thread<'t, C> {
             if self.contend(state, access) {
                 contended = true;
             } else {
-                self.agent.undo_if_abandoned(state, word, round);
+                if self.agent.undo_if_lapsed(state, word, round) == Obstacle::Listed {
+                    self.ask_users(state, word, access);
+                }
                 self.agent.pause(&mut round);
             }
         }
+    }
+
+    /// Asks the threads that `word` names to let go of the object, and waits for their answers.
+    pub(crate) fn ask_users(&mut self, state: &State, word: Word, access: Access) {
+        let agent: &mut Agent<'t, C> = &mut self.agent;
+        agent.ask(Audience::of(word), agent.request(state.id(), access, C::Note::default()));
     }
 
     fn back_off(&mut self, round: &mut u32) {

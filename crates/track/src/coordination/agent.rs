@@ -249,9 +249,7 @@ fn heavy_fence<P: Platform>() {
 impl<C: Client> Drop for Agent<'_, C> {
     fn drop(&mut self) {
         self.park();
-        if !self.replies.is_empty() {
-            *self.slot.lock().abandoned() = core::mem::take(&mut self.replies);
-        }
+        self.slot.lock().listings().lapse_all();
         self.slot.vacate();
     }
 }

@@ -22,5 +22,5 @@ mod replies;
 mod slot;
 
 pub(crate) use agent::{Agent, Audience};
-pub(crate) use replies::Reply;
+pub(crate) use replies::{Obstacle, Reply};
 pub(crate) use slot::{EARLY_REPLIES, Slot};

@@ -2,7 +2,7 @@
 
 use arrayvec::ArrayVec;
 
-use super::replies::{EarlyReplies, Reply};
+use super::replies::{Listings, Reply};
 use crate::client::hook;
 use crate::platform::pause;
 use crate::sync::{
@@ -37,8 +37,8 @@ pub(crate) struct Slot<C: Client> {
     epochs: AtomicU64,
     /// Belongs to the lock's holder.
     inbox: ExclusiveCell<ArrayVec<Message<C::Note>, INBOX>>,
-    /// The claims that the last thread left open. Belongs to the lock's holder.
-    abandoned: ExclusiveCell<EarlyReplies>,
+    /// A member's open claims, which outlast it. Belongs to the lock's holder.
+    listings: ExclusiveCell<Listings>,
     /// Where the answers to this thread's own requests are gathered.
     pub(super) tallies: [Tally; EARLY_REPLIES + 1],
     occupied: AtomicBool,
@@ -59,7 +59,7 @@ impl<C: Client> Slot<C> {
             shared: C::Shared::default(),
             epochs: AtomicU64::new(0),
             inbox: ExclusiveCell::default(),
-            abandoned: ExclusiveCell::default(),
+            listings: ExclusiveCell::default(),
             tallies: core::array::from_fn(|_| Tally(AtomicU32::new(0))),
             occupied: AtomicBool::new(false),
             id,
@@ -71,7 +71,7 @@ impl<C: Client> Slot<C> {
             return false;
         }
         // An answer that is still to come would count towards the next thread's request.
-        let settled: bool = self.lock().abandoned().is_empty()
+        let settled: bool = self.lock().listings().is_empty()
             && self.tallies[..EARLY_REPLIES].iter().all(|tally| tally.verdict().is_some());
         if !settled {
             self.vacate();
@@ -168,9 +168,9 @@ impl<C: Client> Mailbox<'_, C> {
         unsafe { &mut *self.slot.inbox.get() }
     }
 
-    pub(super) fn abandoned(&mut self) -> &mut EarlyReplies {
+    pub(super) fn listings(&mut self) -> &mut Listings {
         // SAFETY: as in `inbox`.
-        unsafe { &mut *self.slot.abandoned.get() }
+        unsafe { &mut *self.slot.listings.get() }
     }
 
     pub(super) fn is_parked(&self) -> bool {
@@ -202,8 +202,11 @@ impl<C: Client> Mailbox<'_, C> {
             // SAFETY: the caller's promise.
             let local: &mut C::Local = unsafe { &mut *slot.local.get() };
             slot.end_epoch(tracker.client(), local);
-            for Message { request, reply } in self.inbox().drain(..) {
+            while let Some(Message { request, reply }) = self.inbox().pop_at(0) {
                 let verdict: Verdict = hook(|| tracker.client().respond(local, &request));
+                if verdict == Verdict::Grant {
+                    self.listings().lapse(request.object);
+                }
                 tracker.slot(request.from).tallies[reply.index()].add(verdict);
             }
         }

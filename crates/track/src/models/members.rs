@@ -1,5 +1,7 @@
 //! Threads that enter and leave with plain stores.
 
+use std::sync::atomic::{AtomicBool, Ordering};
+
 use super::check;
 use super::world::{Checker, World};
 use crate::{Access, Member, Policy, Word};
@@ -108,4 +110,34 @@ fn an_abandoned_claim_is_undone() {
         other.join().unwrap();
         assert_eq!(world.plain.get(), 3, "lost an update");
     });
+}
+
+/// Either the claimant takes its claim back or a waiter undoes it, and never both.
+#[test]
+fn a_claim_lapses_or_is_completed() {
+    static HAS_LAPSED: AtomicBool = AtomicBool::new(false);
+    static HAS_STOOD: AtomicBool = AtomicBool::new(false);
+    check(1, || {
+        let world = World::<false>::new(Policy::Optimistic, Word::UNOWNED);
+        let mut claimant = world.tracker.member().unwrap();
+        access(&world, &mut world.tracker.member().unwrap(), Access::Write);
+        let claim = claimant.enter().request(&world.state, Access::Write, ()).unwrap();
+        claimant.enter().park();
+        let waiter = world.spawn(|world| {
+            access(world, &mut world.tracker.member().unwrap(), Access::Write);
+        });
+        // Loom runs this thread at each pause of the other, so it takes a few to get that far.
+        (0..2).for_each(|_| loom::thread::yield_now());
+        let mut running = claimant.enter();
+        let completed = running.complete(&world.state, claim, ()).is_ok();
+        if completed {
+            world.plain.increment();
+        }
+        drop(running);
+        waiter.join().unwrap();
+        assert_eq!(world.plain.get(), 2 + u64::from(completed), "lost an update");
+        HAS_LAPSED.fetch_or(!completed, Ordering::Relaxed);
+        HAS_STOOD.fetch_or(completed, Ordering::Relaxed);
+    });
+    assert!(HAS_LAPSED.load(Ordering::Relaxed) && HAS_STOOD.load(Ordering::Relaxed));
 }

@@ -15,7 +15,7 @@
 
 use arrayvec::ArrayVec;
 
-use crate::coordination::{Agent, Audience};
+use crate::coordination::Agent;
 use crate::platform::pause;
 use crate::state::{Mode, Sharing};
 use crate::{Access, Adaptive, Client, Policy, State, Thread, Transition, Word};
@@ -181,9 +181,8 @@ impl<'t, C: Client> Thread<'t, C> {
             _ => false,
         };
         if in_the_way {
-            let agent: &mut Agent<'t, C> = &mut self.agent;
-            agent.report(state.id(), Transition::Contended);
-            agent.ask(Audience::of(word), agent.request(state.id(), access, C::Note::default()));
+            self.agent.report(state.id(), Transition::Contended);
+            self.ask_users(state, word, access);
         }
         in_the_way
     }

@@ -139,3 +139,46 @@ fn a_claim_serves_only_its_own_object_and_thread() {
         );
     });
 }
+
+#[test]
+fn a_member_that_sleeps_with_a_claim_blocks_nobody() {
+    in_time(|| {
+        for policy in POLICIES {
+            let (tracker, states) = (Tracker::new(Scripted, policy), [State::new(), State::new()]);
+            let mut owner = owner_of(&tracker, &states.each_ref());
+            let mut sleeper = tracker.member().unwrap();
+            let [first, second] =
+                states.each_ref().map(|it| sleeper.enter().request(it, Access::Write, ()).unwrap());
+
+            assert_eq!(owner.enter().acquire(&states[0], Access::Write, ()), Ok(Acquired::Quietly));
+            tracker.thread().unwrap().write(&states[1], |_| ());
+
+            let words = states.each_ref().map(State::load);
+            assert_eq!(sleeper.enter().complete(&states[0], first, ()), Err(Denied::Refused));
+            sleeper.enter().cancel(&states[1], second);
+            assert_eq!(states.each_ref().map(State::load), words);
+        }
+    });
+}
+
+#[test]
+fn a_claim_stands_until_its_member_grants() {
+    in_time(|| {
+        let (tracker, state) = (Tracker::new(Scripted, Policy::Optimistic), State::new());
+        let mut members = [owner_of(&tracker, &[&state]), tracker.member().unwrap()];
+        let claim = members[1].enter().request(&state, Access::Write, ()).unwrap();
+        members[1].enter().verdicts.extend([Verdict::Later, Verdict::Share, Verdict::Refuse]);
+        assert_eq!(members[0].enter().acquire(&state, Access::Read, ()), Err(Denied::Refused));
+        assert_eq!(members[1].enter().complete(&state, claim, ()), Ok(()));
+    });
+}
+
+#[test]
+fn a_member_that_has_lost_its_claim_can_still_acquire() {
+    in_time(|| {
+        let (tracker, state) = (Tracker::new(Scripted, Policy::Optimistic), State::new());
+        let (_owner, mut member) = (owner_of(&tracker, &[&state]), tracker.member().unwrap());
+        _ = member.enter().request(&state, Access::Write, ());
+        assert!(member.enter().acquire(&state, Access::Write, ()).is_ok());
+    });
+}
