@@ -9,7 +9,7 @@
 //! starts at the end of an *epoch*, which generalises the release counter of the hybrid recorder;
 //! the paper names a different kind of source for each transition.
 
-use crate::coordination::{Agent, Audience, Reply};
+use crate::coordination::{Agent, Audience, Reply, Slot};
 use crate::state::Sharing;
 use crate::sync::{AtomicU64, Ordering, needed};
 use crate::{
@@ -95,6 +95,10 @@ impl<C: Client> Agent<'_, C> {
         request: Request<C::Note>,
         reply: Reply,
     ) -> Option<Claim> {
+        if let Some(owner) = before.last_user() {
+            // If the word is another tracker's, panic before the object is intermediate.
+            self.tracker.slot(owner);
+        }
         if !state.replace(before, Word::intermediate(self.id, request.access)) {
             return None;
         }
@@ -216,7 +220,8 @@ impl<C: Client> Agent<'_, C> {
 
     fn follow(&mut self, from: ThreadId, object: ObjectId) {
         if C::EDGES && from != self.id {
-            let epoch: Epoch = self.tracker.slot(from).last_epoch();
+            // The object may be intermediate, so a thread of another tracker must not cause a panic.
+            let epoch: Epoch = self.tracker.find_slot(from).map_or(Epoch(0), Slot::last_epoch);
             if epoch != Epoch(0) {
                 self.call(|client, local| client.edge(local, Edge { from, epoch, object }));
             }

@@ -18,6 +18,8 @@ const BACKOFF: u32 = if cfg!(test) { 1 } else { 96 };
 pub struct Thread<'t, C: Client> {
     pub(crate) agent: Agent<'t, C>,
     pub(crate) policy: Policy,
+    /// Made once, since `default` could panic while an object is intermediate.
+    note: C::Note,
     /// Whether the next safe point has work to do even if no request comes.
     pub(crate) due: bool,
     pub(crate) locks: LockBuffer<'t>,
@@ -30,6 +32,7 @@ impl<'t, C: Client> Thread<'t, C> {
         Thread {
             agent,
             policy,
+            note: C::Note::default(),
             due: false,
             locks: LockBuffer::new(),
             buffer: StoreBuffer::default(),
@@ -214,7 +217,7 @@ impl<'t, C: Client> Thread<'t, C> {
     /// Asks the threads that `word` names to let go of the object, and waits for their answers.
     pub(crate) fn ask_users(&mut self, state: &State, word: Word, access: Access) {
         let agent: &mut Agent<'t, C> = &mut self.agent;
-        agent.ask(Audience::of(word), agent.request(state.id(), access, C::Note::default()));
+        agent.ask(Audience::of(word), agent.request(state.id(), access, self.note));
     }
 
     fn back_off(&mut self, round: &mut u32) {
@@ -248,12 +251,11 @@ impl<'t, C: Client> Thread<'t, C> {
         reply: Reply,
     ) -> Option<Claim> {
         let agent: &mut Agent<'t, C> = &mut self.agent;
-        agent.claim(state, word, agent.request(state.id(), access, C::Note::default()), reply)
+        agent.claim(state, word, agent.request(state.id(), access, self.note), reply)
     }
 
     pub(crate) fn await_grant(&mut self, state: &State, claim: Claim) -> Word {
-        let note: C::Note = C::Note::default();
-        self.agent.insist(state.id(), &claim, note, |_, verdict| verdict == Verdict::Grant);
+        self.agent.insist(state.id(), &claim, self.note, |_, verdict| verdict == Verdict::Grant);
         self.agent.conclude(state.id(), claim)
     }
 

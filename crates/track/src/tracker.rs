@@ -88,11 +88,14 @@ impl<C: Client> Tracker<C> {
     }
 
     pub(crate) fn slot(&self, thread: ThreadId) -> &Slot<C> {
+        self.find_slot(thread).unwrap_or_else(|| panic!("{thread:?} belongs to another tracker"))
+    }
+
+    pub(crate) fn find_slot(&self, thread: ThreadId) -> Option<&Slot<C>> {
         let (bucket, offset): (usize, usize) = position(thread);
-        let slots: *mut Slot<C> = self.buckets[bucket].load(Ordering::SeqCst);
-        assert!(!slots.is_null(), "{thread:?} belongs to another tracker");
+        let slots: *mut Slot<C> = self.buckets.get(bucket)?.load(Ordering::SeqCst);
         // SAFETY: a published bucket holds more than `offset` slots, until the tracker is dropped.
-        unsafe { &*slots.add(offset) }
+        (!slots.is_null()).then(|| unsafe { &*slots.add(offset) })
     }
 
     fn register(&self) -> Result<Agent<'_, C>, Exhausted> {

@@ -5,7 +5,9 @@ use std::marker::PhantomData;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-use raddle_track::{Access, Exhausted, Platform, Policy, State, Std, Tracker};
+use raddle_track::{
+    Access, Client, Exhausted, Platform, Policy, State, Std, ThreadId, Tracker, Word,
+};
 
 use crate::support::{DIARY, Diary, POLICIES, in_time};
 
@@ -144,4 +146,55 @@ fn the_heavy_fence_survives_a_fork() {
         }
         assert_eq!(status, 0);
     }
+}
+
+#[test]
+fn a_state_of_another_tracker_is_never_left_intermediate() {
+    in_time(|| {
+        let foreign = Word::write_exclusive(ThreadId(1000));
+        for policy in POLICIES {
+            let (tracker, state) = (Tracker::new(DIARY, policy), State::with(foreign));
+            let write = || tracker.thread().unwrap().write(&state, |_| ());
+            assert!(catch_unwind(AssertUnwindSafe(write)).is_err());
+            assert_eq!(state.load(), foreign);
+        }
+
+        let (first, state) = (Tracker::new(DIARY, Policy::Pessimistic), State::new());
+        let mut threads = [(); 2].map(|()| first.thread().unwrap());
+        threads[1].write(&state, |_| ());
+        Tracker::new(DIARY, Policy::Pessimistic).thread().unwrap().write(&state, |_| ());
+    });
+}
+
+#[test]
+fn a_note_that_panics_leaves_no_object_intermediate() {
+    static NOTES_LEFT: AtomicU64 = AtomicU64::new(0);
+
+    #[derive(Clone, Copy)]
+    struct Scarce;
+
+    impl Default for Scarce {
+        fn default() -> Scarce {
+            assert_ne!(NOTES_LEFT.fetch_sub(1, Relaxed), 0);
+            Scarce
+        }
+    }
+
+    impl Client for Scarce {
+        type Platform = Std;
+        type Local = ();
+        type Shared = ();
+        type Note = Scarce;
+    }
+
+    in_time(|| {
+        for notes in 0..3 {
+            NOTES_LEFT.store(notes, Relaxed);
+            let (tracker, state) = (Tracker::new(Scarce, Policy::Optimistic), State::new());
+            let mut owner = tracker.member().unwrap();
+            owner.enter().acquire(&state, Access::Write, Scarce).unwrap();
+            _ = catch_unwind(AssertUnwindSafe(|| tracker.thread().unwrap().write(&state, |_| ())));
+            assert!(state.load().owner().is_some());
+        }
+    });
 }
