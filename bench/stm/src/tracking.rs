@@ -149,7 +149,8 @@ fn with_policy(settings: Settings, column: (Workload, usize), policy: Option<Pol
 }
 
 pub fn run(settings: Settings, report: &mut Report) {
-    let as_published: Adaptive = Adaptive { unlock_contended_early: false, ..Adaptive::DEFAULT };
+    let mut as_published: Adaptive = Adaptive::DEFAULT;
+    as_published.unlock_contended_early = false;
     let contenders: [Contender<'_, (Workload, usize)>; 10] = [
         ("Untracked", None),
         ("Pessimistic", Some(Policy::Pessimistic)),

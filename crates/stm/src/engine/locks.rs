@@ -145,8 +145,8 @@ pub(super) fn acquire(log: &mut Running<'_>, key: Key, access: Access) -> Result
         let note: Note = Note::Lock(key, log.ticket);
         match log.acquire(key.state(), access, note) {
             Ok(how) => return Ok(Held::Biased(how)),
-            Err(Denied::Refused) => return Err(Lost),
             Err(Denied::Unbiased) => {}
+            Err(_) => return Err(Lost),
         }
     }
 }
