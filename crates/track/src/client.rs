@@ -109,6 +109,7 @@ pub struct Request<Note> {
 ///
 /// A [`Thread`](crate::Thread) must make its access, so it asks again after all but `Grant`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[non_exhaustive]
 pub enum Verdict {
     /// The responder has finished with the object, and gives up any [`Claim`](crate::Claim) on it.
     Grant,
@@ -122,13 +123,17 @@ pub enum Verdict {
 
 /// An access under the relaxed policy that did not wait for the object.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 #[allow(missing_docs)]
 pub enum RelaxedAccess {
     /// No edge need order this load, so a recorder must keep its value.
+    #[non_exhaustive]
     Load { address: usize, value: u64 },
     /// A store has entered the store buffer.
+    #[non_exhaustive]
     Buffered { address: usize, value: u64 },
     /// A buffered store is reaching memory. Its edges have been reported.
+    #[non_exhaustive]
     Applied { address: usize, value: u64 },
 }
 

@@ -38,6 +38,7 @@ pub struct Member<'t, C: Client>(Agent<'t, C>);
 
 /// How a thread came by an object.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Acquired {
     /// No other thread had to be asked.
     Quietly,
@@ -49,6 +50,7 @@ pub enum Acquired {
 
 /// Why a thread did not get an object.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Denied {
     /// The verdict was [`Verdict::Refuse`], [`Client::gives_up`] said so, or the [`Claim`] was undone.
     Refused,
@@ -65,12 +67,6 @@ impl<'t, C: Client> Member<'t, C> {
     #[inline]
     pub fn id(&self) -> ThreadId {
         self.0.id
-    }
-
-    /// This thread's public data.
-    #[inline]
-    pub fn shared(&self) -> &'t C::Shared {
-        self.0.shared()
     }
 
     /// Answers any requests and starts to run. That usually takes one store and one load.

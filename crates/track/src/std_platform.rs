@@ -15,6 +15,7 @@ use crate::Platform;
 /// Std::heavy_fence();
 /// ```
 #[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
 pub struct Std;
 
 /// Yielding is enough when the awaited thread only lacks a core.

@@ -29,6 +29,7 @@ pub(crate) struct OwnLine<T>(pub(crate) T);
 
 /// A thread could not register: 65,535 others are registered, or the platform has no memory.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct Exhausted;
 
 impl fmt::Display for Exhausted {

@@ -91,11 +91,6 @@ impl<'t, C: Client> Agent<'t, C> {
     }
 
     #[inline(always)]
-    pub(crate) fn shared(&self) -> &'t C::Shared {
-        &self.slot.shared
-    }
-
-    #[inline(always)]
     pub(crate) fn local(&mut self) -> &mut C::Local {
         // SAFETY: the agent is running, so no other thread answers in its place.
         unsafe { &mut *self.slot.local.get() }

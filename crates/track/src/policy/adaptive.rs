@@ -8,7 +8,16 @@
 //! cache misses. Contention is counted as well: see [`Adaptive::unlock_contended_early`].
 
 /// The settings of [`Policy::Hybrid`](crate::Policy::Hybrid). Counts above 1,023 act as 1,023.
+///
+/// ```
+/// use raddle_track::{Adaptive, Policy};
+///
+/// let mut settings = Adaptive::DEFAULT;
+/// settings.cutoff = Some(16);
+/// let policy = Policy::Hybrid(settings);
+/// ```
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct Adaptive {
     /// How many conflicts make an object pessimistic. `None` is never.
     pub cutoff: Option<u16>,

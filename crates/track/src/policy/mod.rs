@@ -13,6 +13,7 @@ pub use relaxed::{AtRelease, Lock};
 
 /// How threads keep a check and its access atomic.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Policy {
     /// Every access locks the object with an atomic operation.
     Pessimistic,

@@ -21,6 +21,7 @@ const SAFE_POINTS: u32 = 1024;
 
 /// What a release does about the stores that are still buffered.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum AtRelease {
     /// It waits for them.
     Stall,

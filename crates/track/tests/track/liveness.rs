@@ -127,7 +127,7 @@ fn members_need_no_heavy_fence() {
 #[test]
 fn a_lack_of_memory_is_an_error() {
     let tracker = Tracker::new(Diary::<Portable<true>>(PhantomData), Policy::default());
-    assert_eq!(tracker.thread().err(), Some(Exhausted));
+    assert!(matches!(tracker.thread(), Err(Exhausted { .. })));
 }
 
 #[cfg(target_os = "linux")]

@@ -7,8 +7,11 @@ use raddle_track::{
 };
 
 /// Changes mode at every chance.
-const FICKLE: Adaptive =
-    Adaptive { cutoff: Some(1), conflict_cost: 1, inertia: Some(2), unlock_contended_early: true };
+const FICKLE: Adaptive = {
+    let mut it = Adaptive::DEFAULT;
+    (it.cutoff, it.conflict_cost, it.inertia) = (Some(1), 1, Some(2));
+    it
+};
 
 pub const POLICIES: [Policy; 9] = [
     Policy::Pessimistic,

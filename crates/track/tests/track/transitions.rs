@@ -84,7 +84,8 @@ fn the_pessimistic_policy_locks_at_every_access() {
 
 #[test]
 fn the_adaptive_policy_goes_both_ways() {
-    let adaptive = Adaptive { cutoff: Some(2), inertia: Some(3), ..Adaptive::DEFAULT };
+    let mut adaptive = Adaptive::DEFAULT;
+    (adaptive.cutoff, adaptive.inertia) = (Some(2), Some(3));
     let (tracker, state) = (Tracker::new(DIARY, Policy::Hybrid(adaptive)), State::new());
     let mut thread = tracker.thread().unwrap();
     access(&mut thread, &state, Access::Write);
@@ -149,13 +150,14 @@ fn relaxed_accesses_run_ahead_of_the_answer() {
     eager.safe_point();
     assert_eq!((cell.load(SeqCst), state.load().owner()), (2, Some(eager.id())));
     let address = cell.as_ptr().addr();
-    let expected = [
-        RelaxedAccess::Load { address, value: 1 },
-        RelaxedAccess::Buffered { address, value: 2 },
-        RelaxedAccess::Load { address, value: 2 },
-        RelaxedAccess::Applied { address, value: 2 },
-    ];
-    assert_eq!(eager.local().relaxed, expected);
+    let log = eager.local().relaxed.iter().map(|access| match *access {
+        RelaxedAccess::Load { address, value, .. } => ("load", address, value),
+        RelaxedAccess::Buffered { address, value, .. } => ("buffered", address, value),
+        RelaxedAccess::Applied { address, value, .. } => ("applied", address, value),
+        other => panic!("{other:?}"),
+    });
+    let expected = [("load", 1), ("buffered", 2), ("load", 2), ("applied", 2)];
+    assert_eq!(Vec::from_iter(log), expected.map(|(kind, value)| (kind, address, value)));
 }
 
 #[test]
