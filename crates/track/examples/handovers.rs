@@ -82,6 +82,11 @@ fn main() {
 #[test]
 fn only_the_shared_counter_changes_hands() {
     for policy in [Policy::Pessimistic, Policy::Optimistic, Policy::default()] {
-        assert_eq!(analyse(policy), [0, 0, ROUNDS - 1]);
+        let (sender, counts) = std::sync::mpsc::channel();
+        std::thread::spawn(move || sender.send(analyse(policy)));
+        assert_eq!(
+            counts.recv_timeout(std::time::Duration::from_secs(120)),
+            Ok([0, 0, ROUNDS - 1])
+        );
     }
 }

@@ -124,7 +124,26 @@ impl<'t, C: Client> Entrance<'t, C> {
 /// A [`Member`] that is running, with its [`Client::Local`]. Other threads may be waiting for it
 /// to be dropped.
 ///
-/// A permission lasts until then, or until a method that is a safe point.
+/// A permission lasts until then, or until a method that is a safe point. So does a loan of the
+/// `Local`, which another thread may use at a safe point:
+///
+/// ```compile_fail,E0502
+/// # use raddle_track::{Client, Running};
+/// fn wait<C: Client<Local = u32>>(mut running: Running<'_, '_, C>) -> u32 {
+///     let local: &u32 = &running;
+///     running.pause(&mut 0);
+///     *local
+/// }
+/// ```
+///
+/// Threads can share a `Running` only if they can share its `Local`:
+///
+/// ```compile_fail,E0277
+/// # use raddle_track::{Client, Running};
+/// fn share<C: Client<Local = std::cell::Cell<u32>>>(running: Running<'_, '_, C>) {
+///     let _: &dyn Sync = &running;
+/// }
+/// ```
 pub struct Running<'m, 't, C: Client> {
     agent: &'m mut Agent<'t, C>,
     /// The agent's own, kept apart so that it can stay in a register.

@@ -141,3 +141,21 @@ fn a_claim_lapses_or_is_completed() {
     });
     assert!(HAS_LAPSED.load(Ordering::Relaxed) && HAS_STOOD.load(Ordering::Relaxed));
 }
+
+/// Under loom a tracker has three slots, and these threads race to make the last two.
+#[test]
+fn threads_that_register_at_once_get_slots_of_their_own() {
+    check(2, || {
+        let world = World::<false>::new(Policy::Optimistic, Word::UNOWNED);
+        let _first = world.tracker.member().unwrap();
+        let other = world.spawn(|world| {
+            let member = world.tracker.member().unwrap();
+            world.atomic.store(member.id().0.into(), Ordering::Relaxed);
+            core::mem::forget(member);
+        });
+        let member = world.tracker.member().unwrap();
+        other.join().unwrap();
+        assert_eq!(world.atomic.load(Ordering::Relaxed) + u64::from(member.id().0), 1 + 2);
+        assert!(world.tracker.member().is_err());
+    });
+}

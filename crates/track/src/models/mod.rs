@@ -8,6 +8,8 @@ mod world;
 use std::process::{Command, Output};
 use std::string::String;
 use std::sync::OnceLock;
+use std::sync::mpsc::{RecvTimeoutError, channel};
+use std::time::Duration;
 
 const WEAKEN: &str = "RADDLE_TRACK_WEAKEN";
 
@@ -17,10 +19,18 @@ pub(crate) fn is_weakened(name: &str) -> bool {
 }
 
 fn check(preemptions: usize, model: fn()) {
-    let mut builder = loom::model::Builder::new();
-    builder.preemption_bound = Some(preemptions);
-    builder.max_branches = 5_000;
-    builder.check(model);
+    let (alive, ended) = channel::<()>();
+    let checker = std::thread::spawn(move || {
+        let _alive = alive;
+        let mut builder = loom::model::Builder::new();
+        builder.preemption_bound = Some(preemptions);
+        builder.max_branches = 5_000;
+        builder.check(model);
+    });
+    // Loom's own limit on time would pass a model that it had not finished.
+    let outcome = ended.recv_timeout(Duration::from_secs(120));
+    assert_eq!(outcome, Err(RecvTimeoutError::Disconnected), "the model did not finish");
+    checker.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic));
 }
 
 fn run_weakened(ordering: &str, model: &str) -> Output {

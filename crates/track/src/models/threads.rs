@@ -105,6 +105,23 @@ fn a_reader_that_has_seen_the_counter() {
     });
 }
 
+/// No count may vouch for an object that is shared after the counter has run out.
+#[test]
+fn an_exhausted_counter_allows_no_quick_read() {
+    check(1, || {
+        for raises in (0..4).map(|step| u64::from(Word::LAST_COUNT) - 2 + step) {
+            let world = World::<true>::new(Policy::Optimistic, Word::UNOWNED);
+            world.tracker.last_shared.0.store(raises << 16, Ordering::SeqCst);
+            let mut readers = [register(&world), register(&world)];
+            for index in [0, 1, 0] {
+                read(&world, &mut readers[index]);
+            }
+            let is_quick = readers.map(|it| it.agent.permits(world.state.load(), Access::Read));
+            assert_eq!(is_quick, [raises + 1 < u64::from(Word::LAST_COUNT); 2]);
+        }
+    });
+}
+
 #[test]
 fn a_writer_among_readers() {
     check(2, || assert_eq!(run::<true>(OPTIMISTIC, &[read], &[write], &[&[read, read]]), 1));
@@ -166,7 +183,8 @@ fn hybrid_changes_both_ways() {
 fn hybrid_brief_locks() {
     const CONTENDED: (Policy, Word) =
         (Policy::Hybrid(Adaptive::DEFAULT), Word::PESSIMISTIC.with_profile(0xC00));
-    check(2, || assert_eq!(run::<true>(CONTENDED, &[], &[read, write], &[&[write]]), 2));
+    check(1, || assert_eq!(run::<true>(CONTENDED, &[], &[read, write], &[&[write]]), 2));
+    check(2, || assert_eq!(run::<false>(CONTENDED, &[], &[read, write], &[&[write]]), 2));
 }
 
 fn locked_increment<'t>(world: &'t World<false>, thread: &mut Thread<'t, Checker<false>>) {

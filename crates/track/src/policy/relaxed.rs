@@ -31,9 +31,10 @@ pub enum AtRelease {
     Proceed,
 }
 
-/// One of the program's locks, which its address identifies.
+/// One of the program's locks, which its address identifies. The two sides of a reader-writer lock
+/// need an address each, or [`Thread::before_lock`] would take one for the other.
 pub trait Lock {
-    /// Releases it.
+    /// Releases it. This may run at any later safe point, and must not wait or panic.
     fn unlock(&self);
 }
 

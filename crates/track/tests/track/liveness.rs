@@ -6,7 +6,8 @@ use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use raddle_track::{
-    Access, Client, Exhausted, Platform, Policy, State, Std, ThreadId, Tracker, Word,
+    Access, Client, Exhausted, Platform, Policy, Request, State, Std, ThreadId, Tracker, Verdict,
+    Word,
 };
 
 use crate::support::{DIARY, Diary, POLICIES, in_time};
@@ -62,11 +63,13 @@ fn a_panic_lets_go_of_everything() {
 
 #[test]
 fn numbers_are_reused() {
-    let tracker = Tracker::new(DIARY, Policy::default());
-    for _ in 0..100 {
-        let _three = [(); 3].map(|()| tracker.member().unwrap());
-    }
-    assert_eq!(tracker.threads().count(), 3);
+    in_time(|| {
+        let tracker = Tracker::new(DIARY, Policy::default());
+        for _ in 0..100 {
+            let _three = [(); 3].map(|()| tracker.member().unwrap());
+        }
+        assert_eq!(tracker.threads().count(), 3);
+    });
 }
 
 /// `Std` with no `membarrier`, and with no memory either if `BROKE`.
@@ -126,26 +129,30 @@ fn members_need_no_heavy_fence() {
 
 #[test]
 fn a_lack_of_memory_is_an_error() {
-    let tracker = Tracker::new(Diary::<Portable<true>>(PhantomData), Policy::default());
-    assert!(matches!(tracker.thread(), Err(Exhausted { .. })));
+    in_time(|| {
+        let tracker = Tracker::new(Diary::<Portable<true>>(PhantomData), Policy::default());
+        assert!(matches!(tracker.thread(), Err(Exhausted { .. })));
+    });
 }
 
 #[cfg(target_os = "linux")]
 #[test]
 fn the_heavy_fence_survives_a_fork() {
-    if Std::has_heavy_fence() {
-        let mut status = -1;
-        // SAFETY: the child makes only system calls.
-        unsafe {
-            let child = libc::fork();
-            if child == 0 {
-                Std::heavy_fence();
-                libc::_exit(0);
+    in_time(|| {
+        if Std::has_heavy_fence() {
+            let mut status = -1;
+            // SAFETY: the child makes only system calls.
+            unsafe {
+                let child = libc::fork();
+                if child == 0 {
+                    Std::heavy_fence();
+                    libc::_exit(0);
+                }
+                libc::waitpid(child, &mut status, 0);
             }
-            libc::waitpid(child, &mut status, 0);
+            assert_eq!(status, 0);
         }
-        assert_eq!(status, 0);
-    }
+    });
 }
 
 #[test]
@@ -196,5 +203,44 @@ fn a_note_that_panics_leaves_no_object_intermediate() {
             _ = catch_unwind(AssertUnwindSafe(|| tracker.thread().unwrap().write(&state, |_| ())));
             assert!(state.load().owner().is_some());
         }
+    });
+}
+
+#[cfg(unix)]
+#[test]
+fn a_hook_that_panics_aborts() {
+    use std::os::unix::process::ExitStatusExt;
+    use std::process::Command;
+
+    const IS_CHILD: &str = "RADDLE_TRACK_PANIC_IN_HOOK";
+    struct Faulty;
+
+    impl Client for Faulty {
+        type Platform = Std;
+        type Local = ();
+        type Shared = ();
+        type Note = ();
+
+        fn respond(&self, _: &mut (), _: &Request<()>) -> Verdict {
+            panic!("a faulty hook")
+        }
+    }
+
+    in_time(|| {
+        if std::env::var_os(IS_CHILD).is_some() {
+            let (tracker, state) = (Tracker::new(Faulty, Policy::Optimistic), State::new());
+            for mut member in [(); 2].map(|()| tracker.member().unwrap()) {
+                member.enter().acquire(&state, Access::Write, ()).unwrap();
+            }
+            return;
+        }
+        // The shell keeps the abort from leaving a core file.
+        let child = Command::new("sh")
+            .args(["-c", r#"ulimit -c 0; exec "$0" --exact liveness::a_hook_that_panics_aborts"#])
+            .arg(std::env::current_exe().unwrap())
+            .env(IS_CHILD, "1")
+            .output()
+            .unwrap();
+        assert_eq!(child.status.signal(), Some(6), "{child:?}");
     });
 }

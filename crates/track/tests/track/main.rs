@@ -3,5 +3,6 @@
 mod claims;
 mod edges;
 mod liveness;
+mod relaxed;
 mod support;
 mod transitions;
