@@ -64,7 +64,7 @@ needs! {
     the_fast_entry_needs_its_fence: "light" in "members::an_owner_enters_by_the_fast_path",
     the_fast_entry_needs_the_heavy_fence: "heavy" in "members::an_owner_enters_by_the_fast_path",
     leaving_must_release: "leave" in "members::an_absent_owner_is_answered_for",
-    seeing_an_absence_must_acquire: "has left" in "members::an_absent_owner_is_answered_for",
+    seeing_an_absence_must_acquire: "has left" in "members::an_owner_enters_by_the_fast_path",
     registering_needs_its_fence: "register" in "members::a_broadcast_misses_no_new_thread",
     a_broadcast_needs_its_fence: "broadcast" in "members::a_broadcast_misses_no_new_thread",
     the_mailbox_must_acquire: "lock mailbox" in "threads::optimistic_writers",

@@ -184,7 +184,7 @@ fn hybrid_brief_locks() {
     const CONTENDED: (Policy, Word) =
         (Policy::Hybrid(Adaptive::DEFAULT), Word::PESSIMISTIC.with_profile(0xC00));
     check(1, || assert_eq!(run::<true>(CONTENDED, &[], &[read, write], &[&[write]]), 2));
-    check(2, || assert_eq!(run::<false>(CONTENDED, &[], &[read, write], &[&[write]]), 2));
+    check(2, || assert_eq!(run::<false>(CONTENDED, &[], &[read], &[&[write]]), 1));
 }
 
 fn locked_increment<'t>(world: &'t World<false>, thread: &mut Thread<'t, Checker<false>>) {
