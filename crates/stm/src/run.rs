@@ -97,10 +97,11 @@ where
     F: FnMut(&mut Tx<'env>) -> StmResult<T>,
 {
     loop {
-        let watch: Watch = match run_until_retry(&ContextRef::current(), &mut body, &mut go_on) {
-            Ok(Ok(value)) => return value,
-            Ok(Err(watch)) => watch,
-        };
+        let watch: Watch =
+            match run_until_retry(&ContextRef::current(), &mut body, None, &mut go_on) {
+                Ok(Ok(value)) => return value,
+                Ok(Err(watch)) => watch,
+            };
         watch.await;
     }
 }
@@ -118,7 +119,7 @@ pub(crate) fn run<'env, T, E>(
 ) -> Result<T, E> {
     let context: ContextRef = ContextRef::current();
     loop {
-        match run_until_retry(&context, body, &mut control)? {
+        match run_until_retry(&context, body, deadline, &mut control)? {
             Ok(value) => return Ok(value),
             Err(watch) => sleep(&context, watch, deadline),
         }
@@ -134,6 +135,7 @@ fn sleep(context: &Context, watch: Watch, deadline: Option<Instant>) {
 fn run_until_retry<'env, T, E>(
     context: &Context,
     body: &mut impl FnMut(&mut Tx<'env>) -> StmResult<T>,
+    deadline: Option<Instant>,
     control: &mut impl FnMut(StmError) -> Result<(), E>,
 ) -> Result<Result<T, Watch>, E> {
     let mut losses: u32 = 0;
@@ -154,7 +156,7 @@ fn run_until_retry<'env, T, E>(
             Setback::Retry(watch) => return control(StmError::Retry).map(|()| Err(watch)),
             Setback::Conflict(standing) => {
                 control(StmError::Failure)?;
-                context.back_off(standing, losses);
+                context.back_off(standing, losses, deadline);
                 losses = losses.saturating_add(1);
             }
         }

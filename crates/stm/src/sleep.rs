@@ -135,18 +135,9 @@ impl Watch {
             std::hint::spin_loop();
         }
         prepare();
-        let signal: &Condvar = &self.sleeper.signal;
         let mut waiter: MutexGuard<'_, Waiter> = lock(&self.sleeper.waiter);
-        while !self.is_woken() {
-            *waiter = Waiter::Thread;
-            waiter = match deadline.map(|end| end.saturating_duration_since(Instant::now())) {
-                None => signal.wait(waiter).unwrap_or_else(PoisonError::into_inner),
-                Some(Duration::ZERO) => return,
-                Some(left) => {
-                    signal.wait_timeout(waiter, left).unwrap_or_else(PoisonError::into_inner).0
-                }
-            };
-        }
+        *waiter = Waiter::Thread;
+        drop(wait_until(&self.sleeper.signal, waiter, deadline, |_| self.is_woken()));
     }
 
     fn is_woken(&self) -> bool {
@@ -181,4 +172,21 @@ impl Drop for Watch {
 /// None of the crate's mutexes guards data that a panic could leave half changed.
 pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// Waits until `is_done` says so, or the deadline passes.
+pub(crate) fn wait_until<'a, T>(
+    signal: &Condvar,
+    guard: MutexGuard<'a, T>,
+    deadline: Option<Instant>,
+    is_done: impl Fn(&T) -> bool,
+) -> MutexGuard<'a, T> {
+    let Some(deadline): Option<Instant> = deadline else {
+        return (signal.wait_while(guard, |data| !is_done(data)))
+            .unwrap_or_else(PoisonError::into_inner);
+    };
+    let left: Duration = deadline.saturating_duration_since(Instant::now());
+    (signal.wait_timeout_while(guard, left, |data| !is_done(data)))
+        .unwrap_or_else(PoisonError::into_inner)
+        .0
 }

@@ -3,11 +3,11 @@
 use std::cell::{Cell, RefCell};
 use std::ops::Deref;
 use std::ptr::NonNull;
-use std::sync::MutexGuard;
 
 use raddle_track::{Entrance, Member};
 
 use super::arbiter::{Arbiter, Public};
+use super::irrevocable::Token;
 use super::turns::Pace;
 use super::{Running, TRACKER};
 use crate::Stats;
@@ -23,8 +23,7 @@ pub(crate) struct Context {
     /// While this equals the thread's serial, the user's code may hold a reference to a value.
     pub(super) lent_in: Cell<u64>,
     pub(super) actions: RefCell<Vec<Action>>,
-    /// The right to be irrevocable.
-    pub(super) token: RefCell<Option<MutexGuard<'static, ()>>>,
+    pub(super) token: RefCell<Option<Token>>,
     pub(super) wants_token: Cell<bool>,
     pub(super) is_irrevocable: Cell<bool>,
     /// Whether the body has aborted, so that its commit is none for the counts.

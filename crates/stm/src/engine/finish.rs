@@ -6,6 +6,7 @@
 use std::any::Any;
 use std::mem::{replace, take};
 use std::panic::resume_unwind;
+use std::time::Instant;
 
 use raddle_track::{ObjectId, Platform, Std};
 
@@ -58,11 +59,12 @@ impl Lane<'_> {
 impl Context {
     /// Backs off after the transaction's `losses`th conflict. An attempt must begin next.
     #[cold]
-    pub(crate) fn back_off(&self, standing: Standing, losses: u32) {
+    pub(crate) fn back_off(&self, standing: Standing, losses: u32, deadline: Option<Instant>) {
         if standing.wants_token {
-            return self.await_token();
-        }
-        if let Some(sleeps) = losses.checked_sub(SPINNING_LOSSES) {
+            if self.await_token(deadline) {
+                return;
+            }
+        } else if let Some(sleeps) = losses.checked_sub(SPINNING_LOSSES) {
             self.park();
             Std::sleep(sleeps.saturating_mul(4));
         } else {
@@ -165,6 +167,10 @@ impl Context {
         unsafe { roll_back(&mut log) };
         self.public().counts.add(log.failure.unwrap_or(cause));
         self.public().counts.add(Event::Uncommitted);
+        if log.ticket == Ticket::IRREVOCABLE {
+            // That rank goes with the token.
+            log.ticket = Ticket::NONE;
+        }
         let standing: Standing =
             Standing { ticket: log.draw_ticket(), wants_token: self.wants_token.get() };
         let was_misused: bool = log.failure == Some(Event::Panic);

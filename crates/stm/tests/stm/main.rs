@@ -4,6 +4,7 @@ mod collections;
 mod compatibility;
 mod contention;
 mod guarantees;
+mod irrevocable;
 mod model;
 mod nesting;
 mod ownership;

@@ -4,7 +4,7 @@ use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 use std::sync::mpsc::{RecvTimeoutError, channel};
 use std::sync::{Mutex, PoisonError};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use raddle_stm::{Policy, set_policy};
 
@@ -65,6 +65,18 @@ impl Signal {
             std::thread::yield_now();
         }
     }
+}
+
+/// Whether `condition` comes to hold within a few seconds. The caller can then fail, and not hang.
+pub fn soon(mut condition: impl FnMut() -> bool) -> bool {
+    let start = Instant::now();
+    while !condition() {
+        if start.elapsed() > Duration::from_secs(5) {
+            return false;
+        }
+        std::thread::yield_now();
+    }
+    true
 }
 
 /// Seeded randomness.
