@@ -9,6 +9,7 @@
 //! runs none of the user's code, and every value is dropped once, by `drop_values`.
 
 use std::alloc::{Layout, handle_alloc_error};
+use std::cell::UnsafeCell;
 use std::mem::{MaybeUninit, replace};
 use std::sync::atomic::Ordering;
 
@@ -34,7 +35,8 @@ pub(crate) struct UndoLog {
     arena: Bump,
 }
 
-// SAFETY: the entries' values are `Send`, and are only ever touched by the transaction's thread.
+// SAFETY: other threads look only at keys. The values, which need not be `Send`, are touched by the
+// transaction's thread alone, and are gone before the log passes to another.
 unsafe impl Send for UndoLog {}
 
 /// The start of a nested scope.
@@ -54,9 +56,10 @@ impl Keyed for (Scalar, Bits) {
 
 struct Entry {
     key: Key,
-    handler: unsafe fn(&mut Entry, Task),
-    /// The value if it fits, and otherwise a pointer into the arena.
-    saved: MaybeUninit<u64>,
+    handler: unsafe fn(&Entry, Task),
+    /// The value if it fits, and otherwise a pointer into the arena. It is a cell because a nested
+    /// `read_atomic` may be cloning the value while this thread or another searches the entries.
+    saved: UnsafeCell<MaybeUninit<u64>>,
     earlier_stamp: u32,
 }
 
@@ -75,8 +78,8 @@ impl Entry {
     ///
     /// The entry was made for a `T`.
     #[inline(always)]
-    unsafe fn value<T>(&mut self) -> *mut T {
-        let saved: *mut u64 = self.saved.as_mut_ptr();
+    unsafe fn value<T>(&self) -> *mut T {
+        let saved: *mut u64 = self.saved.get().cast();
         // SAFETY: `save` left a pointer here if the value does not fit.
         if fits::<T>() { saved.cast() } else { unsafe { saved.cast::<*mut T>().read() } }
     }
@@ -85,7 +88,7 @@ impl Entry {
     ///
     /// The entry was made for a `Variable<T, H>`, and still owns its value. For `Swap`, the
     /// variable is write-locked and nothing borrows its value.
-    unsafe fn handle<T, H>(&mut self, task: Task) {
+    unsafe fn handle<T, H>(&self, task: Task) {
         // SAFETY: the caller's promise. `Drop` does not follow the key, which may dangle by then.
         unsafe {
             let saved: *mut T = self.value();
@@ -126,10 +129,10 @@ impl UndoLog {
         if self.entries.len() == self.entries.capacity() {
             self.grow();
         }
-        let mut entry: Entry = Entry {
+        let entry: Entry = Entry {
             key,
             handler: Entry::handle::<T, H>,
-            saved: MaybeUninit::uninit(),
+            saved: UnsafeCell::new(MaybeUninit::uninit()),
             earlier_stamp: key.stamp().load(Ordering::Relaxed),
         };
         let place: usize = self.entries.len();
@@ -137,7 +140,7 @@ impl UndoLog {
         // has room.
         unsafe {
             if !fits::<T>() {
-                entry.saved.as_mut_ptr().cast::<*mut u8>().write(self.allocate(Layout::new::<T>()));
+                entry.saved.get().cast::<*mut u8>().write(self.allocate(Layout::new::<T>()));
             }
             entry.value::<T>().write(variable.value.get().read());
             self.entries.as_mut_ptr().add(place).write(entry);
@@ -161,14 +164,13 @@ impl UndoLog {
     }
 
     /// The value that the variable had before the transaction. It stays until the next write.
-    pub(crate) fn committed<T, H>(&mut self, variable: &Variable<T, H>) -> Option<*const T> {
+    pub(crate) fn committed<T, H>(&self, variable: &Variable<T, H>) -> Option<*const T> {
         let key: Key = variable.key();
         if let Some((_, bits)) = self.scalars.as_slice().iter().find(|record| record.key() == key) {
             return Some(std::ptr::from_ref(bits).cast());
         }
         let newest: usize = self.place_of(key)?;
-        let oldest: &mut Entry =
-            self.entries[..=newest].iter_mut().find(|entry| entry.key == key)?;
+        let oldest: &Entry = self.entries[..=newest].iter().find(|entry| entry.key == key)?;
         // SAFETY: the entry is this variable's.
         Some(unsafe { oldest.value::<T>() })
     }
@@ -209,9 +211,9 @@ impl UndoLog {
             each(scalar.key());
         }
         let length: usize = mark.map_or(0, |mark| mark.length).min(self.entries.len());
-        for mut entry in self.entries.drain(length..).rev() {
+        for entry in self.entries.drain(length..).rev() {
             // SAFETY: a variable stays write-locked while it has an entry.
-            unsafe { (entry.handler)(&mut entry, Task::Swap) };
+            unsafe { (entry.handler)(&entry, Task::Swap) };
             entry.key.stamp().store(entry.earlier_stamp, Ordering::Relaxed);
             each(entry.key);
             self.undone.push(entry);
@@ -245,10 +247,10 @@ impl UndoLog {
             }
         }
         self.scalars.clear();
-        while let Some(mut entry) = self.entries.pop().or_else(|| self.undone.pop()) {
+        while let Some(entry) = self.entries.pop().or_else(|| self.undone.pop()) {
             let rest: Rest<'_> = Rest(self);
             // SAFETY: the entry owned its value, and has left the log.
-            unsafe { (entry.handler)(&mut entry, Task::Drop) };
+            unsafe { (entry.handler)(&entry, Task::Drop) };
             std::mem::forget(rest);
         }
         self.reset_arena();

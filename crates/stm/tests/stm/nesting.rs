@@ -88,6 +88,28 @@ fn read_atomic_inside_gives_the_committed_value_and_keeps_no_lock() {
     });
 }
 
+/// The outer value is small enough to be saved inside the undo log, where it stays borrowed while
+/// the inner one is looked up. Only Miri can see that borrow being broken.
+#[test]
+fn read_atomic_inside_may_clone_a_value_that_calls_it_again() {
+    struct Deep(TVar<String>);
+    impl Clone for Deep {
+        fn clone(&self) -> Deep {
+            Deep(TVar::new(self.0.read_atomic()))
+        }
+    }
+    under_each_policy(|| {
+        let inner = TVar::new(String::from("old"));
+        let outer = TVar::new(Deep(inner.clone()));
+        let copy = atomically(|tx| {
+            outer.write(tx, Deep(TVar::default()))?;
+            inner.write(tx, String::from("new"))?;
+            Ok(outer.read_atomic())
+        });
+        assert_eq!(copy.0.read_atomic(), "old");
+    });
+}
+
 /// Each has written one variable and peeks at the other's, so one must give way inside the call.
 #[test]
 fn read_atomic_inside_cannot_deadlock() {
