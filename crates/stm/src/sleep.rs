@@ -7,7 +7,7 @@
 
 use std::collections::BTreeMap;
 use std::pin::Pin;
-use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering};
 use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
 use std::task::{Context, Poll, Waker};
 use std::time::{Duration, Instant};
@@ -18,7 +18,11 @@ const BUCKETS: usize = 256;
 /// Sleeping and waking cost microseconds, and the other end of a channel is often quicker.
 const SPINS: u32 = 200;
 
-static WATCHES: AtomicUsize = AtomicUsize::new(0);
+/// What a watch adds to `WATCHES`. It outweighs any number of calls of `count_watch` that have
+/// overtaken their matches, so those cannot bring the sum to zero while a transaction waits.
+const WATCH_WEIGHT: u64 = 1 << 24;
+
+static WATCHES: AtomicU64 = AtomicU64::new(0);
 static TABLE: [Bucket; BUCKETS] =
     [const { Bucket { size: AtomicUsize::new(0), sleepers: Mutex::new(BTreeMap::new()) } };
         BUCKETS];
@@ -64,9 +68,10 @@ pub(crate) fn anyone_watches() -> bool {
     WATCHES.load(Ordering::Relaxed) != 0
 }
 
-/// Sends commits down the slow path, until a matching call says otherwise.
+/// Sends commits down the slow path, until a matching call says otherwise. The two may come from
+/// different threads, in either order.
 pub(crate) fn count_watch(starts: bool) {
-    WATCHES.fetch_add(if starts { 1 } else { usize::MAX }, Ordering::Relaxed);
+    WATCHES.fetch_add(if starts { 1 } else { u64::MAX }, Ordering::Relaxed);
 }
 
 #[inline]
@@ -116,7 +121,7 @@ impl Watch {
         variables.sort_unstable();
         variables.dedup();
         let watch: Watch = Watch { sleeper: Arc::default(), variables };
-        count_watch(true);
+        WATCHES.fetch_add(WATCH_WEIGHT, Ordering::Relaxed);
         for &variable in &watch.variables {
             Bucket::of(variable).change(|sleepers| {
                 sleepers.insert(watch.entry(variable), Arc::clone(&watch.sleeper));
@@ -165,7 +170,7 @@ impl Drop for Watch {
         for &variable in &self.variables {
             Bucket::of(variable).change(|sleepers| _ = sleepers.remove(&self.entry(variable)));
         }
-        count_watch(false);
+        WATCHES.fetch_sub(WATCH_WEIGHT, Ordering::Relaxed);
     }
 }
 
@@ -189,4 +194,19 @@ pub(crate) fn wait_until<'a, T>(
     (signal.wait_timeout_while(guard, left, |data| !is_done(data)))
         .unwrap_or_else(PoisonError::into_inner)
         .0
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// A committer may end a probe between the supervisor's setting its flag and counting it.
+    #[test]
+    fn a_probe_that_ends_before_it_is_counted_hides_no_watch() {
+        let _watch = Watch::new(Vec::new());
+        count_watch(false);
+        let is_seen = anyone_watches();
+        count_watch(true);
+        assert!(is_seen);
+    }
 }
