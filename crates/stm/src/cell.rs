@@ -155,8 +155,9 @@ impl<T: Default> Default for TCell<T> {
     }
 }
 
+/// Shows the last committed value, or `<locked>` if a writer keeps it for a tenth of a second.
 impl<T: fmt::Debug + Clone> fmt::Debug for TCell<T> {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        formatter.debug_struct("TCell").field("value", &self.read_atomic()).finish()
+        run::debug("TCell", &self.0, formatter)
     }
 }

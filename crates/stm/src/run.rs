@@ -1,6 +1,7 @@
 //! The loops that run a body until it commits.
 
 use std::convert::Infallible;
+use std::fmt;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::time::{Duration, Instant};
 
@@ -8,6 +9,9 @@ use crate::engine::{Context, ContextRef, Lane, Setback};
 use crate::sleep::Watch;
 use crate::variable::Variable;
 use crate::{StmError, StmResult, TimedOut, TryResult, Tx};
+
+/// How long `Debug` waits for a variable.
+const PATIENCE: Duration = Duration::from_millis(100);
 
 /// Runs `body` as a transaction: other threads see all of its writes or none.
 ///
@@ -60,6 +64,9 @@ where
 
 /// Like [`atomically`], but gives up when an attempt does not commit and `timeout` has passed.
 ///
+/// The limit ends a wait for a [`retry`](crate::retry), for a variable, or to become irrevocable.
+/// It does not interrupt the body's own code, nor a body that is irrevocable already.
+///
 /// ```
 /// use raddle_stm::{TQueue, TimedOut, atomically_timeout};
 /// use std::time::Duration;
@@ -110,7 +117,7 @@ fn go_on(_: StmError) -> Result<(), Infallible> {
     Ok(())
 }
 
-/// Runs `body` until it commits or `control` gives an error. Sleeps end at the `deadline`.
+/// Runs `body` until it commits or `control` gives an error. Waits end at the `deadline`.
 #[inline(always)]
 pub(crate) fn run<'env, T, E>(
     body: &mut impl FnMut(&mut Tx<'env>) -> StmResult<T>,
@@ -142,6 +149,9 @@ fn run_until_retry<'env, T, E>(
     loop {
         let lane: Lane<'_> = context.lane();
         lane.begin();
+        if let Some(deadline) = deadline {
+            context.limit_waits(deadline);
+        }
         // SAFETY: the attempt has begun, and ends below, within `'env`.
         let mut tx: Tx<'env> = unsafe { Tx::new(lane) };
         let setback: Setback = match catch_unwind(AssertUnwindSafe(|| body(&mut tx))) {
@@ -172,6 +182,26 @@ pub(crate) fn read_atomic<T: Clone, H>(variable: &Variable<T, H>) -> T {
     }
     // SAFETY: the variable is borrowed until the transaction has ended.
     atomically(|tx| unsafe { tx.lane().read(variable) })
+}
+
+/// Formats the last committed value. It must not wait for ever: `println!` holds standard output
+/// meanwhile, and the variable's holder may be about to print.
+pub(crate) fn debug<T: Clone + fmt::Debug, H>(
+    name: &str,
+    variable: &Variable<T, H>,
+    formatter: &mut fmt::Formatter<'_>,
+) -> fmt::Result {
+    let context: ContextRef = ContextRef::current();
+    let value: Option<T> = if context.in_transaction() {
+        context.peek_until(variable, Instant::now() + PATIENCE)
+    } else {
+        // SAFETY: the variable is borrowed until the transaction has ended.
+        atomically_timeout(PATIENCE, |tx| unsafe { tx.lane().read(variable) }).ok()
+    };
+    match value {
+        Some(value) => formatter.debug_struct(name).field("value", &value).finish(),
+        None => formatter.debug_struct(name).field("value", &format_args!("<locked>")).finish(),
+    }
 }
 
 pub(crate) fn write_atomic<T, H>(variable: &Variable<T, H>, value: T) {

@@ -186,8 +186,9 @@ impl<T: Default + Send + Sync + 'static> Default for TVar<T> {
     }
 }
 
+/// Shows the last committed value, or `<locked>` if a writer keeps it for a tenth of a second.
 impl<T: fmt::Debug + Clone + Send + Sync + 'static> fmt::Debug for TVar<T> {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        formatter.debug_struct("TVar").field("value", &self.read_atomic()).finish()
+        run::debug("TVar", self.variable(), formatter)
     }
 }

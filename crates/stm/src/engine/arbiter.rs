@@ -90,7 +90,7 @@ impl Client for Arbiter {
     }
 
     fn gives_up(&self, log: &mut Log) -> bool {
-        log.flags.has(Flags::WOUNDED)
+        log.gives_up()
     }
 }
 

@@ -57,6 +57,13 @@ impl Lane<'_> {
 }
 
 impl Context {
+    /// Makes the attempt that has just begun fail if it is waiting for a lock after `deadline`.
+    pub(crate) fn limit_waits(&self, deadline: Instant) {
+        let mut log: Running<'_> = self.enter();
+        log.deadline = Some(deadline);
+        log.flags.raise(Flags::CHORES);
+    }
+
     /// Backs off after the transaction's `losses`th conflict. An attempt must begin next.
     #[cold]
     pub(crate) fn back_off(&self, standing: Standing, losses: u32, deadline: Option<Instant>) {
@@ -187,6 +194,7 @@ impl Context {
         log.ticket = Ticket::NONE;
         log.failure = None;
         log.stays_visible = false;
+        log.deadline = None;
         let orphans: Orphans = Orphans::new(take(&mut log.orphans));
         self.public().end();
         drop(log);

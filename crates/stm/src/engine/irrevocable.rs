@@ -69,6 +69,7 @@ impl Context {
         }
         log.ticket = Ticket::IRREVOCABLE;
         locks::stop_speculating(&mut log)?;
+        log.deadline = None;
         self.is_irrevocable.set(true);
         Ok(())
     }

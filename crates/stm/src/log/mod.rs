@@ -8,6 +8,7 @@ mod trail;
 mod undo;
 
 use std::sync::atomic::{AtomicU64, Ordering};
+use std::time::Instant;
 
 pub(crate) use flags::Flags;
 use raddle_track::{Claim, ThreadId};
@@ -46,6 +47,8 @@ pub(crate) struct Log {
     /// Locks that were revoked or versioned, since the thread last looked at its pace.
     pub(crate) moves: u32,
     pub(crate) failure: Option<Event>,
+    /// When this attempt stops waiting for locks.
+    pub(crate) deadline: Option<Instant>,
 }
 
 impl Log {
@@ -70,6 +73,11 @@ impl Log {
         self.flags.raise(Flags::FAILED);
         self.failure.get_or_insert(cause);
         StmError::Failure
+    }
+
+    /// Whether a wait for a lock should end without it.
+    pub(crate) fn gives_up(&self) -> bool {
+        self.flags.has(Flags::WOUNDED) || self.deadline.is_some_and(|end| Instant::now() >= end)
     }
 
     /// Fails after a wait for a lock that came to nothing.

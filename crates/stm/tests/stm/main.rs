@@ -8,6 +8,7 @@ mod irrevocable;
 mod model;
 mod nesting;
 mod ownership;
+mod patience;
 mod policies;
 mod support;
 mod waiting;
