@@ -113,7 +113,7 @@ pub(super) fn lock(log: &mut Running<'_>, key: Key, access: Access) -> Result<bo
     while let Some(lock) = Versioned::of(key.state().load()) {
         match try_lock(log, key, lock, access) {
             Attempt::Locked => return Ok(true),
-            _ if log.flags.has(Flags::WOUNDED) => return Err(Lost),
+            _ if log.gives_up() => return Err(Lost),
             Attempt::Blocked if round >= SPINS_BEFORE_ASKING => {
                 challenge(log, key, lock, access)?;
                 reservation.renew(key, log.draw_ticket());
