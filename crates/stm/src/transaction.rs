@@ -1,5 +1,6 @@
 //! The handle that a transaction's body gets.
 
+use std::cell::Cell;
 use std::fmt;
 use std::marker::PhantomData;
 
@@ -35,7 +36,7 @@ pub struct Tx<'env> {
 /// takes this from a transaction that uses a local [`TCell`](crate::TCell), see [`Tx::unscoped`].
 pub type Transaction = Tx<'static>;
 
-/// What [`Tx::with_control`] does about an attempt that did not commit.
+/// What [`Tx::with_control`] does about a body that has stopped itself.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum TransactionControl {
     /// Runs the body again, after waiting as [`atomically`] would.
@@ -73,15 +74,24 @@ impl<'env> Tx<'env> {
         atomically(body)
     }
 
-    /// Like [`atomically`], but after each attempt that does not commit, `control` may give up.
+    /// Like [`atomically`], but `control` may give up each time that the body stops itself, as by
+    /// [`retry`](crate::retry).
+    ///
+    /// As in the `stm` crate, it is not told of conflicts. To limit the time that those take, use
+    /// [`atomically_timeout`](crate::atomically_timeout).
     pub fn with_control<T, F, C>(mut control: C, mut body: F) -> Option<T>
     where
         F: FnMut(&mut Tx<'env>) -> StmResult<T>,
         C: FnMut(StmError) -> TransactionControl,
     {
-        run(&mut body, None, |error| match control(error) {
-            TransactionControl::Retry => Ok(()),
-            TransactionControl::Abort => Err(()),
+        let own_error: Cell<Option<StmError>> = Cell::new(None);
+        let mut watched_body = |tx: &mut Tx<'env>| {
+            body(tx)
+                .inspect_err(|&error| own_error.set((!tx.context().has_failed()).then_some(error)))
+        };
+        run(&mut watched_body, None, |_| match own_error.take().map(&mut control) {
+            None | Some(TransactionControl::Retry) => Ok(()),
+            Some(TransactionControl::Abort) => Err(()),
         })
         .ok()
     }

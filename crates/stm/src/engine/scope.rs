@@ -39,9 +39,14 @@ impl Context {
         self.actions.borrow_mut().push(action);
     }
 
-    /// Counts an `abort`, unless the attempt is doomed and will run again anyway.
+    /// Whether the attempt is doomed, whatever its body returns.
+    pub(crate) fn has_failed(&self) -> bool {
+        self.enter().failure.is_some()
+    }
+
+    /// Counts an `abort`, unless the attempt will run again anyway.
     pub(crate) fn count_abort(&self) {
-        if self.enter().failure.is_none() {
+        if !self.has_failed() {
             self.public().counts.add(Event::Cancelled);
         }
     }

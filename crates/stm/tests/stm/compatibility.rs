@@ -1,8 +1,8 @@
 //! One program, built against the `stm` crate and against this one.
 
-use raddle_stm::Policy;
+use raddle_stm::{Policy, TVar, Transaction, TransactionControl, atomically};
 
-use crate::support::under;
+use crate::support::{Signal, in_parallel, under, under_each_policy};
 
 macro_rules! program {
     ($module:ident, $library:ident) => {
@@ -70,4 +70,28 @@ program!(ours, raddle_stm);
 #[test]
 fn a_program_for_the_stm_crate_needs_only_a_change_of_name() {
     under(Policy::Hybrid, || assert_eq!(ours::run(), theirs::run()));
+}
+
+/// The `stm` crate settles conflicts at the commit, and never tells `control` of them. So there
+/// `|_| Abort` means "do not wait for a `retry`", and not "fail now and then".
+#[test]
+fn control_hears_only_of_the_errors_that_the_body_makes() {
+    under_each_policy(|| {
+        let var = TVar::new(String::new());
+        let [holding, refused] = [(); 2].map(|()| Signal::default());
+        in_parallel(2, |thread| {
+            if thread == 0 {
+                return atomically(|tx| {
+                    var.write(tx, "new".into())?;
+                    holding.raise();
+                    refused.wait();
+                    Ok(())
+                });
+            }
+            holding.wait();
+            let read = |tx: &mut Transaction| var.read(tx).inspect_err(|_| refused.raise());
+            let outcome = Transaction::with_control(|_| TransactionControl::Abort, read);
+            assert_eq!(outcome.as_deref(), Some("new"));
+        });
+    });
 }
