@@ -29,10 +29,12 @@ pub struct TVar<T> {
     owns: PhantomData<Variable<T, AtomicU32>>,
 }
 
-// SAFETY: handles give `&T` to several threads at once, and move and drop the value on any.
-unsafe impl<T: Send + Sync> Send for TVar<T> {}
+// SAFETY: handles give `&T` to several threads at once, and move and drop the value on any. `new`
+// has demanded both `Send` and `Sync` for that, and `T` is invariant. These bounds are only the
+// `stm` crate's, which generic code relies on.
+unsafe impl<T: Send> Send for TVar<T> {}
 // SAFETY: likewise.
-unsafe impl<T: Send + Sync> Sync for TVar<T> {}
+unsafe impl<T: Sync> Sync for TVar<T> {}
 
 // A panic undoes its transaction, so it cannot leave a value half changed.
 impl<T> UnwindSafe for TVar<T> {}

@@ -34,6 +34,63 @@ macro_rules! program {
                 atomically::<T, F>(body)
             }
 
+            /// Has no bounds, and holds its own type.
+            #[derive(Clone)]
+            struct Node<T>(T, TVar<Option<Box<Node<T>>>>);
+
+            fn pass_on<T: Send>(var: TVar<T>) -> impl Send {
+                var
+            }
+
+            fn share<T: Sync>(var: &TVar<T>) -> &(impl Sync + use<T>) {
+                var
+            }
+
+            fn swap<T>(tx: &mut Transaction, a: &TVar<T>, b: &TVar<T>) -> StmResult<()>
+            where
+                T: std::any::Any + Clone + Send + Sync,
+            {
+                let old = tx.read::<T>(a)?;
+                let other = TVar::replace(b, tx, old)?;
+                Transaction::write::<T>(tx, a, other)
+            }
+
+            /// Generic code, explicit type arguments and exhaustive matches.
+            pub fn run_generic() -> String {
+                type Body = fn(&mut Transaction) -> StmResult<u32>;
+                let end = Node('z', TVar::new(None));
+                let head = Node('a', TVar::new(Some(Box::new(end.clone()))));
+                let spare = TVar::new(None);
+                atomically(|tx| swap(tx, &head.1, &spare));
+                _ = (pass_on(head.1.clone()), share(&head.1));
+
+                let (entry, body): (fn(Body) -> u32, Body) = (atomically, constant);
+                let (failures, mut heard) = (std::cell::Cell::new(0), Vec::new());
+                let control = |error| {
+                    let (name, verdict) = match error {
+                        StmError::Failure => ("failure", TransactionControl::Retry),
+                        StmError::Retry => ("retry", TransactionControl::Abort),
+                    };
+                    heard.push(name);
+                    match verdict {
+                        TransactionControl::Retry | TransactionControl::Abort => verdict,
+                    }
+                };
+                let outcome = Transaction::with_control::<u32, _, _>(control, |tx| {
+                    failures.set(failures.get() + 1);
+                    let fail = |_: &mut Transaction| Err(StmError::Failure);
+                    if failures.get() < 3 { tx.or(fail, body) } else { retry() }
+                });
+                let results = (
+                    (head.0, head.1.read_atomic().is_some()),
+                    spare.read_atomic().map(|node| node.0),
+                    entry(body),
+                    atomically(|tx| optionally::<u32, Body>(tx, body)),
+                    Transaction::with::<u32, _>(|tx| tx.or::<u32, _, Body>(|_| retry(), body)),
+                );
+                format!("{results:?} {outcome:?} {heard:?}")
+            }
+
             pub fn run() -> String {
                 let (var, empty) = (TVar::new(5), TVar::new(0));
                 let alias = var.clone();
@@ -70,6 +127,7 @@ program!(ours, raddle_stm);
 #[test]
 fn a_program_for_the_stm_crate_needs_only_a_change_of_name() {
     under(Policy::Hybrid, || assert_eq!(ours::run(), theirs::run()));
+    under(Policy::Hybrid, || assert_eq!(ours::run_generic(), theirs::run_generic()));
 }
 
 /// The `stm` crate settles conflicts at the commit, and never tells `control` of them. So there
