@@ -5,6 +5,7 @@ mod compatibility;
 mod contention;
 mod guarantees;
 mod irrevocable;
+mod medley;
 mod model;
 mod nesting;
 mod ownership;

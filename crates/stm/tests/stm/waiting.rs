@@ -112,3 +112,21 @@ fn a_dropped_task_leaves_nothing_behind() {
         assert_eq!(wakes.0.load(SeqCst), 0);
     });
 }
+
+/// A task is the only thing that the user can leak while it still names variables.
+#[test]
+fn a_leaked_task_holds_no_lock_and_follows_no_variable() {
+    under_each_policy(|| {
+        let wakes = Arc::new(Wakes::default());
+        let mut cell = Box::new(TCell::new(String::from("old")));
+        let mut task =
+            Box::pin(atomically_async(|tx| cell.write(tx, "undone".into()).and(guard(false))));
+        assert!(task.as_mut().poll(&mut Context::from_waker(&wakes.clone().into())).is_pending());
+        std::mem::forget(task);
+        assert_eq!(elsewhere(|| cell.read_atomic()), "old");
+        // Another variable at the same address gets a needless wake-up, and nothing worse.
+        *cell = TCell::new(String::new());
+        elsewhere(|| cell.write_atomic("new".into()));
+        assert_eq!((cell.into_inner(), wakes.0.load(SeqCst)), ("new".into(), 1));
+    });
+}
