@@ -17,7 +17,8 @@ mod variable;
 
 pub use cell::TCell;
 pub use collections::{Closed, TChannel, THashMap, TQueue};
-pub use policy::{Policy, policy, set_policy};
+use policy::policy;
+pub use policy::{Policy, set_policy};
 pub use result::{
     StmError, StmResult, TimedOut, TryError, TryResult, abort, guard, retry, unwrap_or_retry,
 };

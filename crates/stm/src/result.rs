@@ -2,10 +2,11 @@
 
 use std::fmt;
 
-/// Why an attempt at a transaction has stopped. Pass it on with `?`.
+/// Why an attempt at a transaction has stopped. Pass it on with `?`: any step can fail, so
+/// `unwrap` turns an ordinary conflict into a panic.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum StmError {
-    /// It conflicted with another transaction, and will run again at once.
+    /// It conflicted with another transaction, and will run again.
     Failure,
     /// It called [`retry`], and will run again when something that it used has changed.
     Retry,
@@ -16,6 +17,7 @@ pub type StmResult<T> = Result<T, StmError>;
 
 /// Why a body that may [`abort`] has stopped.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum TryError<E> {
     /// It will run again.
     Stm(StmError),
