@@ -141,7 +141,8 @@ impl<T: Clone> TCell<T> {
 
     /// A clone of the last committed value. It waits for a transaction that is writing the cell.
     ///
-    /// Inside a transaction it is no part of that transaction, and does not see its writes.
+    /// Inside a transaction it is no part of that transaction: see
+    /// [`TVar::read_atomic`](crate::TVar::read_atomic).
     #[inline]
     pub fn read_atomic(&self) -> T {
         run::read_atomic(&self.0)

@@ -21,8 +21,9 @@ const PATIENCE: Duration = Duration::from_millis(100);
 ///
 /// # Panics
 ///
-/// If called inside a transaction: pass `tx` down instead. A panic of the body undoes it, and then
-/// goes on.
+/// If called inside a transaction: pass `tx` down instead. That includes a destructor that runs
+/// there, such as that of a value which the body has written and then overwrites. A panic of the body
+/// undoes it, and then goes on.
 ///
 /// ```
 /// use raddle_stm::{TVar, atomically};
@@ -87,8 +88,8 @@ where
 
 /// Like [`atomically`], but [`retry`](crate::retry) suspends the task, under any executor.
 ///
-/// Each attempt runs within one poll, so dropping the future leaves nothing half done. A conflict
-/// blocks the thread as a mutex would.
+/// Each attempt runs within one poll, so dropping the future leaves nothing half done. A conflict,
+/// or a wait to become irrevocable, blocks the thread as a mutex would.
 ///
 /// ```
 /// use raddle_stm::{TQueue, atomically, atomically_async};

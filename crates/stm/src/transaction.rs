@@ -184,7 +184,8 @@ impl<'env> Tx<'env> {
 
     /// Once this has returned `Ok`, the body will not run again, so it may do I/O.
     ///
-    /// One transaction at a time is irrevocable, and it wins every conflict. Others run beside it.
+    /// One transaction at a time is irrevocable, and it wins every conflict. Others run beside it,
+    /// and those that want to be irrevocable too take their turns in order.
     /// If the body then panics or aborts, its writes are still undone. If it calls
     /// [`retry`](crate::retry), other than in the first half of [`Tx::or`], that is a panic.
     ///

@@ -127,7 +127,11 @@ impl<T: Clone + Send + Sync + 'static> TVar<T> {
 
     /// A clone of the last committed value. It waits for a transaction that is writing the variable.
     ///
-    /// Inside a transaction it is no part of that transaction, and does not see its writes.
+    /// Inside a transaction it is no part of that transaction, and does not see its writes. If
+    /// it has to wait while an older transaction is waiting for this one, the attempt is lost. Once
+    /// the body has borrowed a value, as by [`TVar::get`] or a collection, that unwinds it: a
+    /// `Mutex` that it holds is poisoned, and with `panic = "abort"` the process ends. So prefer
+    /// [`TVar::read`] there.
     #[inline]
     pub fn read_atomic(&self) -> T {
         run::read_atomic(self.variable())

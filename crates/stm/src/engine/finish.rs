@@ -1,7 +1,7 @@
 //! The start and the end of an attempt, and the wait between two.
 //!
-//! An attempt lets go of its locks before any of the user's destructors, wakers or actions run, so
-//! those may panic, or start transactions of their own.
+//! An attempt lets go of its locks before it drops the values in its log or runs any waker or
+//! action, so those may panic, or start transactions of their own.
 
 use std::any::Any;
 use std::mem::{replace, take};
