@@ -2,10 +2,13 @@
 
 use std::sync::Barrier;
 use std::sync::atomic::{AtomicU32, Ordering::SeqCst};
+use std::time::Duration;
 
-use raddle_stm::{Stats, TCell, TVar, atomically, retry};
+use raddle_stm::{Stats, TCell, TVar, atomically, atomically_timeout, retry};
 
-use crate::support::{Dice, Signal, elsewhere, in_parallel, panic_of, under_each_policy};
+use crate::support::{
+    Dice, Signal, aged, elsewhere, in_parallel, panic_of, soon, under_each_policy,
+};
 
 #[test]
 fn a_long_transaction_is_not_starved() {
@@ -39,6 +42,59 @@ fn a_long_transaction_is_not_starved() {
                 }
                 short_ones.fetch_add(1, SeqCst);
             }
+        });
+    });
+}
+
+/// The holder would keep the variable for ever, as a stream of short transactions can.
+#[test]
+fn a_transaction_that_has_lost_once_beats_a_later_one() {
+    under_each_policy(|| {
+        let var = TVar::new(String::new());
+        let holding = Signal::default();
+        in_parallel(2, |thread| {
+            if thread == 0 {
+                holding.wait();
+                return atomically(aged(|tx| var.write(tx, "old".into())));
+            }
+            let gave_way = atomically(|tx| {
+                if holding.is_raised() {
+                    return Ok(true);
+                }
+                var.write(tx, "young".into())?;
+                holding.raise();
+                soon(|| var.get(tx).is_err());
+                Ok(false)
+            });
+            assert!(gave_way);
+        });
+    });
+}
+
+/// Otherwise readers that overlap would never leave the variable free for the writer.
+#[test]
+fn new_readers_wait_behind_an_older_writer() {
+    under_each_policy(|| {
+        let var = TVar::new(vec![0]);
+        var.read_atomic();
+        let [holding, done] = [(); 2].map(|()| Signal::default());
+        in_parallel(3, |thread| {
+            if thread == 0 {
+                return atomically(|tx| {
+                    var.get(tx)?;
+                    holding.raise();
+                    done.wait();
+                    Ok(())
+                });
+            }
+            holding.wait();
+            if thread == 1 {
+                return atomically(aged(|tx| var.write(tx, vec![1])));
+            }
+            let read = || atomically_timeout(Duration::from_millis(10), |tx| var.read(tx));
+            let is_barred = soon(|| read().is_err());
+            done.raise();
+            assert!(is_barred);
         });
     });
 }

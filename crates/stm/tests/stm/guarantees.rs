@@ -1,10 +1,14 @@
 //! Serializability, opacity, strong atomicity, privatisation and publication, under load.
 
 use std::cell::UnsafeCell;
+use std::time::Duration;
 
-use raddle_stm::{StmResult, TCell, TVar, Tx, atomically, guard};
+use raddle_stm::{
+    Policy, StmResult, TCell, TVar, TimedOut, Tx, abort, atomically, atomically_timeout, guard,
+    try_atomically,
+};
 
-use crate::support::{Dice, Signal, in_parallel, under_each_policy};
+use crate::support::{Dice, Signal, elsewhere, in_parallel, under, under_each_policy};
 
 /// A primitive can be read with no lock and any other type cannot, so tests use both.
 trait Number: Clone + Send + Sync + From<i64> + Into<i64> + 'static {}
@@ -189,6 +193,45 @@ fn privatisation() {
                 std::thread::yield_now();
             }
         });
+    });
+}
+
+/// The classic failure: a transaction has seen that the item is shared, and writes it too late.
+#[test]
+fn a_write_that_privatisation_overtakes_is_never_seen() {
+    under(Policy::Versioned, || {
+        // One read in 32 takes a lock, and then cannot be overtaken.
+        let overtaken = (0..10).filter(|_| {
+            let (is_private, item) = (TCell::new(false), TCell::new(0));
+            is_private.read_atomic();
+            let mut was_overtaken = false;
+            atomically(|tx| {
+                if is_private.read(tx)? {
+                    return Ok(());
+                }
+                was_overtaken = elsewhere(|| {
+                    atomically_timeout(Duration::ZERO, |tx| is_private.write(tx, true)).is_ok()
+                });
+                item.write(tx, 1)
+            });
+            assert_eq!(item.read_atomic(), i32::from(!was_overtaken));
+            was_overtaken
+        });
+        assert!(overtaken.count() > 0);
+    });
+}
+
+/// The relaxed policy reads ahead of the lock, which must not show it a write that is then undone.
+#[test]
+fn no_attempt_sees_a_write_in_progress() {
+    under_each_policy(|| {
+        let var = TVar::new(0);
+        let outcome = try_atomically(|tx| {
+            var.write(tx, 1)?;
+            let peep = |tx: &mut Tx| var.read(tx).map(|seen| panic!("it saw {seen}"));
+            abort::<(), _>(elsewhere(|| atomically_timeout::<(), _>(Duration::ZERO, peep)))
+        });
+        assert_eq!(outcome, Err(Err(TimedOut)));
     });
 }
 

@@ -4,17 +4,11 @@ use std::fmt::Write;
 use std::sync::Mutex;
 use std::time::Duration;
 
-use raddle_stm::{StmError, StmResult, TVar, TimedOut, Tx, atomically, atomically_timeout};
+use raddle_stm::{TVar, TimedOut, atomically, atomically_timeout};
 
-use crate::support::{Signal, in_parallel, soon, under_each_policy};
+use crate::support::{Signal, aged, in_parallel, soon, under_each_policy};
 
 const LIMIT: Duration = Duration::from_millis(20);
-
-/// Makes `body` older than a transaction that has yet to meet a conflict.
-fn aged<T>(mut body: impl FnMut(&mut Tx) -> StmResult<T>) -> impl FnMut(&mut Tx) -> StmResult<T> {
-    let mut is_first = true;
-    move |tx| if std::mem::take(&mut is_first) { Err(StmError::Failure) } else { body(tx) }
-}
 
 /// The older wounds the holder, which gives way only at its next step.
 #[test]

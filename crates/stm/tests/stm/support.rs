@@ -6,7 +6,7 @@ use std::sync::mpsc::{RecvTimeoutError, channel};
 use std::sync::{Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
-use raddle_stm::{Policy, set_policy};
+use raddle_stm::{Policy, StmError, StmResult, Tx, set_policy};
 
 pub const POLICIES: [Policy; 5] =
     [Policy::Adaptive, Policy::Hybrid, Policy::Biased, Policy::Versioned, Policy::Relaxed];
@@ -77,6 +77,14 @@ pub fn soon(mut condition: impl FnMut() -> bool) -> bool {
         std::thread::yield_now();
     }
     true
+}
+
+/// Makes `body` older than a transaction that has yet to meet a conflict.
+pub fn aged<T>(
+    mut body: impl FnMut(&mut Tx) -> StmResult<T>,
+) -> impl FnMut(&mut Tx) -> StmResult<T> {
+    let mut is_first = true;
+    move |tx| if std::mem::take(&mut is_first) { Err(StmError::Failure) } else { body(tx) }
 }
 
 /// Seeded randomness.
