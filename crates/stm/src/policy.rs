@@ -15,6 +15,7 @@ use std::panic::Location;
 use std::sync::atomic::{AtomicU8, Ordering};
 
 use raddle_track::{Access, Word};
+use rustc_hash::FxBuildHasher;
 
 use crate::engine::Versioned;
 
@@ -70,17 +71,19 @@ pub fn policy() -> Policy {
 #[track_caller]
 #[inline]
 pub(crate) fn birth<T>() -> Word {
-    let location: usize = std::ptr::from_ref(Location::caller()).addr();
-    birth_at(location ^ std::any::type_name::<T>().as_ptr().addr().rotate_left(16))
+    // Not by their addresses: the compiler may make several copies of a location or a name.
+    let at: &Location<'_> = Location::caller();
+    let kind: (usize, usize) = (std::any::type_name::<T>().len(), size_of::<T>());
+    birth_at(FxBuildHasher.hash_one((at.file().len(), at.line(), at.column(), kind)))
 }
 
-fn birth_at(origin: usize) -> Word {
+fn birth_at(origin: u64) -> Word {
     match policy() {
         Policy::Adaptive | Policy::Hybrid => {}
         Policy::Versioned => return Versioned::NEW.word(),
         Policy::Biased | Policy::Relaxed => return Word::UNOWNED,
     }
-    let hash: u64 = (origin as u64).wrapping_mul(0x9E37_79B9_7F4A_7C15);
+    let hash: u64 = origin.wrapping_mul(0x9E37_79B9_7F4A_7C15);
     let site: usize = ((hash >> (u64::BITS - SITES.ilog2())) as usize).max(1);
     let word: Word = Word::UNOWNED.with_profile((site as u16) << SITE_SHIFT);
     if random().is_multiple_of(SCOUT_ODDS) {
