@@ -27,9 +27,11 @@ fn a_moving_variable_is_versioned_until_it_settles() {
         assert_eq!((private.to_biased, private.commits), (1, 300));
         assert_eq!(spent_by(|| pass_back_and_forth(&var, 10)).to_versioned, 1);
 
-        let read = |_| (0..5000).for_each(|_| assert_eq!(var.read_atomic(), 2));
-        assert!(spent_by(|| _ = in_parallel(2, read)).to_biased >= 1);
-        assert_eq!(spent_by(|| _ = in_parallel(2, read)).to_versioned, 0);
+        // The readers alternate, since one that ran alone would rightly take the lock for itself.
+        let get = || assert_eq!(atomically(|tx| var.get(tx).copied()), 2);
+        let read = || (0..40).for_each(|_| _ = (get(), elsewhere(get)));
+        assert_eq!(spent_by(read).to_biased, 1);
+        assert_eq!(spent_by(read).to_versioned, 0);
     });
 }
 
