@@ -6,8 +6,9 @@ use std::path::Path;
 
 use support::Sandbox;
 
-/// The files of its own tests that need no other crate.
-const MODULES: [&str; 5] = ["support", "contention", "guarantees", "nesting", "ownership"];
+/// The files of its own tests, but for the one that runs the `stm` crate too.
+const MODULES: &str = "support collections contention guarantees irrevocable medley model \
+                       nesting ownership patience policies waiting";
 /// This takes long, and has no two threads at once.
 const SKIPPED: &str = "--skip a_long_queue";
 
@@ -39,15 +40,17 @@ fn transactions_order_what_they_should_and_no_more() {
     let stm = root.join("crates/stm");
     let manifest = format!(
         "[package]\nname = 'app'\nedition = '2024'\n[workspace]\n\
-         [dependencies]\nraddle-stm.path = {stm:?}\n[profile.dev]\nopt-level = 1\n"
+         [dependencies]\nraddle-stm.path = {stm:?}\npollster = '0.4'\n\
+         proptest = {{ version = '1', default-features = false, features = ['std'] }}\n\
+         [profile.dev]\nopt-level = 1\n"
     );
-    let modules = MODULES.map(|name| {
+    let modules = MODULES.split_whitespace().map(|name| {
         format!("#[path = {:?}] mod {name};\n", stm.join(format!("tests/stm/{name}.rs")))
     });
     let sandbox = Sandbox::with(&[
         ("Cargo.toml", &manifest),
         ("src/lib.rs", ""),
-        ("tests/own.rs", &modules.concat()),
+        ("tests/own.rs", &modules.collect::<String>()),
         ("tests/racy.rs", RACY),
     ]);
     sandbox.write("Cargo.lock", std::fs::read(root.join("Cargo.lock")).unwrap());
