@@ -42,7 +42,7 @@ fn transactions_order_what_they_should_and_no_more() {
         "[package]\nname = 'app'\nedition = '2024'\n[workspace]\n\
          [dependencies]\nraddle-stm.path = {stm:?}\npollster = '0.4'\n\
          proptest = {{ version = '1', default-features = false, features = ['std'] }}\n\
-         [profile.dev]\nopt-level = 1\n"
+         [profile.dev]\nopt-level = 1\ndebug = 1\nincremental = false\n"
     );
     let modules = MODULES.split_whitespace().map(|name| {
         format!("#[path = {:?}] mod {name};\n", stm.join(format!("tests/stm/{name}.rs")))

@@ -43,15 +43,16 @@ fn each_conflict_is_a_race_and_a_trace_with_none_is_serializable() {
     let (clean, unserializable, racy_but_clean) = (Cell::new(0), Cell::new(0), Cell::new(0));
     for_many_traces(3, |steps| {
         let twin = Twin::of(steps);
-        bump(&unserializable, !is_serializable(steps));
+        let (has_cycle, is_racy) = (!is_serializable(steps), !twin.races().is_empty());
+        bump(&unserializable, has_cycle);
         for analysis in [Valor, FastRcd] {
             let outcome = replay(steps, method(analysis, true));
             prop_assert!(outcome.counted.is_empty());
             require_races(analysis, &twin, &outcome)?;
             let is_clean = outcome.reports.is_empty();
-            prop_assert!(!is_clean || is_serializable(steps), "{analysis:?} missed a cycle");
+            prop_assert!(!is_clean || !has_cycle, "{analysis:?} missed a cycle");
             bump(&clean, is_clean);
-            bump(&racy_but_clean, is_clean && !twin.races().is_empty());
+            bump(&racy_but_clean, is_clean && is_racy);
         }
         Ok(())
     });
