@@ -101,7 +101,7 @@ impl<'t, C: Client> Thread<'t, C> {
                 self.0.enter();
             }
         }
-        self.let_go();
+        self.settle();
         self.agent.park();
         let _resume: Resume<'_, 't, C> = Resume(&mut self.agent);
         wait()
@@ -202,7 +202,7 @@ impl<'t, C: Client> Thread<'t, C> {
                 continue;
             }
             // A waiter holds nothing, so no cycle of waiters can form.
-            self.let_go();
+            self.settle();
             if self.contend(state, access) {
                 contended = true;
             } else {
@@ -221,7 +221,7 @@ impl<'t, C: Client> Thread<'t, C> {
     }
 
     fn back_off(&mut self, round: &mut u32) {
-        self.let_go();
+        self.settle();
         let end: u32 = round.saturating_add(BACKOFF).min(C::Platform::SPINS);
         self.agent.pause(round);
         while *round < end {
@@ -267,15 +267,10 @@ impl<'t, C: Client> Thread<'t, C> {
         }
         self.due = self.collect_answers();
     }
-
-    fn let_go(&mut self) {
-        self.unlock_all();
-        self.settle();
-    }
 }
 
 impl<C: Client> Drop for Thread<'_, C> {
     fn drop(&mut self) {
-        self.let_go();
+        self.settle();
     }
 }

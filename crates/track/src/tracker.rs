@@ -2,6 +2,7 @@
 
 use core::alloc::Layout;
 use core::marker::PhantomData;
+use core::ops::Range;
 use core::{fmt, ptr};
 
 use crate::coordination::{Agent, Slot};
@@ -76,7 +77,11 @@ impl<C: Client> Tracker<C> {
 
     /// Every number that a thread has had.
     pub fn threads(&self) -> impl Iterator<Item = ThreadId> + use<C> {
-        (0..self.used.load(Ordering::SeqCst)).map(|index| ThreadId(index as u16))
+        self.numbers().map(|index| ThreadId(index as u16))
+    }
+
+    pub(crate) fn numbers(&self) -> Range<u32> {
+        0..self.used.load(Ordering::SeqCst)
     }
 
     /// The public data of a thread.

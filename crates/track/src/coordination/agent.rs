@@ -220,7 +220,7 @@ impl<'t, C: Client> Agent<'t, C> {
     fn numbers(&self, audience: Audience) -> Range<u32> {
         match audience {
             Audience::One(thread) => u32::from(thread.0)..u32::from(thread.0) + 1,
-            Audience::Everyone => 0..self.tracker.threads().size_hint().0 as u32,
+            Audience::Everyone => self.tracker.numbers(),
         }
     }
 

@@ -66,7 +66,8 @@ impl<'t, C: Client> Thread<'t, C> {
         }
         let locked: bool = match (word.mode(), access) {
             (Mode::Locked, _) if held => {
-                self.strengthen(state, word);
+                // A brief lock that has only read now writes.
+                self.store_lock(state, word, Access::Write, false);
                 true
             }
             (Mode::Locked, _) => false,
@@ -100,19 +101,17 @@ impl<'t, C: Client> Thread<'t, C> {
         if !state.replace(word, Word::intermediate(self.agent.id, access)) {
             return false;
         }
+        self.store_lock(state, word, access, contended);
+        true
+    }
+
+    /// Makes the transition from `word`, while no other thread may change the state.
+    #[inline]
+    fn store_lock(&mut self, state: &State, word: Word, access: Access, contended: bool) {
         let conflicting: bool = self.agent.conflicts(word, access);
         let profile: u16 = self.adaptive().after_lock(word.profile(), conflicting, contended);
         let after: Word = self.agent.successor(state.id(), word, access).with_profile(profile);
         state.store(self.locked(after, access));
-        true
-    }
-
-    /// Turns a brief lock that has only read into one that writes.
-    fn strengthen(&mut self, state: &State, word: Word) {
-        let conflicting: bool = self.agent.conflicts(word, Access::Write);
-        let profile: u16 = self.adaptive().after_lock(word.profile(), conflicting, false);
-        let after: Word = self.agent.successor(state.id(), word, Access::Write);
-        state.store(self.locked(after.with_profile(profile), Access::Write));
     }
 
     fn join_readers(&mut self, state: &State, word: Word) -> bool {

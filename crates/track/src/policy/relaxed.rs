@@ -162,7 +162,7 @@ impl<'t, C: Client> Thread<'t, C> {
         !self.buffer.claims.is_empty()
     }
 
-    /// Finishes every claim, and with them every store and release.
+    /// Lets go of every lock, and finishes every claim, and with them every store and release.
     pub(crate) fn settle(&mut self) {
         self.unlock_all();
         while let Some((state, claim)) = self.buffer.claims.pop() {

@@ -4,10 +4,10 @@ use std::collections::VecDeque;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use raddle_track::{
-    Access, Acquired, Client, Denied, Member, Policy, Request, State, Std, Tracker, Verdict,
+    Access, Acquired, Client, Denied, Policy, Request, State, Std, Tracker, Verdict,
 };
 
-use crate::support::{POLICIES, in_time};
+use crate::support::{POLICIES, in_time, owner_of};
 
 /// Each thread gives the verdicts that it has been handed, and then grants.
 struct Scripted;
@@ -33,14 +33,6 @@ impl Client for Scripted {
     fn gives_up(&self, script: &mut Script) -> bool {
         script.gives_up
     }
-}
-
-fn owner_of<'t>(tracker: &'t Tracker<Scripted>, states: &[&State]) -> Member<'t, Scripted> {
-    let mut owner = tracker.member().unwrap();
-    for state in states {
-        owner.enter().acquire(state, Access::Write, ()).unwrap();
-    }
-    owner
 }
 
 #[test]

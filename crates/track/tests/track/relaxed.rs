@@ -3,9 +3,9 @@
 use std::cell::Cell;
 use std::sync::atomic::{AtomicBool, AtomicU8, AtomicU64, Ordering::SeqCst};
 
-use raddle_track::{Access, AtRelease, Lock, Member, Policy, RelaxedAccess, State, Tracker};
+use raddle_track::{AtRelease, Lock, Policy, RelaxedAccess, State, Tracker};
 
-use crate::support::{DIARY, Diary, in_time};
+use crate::support::{DIARY, in_time, owner_of};
 
 #[derive(Default)]
 struct CountingLock(Cell<u32>);
@@ -87,15 +87,6 @@ fn a_stalled_release_waits_for_the_stores() {
     });
 }
 
-/// An owner that answers no request until its requester waits.
-fn absent_owner<'t>(tracker: &'t Tracker<Diary>, states: &[State]) -> Member<'t, Diary> {
-    let mut owner = tracker.member().unwrap();
-    for state in states {
-        owner.enter().acquire(state, Access::Write, ()).unwrap();
-    }
-    owner
-}
-
 #[test]
 fn full_buffers_lose_no_store_or_release() {
     in_time(|| {
@@ -105,7 +96,7 @@ fn full_buffers_lose_no_store_or_release() {
             let states: [State; 12] = Default::default();
             let cells: [AtomicU64; 12] = Default::default();
             let locks: [CountingLock; 6] = Default::default();
-            let _owner = absent_owner(&tracker, &states);
+            let _owner = owner_of(&tracker, &states.each_ref());
             let mut eager = tracker.thread().unwrap();
             for index in (0..stores).map(|store| store % objects) {
                 let value = eager.load(&states[index], &cells[index]);
@@ -128,7 +119,7 @@ fn a_deferred_release_waits_neither_for_ever_nor_for_another_lock() {
             let tracker = Tracker::new(DIARY, Policy::Relaxed(AtRelease::Defer));
             let (states, cell) = ([State::new()], AtomicU64::new(0));
             let locks: [CountingLock; 2] = Default::default();
-            let _owner = absent_owner(&tracker, &states);
+            let _owner = owner_of(&tracker, &states.each_ref());
             let mut eager = tracker.thread().unwrap();
             eager.store(&states[0], &cell, 1);
             eager.unlock(&locks[0]);

@@ -3,7 +3,8 @@ use std::sync::mpsc::{RecvTimeoutError, channel};
 use std::time::Duration;
 
 use raddle_track::{
-    Adaptive, AtRelease, Client, ObjectId, Platform, Policy, RelaxedAccess, Std, Transition,
+    Access, Adaptive, AtRelease, Client, Member, ObjectId, Platform, Policy, RelaxedAccess, State,
+    Std, Tracker, Transition,
 };
 
 /// Changes mode at every chance.
@@ -35,6 +36,18 @@ pub fn in_time(test: impl FnOnce() + Send + 'static) {
     let outcome = ended.recv_timeout(Duration::from_secs(120));
     assert_eq!(outcome, Err(RecvTimeoutError::Disconnected), "the test hung");
     thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic));
+}
+
+/// An owner that has left, so it answers no request until it enters or its requester waits.
+pub fn owner_of<'t, C: Client<Note = ()>>(
+    tracker: &'t Tracker<C>,
+    states: &[&State],
+) -> Member<'t, C> {
+    let mut owner = tracker.member().unwrap();
+    for state in states {
+        owner.enter().acquire(state, Access::Write, ()).unwrap();
+    }
+    owner
 }
 
 /// Keeps what each thread's hooks were told.
