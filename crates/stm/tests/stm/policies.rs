@@ -43,7 +43,11 @@ fn a_site_whose_variables_move_has_them_born_versioned_until_they_stop() {
         let (to_maker, from_taker) = std::sync::mpsc::channel();
         let taker = std::thread::spawn(move || {
             for var in from_maker {
-                to_maker.send(spent_by(|| var.write_atomic(2)).revocations).unwrap();
+                let revocations = spent_by(|| var.write_atomic(2)).revocations;
+                // A drop that meets the maker's next transaction parks the maker. The revocation
+                // after that costs nothing, and rightly does not count against the site.
+                drop(var);
+                to_maker.send(revocations).unwrap();
             }
         });
         let hand_over = |_| {
