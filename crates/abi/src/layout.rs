@@ -64,3 +64,10 @@ pub const LEASE_ITERATIONS: u32 = 1024;
 
 /// The `nop` that starts each instrumented function which a pointer or another module can reach.
 pub const FUNCTION_MARK: [u8; 4] = [0x0f, 0x1f, 0x40, 0x08];
+
+/// `gs` offset of the 64-bit count of safe points that the thread has passed; see [`crate::control`].
+pub const TICK: usize = 104;
+/// `gs` offset of the count from which a safe point calls the runtime. Other threads lower it.
+pub const TICK_LIMIT: usize = 112;
+/// `gs` offset of the value of a load or store that the runtime may make in the program's place.
+pub const DIVERTED_VALUE: usize = 120;

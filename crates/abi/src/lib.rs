@@ -10,8 +10,10 @@
 mod named;
 
 pub mod callee;
+pub mod control;
 pub mod entry;
 pub mod finding;
+pub mod journal;
 pub mod layout;
 pub mod link;
 pub mod options;

@@ -18,9 +18,11 @@
 mod access;
 mod clock;
 mod conflicts;
+mod control;
 mod detector;
 mod filter;
 mod finding;
+mod journal;
 mod memory;
 mod misuse;
 mod openmp;

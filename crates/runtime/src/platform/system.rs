@@ -261,3 +261,19 @@ pub fn set_stack_limits(limits: [usize; 2]) -> Result<usize, Errno> {
     // SAFETY: the kernel reads two words.
     unsafe { call(Call::SetLimit, [STACK_LIMIT, address_of(&limits)]) }
 }
+
+/// Wakes every thread, of any process, that waits on `word`.
+pub fn wake_all(word: &core::sync::atomic::AtomicU32) {
+    const WAKE: usize = 1;
+    // SAFETY: the kernel does not touch the word.
+    let _ = unsafe { call(Call::Futex, [address_of(word), WAKE, i32::MAX as usize]) };
+}
+
+/// Sleeps while `word` holds `value`, until [`wake_all`] or for at most `millis`. It may end early.
+pub fn wait_on(word: &core::sync::atomic::AtomicU32, value: u32, millis: u64) {
+    const WAIT: usize = 0;
+    let time: [u64; 2] = [millis / 1000, millis % 1000 * 1_000_000];
+    // SAFETY: the kernel only reads the word and the time.
+    let _ =
+        unsafe { call(Call::Futex, [address_of(word), WAIT, value as usize, address_of(&time)]) };
+}

@@ -55,6 +55,9 @@ pub struct Header {
     /// The start of the table of cells that its analysis uses.
     pub cells: AtomicUsize,
     pub read_log: AtomicUsize,
+    pub tick: AtomicU64,
+    pub tick_limit: AtomicU64,
+    pub diverted_value: AtomicU64,
 }
 
 impl Header {
@@ -90,6 +93,9 @@ const _: () = {
     assert!(offset_of!(Header, locals_floor) == abi::LOCALS_FLOOR);
     assert!(offset_of!(Header, full_stamp).is_multiple_of(16));
     assert!(offset_of!(Header, in_foreign_code) == abi::IN_FOREIGN_CODE);
+    assert!(offset_of!(Header, tick) == abi::TICK);
+    assert!(offset_of!(Header, tick_limit) == abi::TICK_LIMIT);
+    assert!(offset_of!(Header, diverted_value) == abi::DIVERTED_VALUE);
     assert!(offset_of!(Segment, permits) == abi::PERMITS);
     assert!(offset_of!(Segment, calls) == CALLS && size_of::<Segment>() == BYTES);
 };
