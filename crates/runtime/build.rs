@@ -38,14 +38,17 @@ fn main() {
     );
     let out: PathBuf = variable("OUT_DIR").into();
     let abi: PathBuf = variable("DEP_RADDLE_ABI_SOURCE").into();
-    run(rustc("raddle_abi", &abi.join("lib.rs"), &out).arg("--crate-type=rlib"));
+    let track: PathBuf = variable("DEP_RADDLE_TRACK_SOURCE").into();
+    for (name, source) in [("raddle_abi", &abi), ("raddle_track", &track)] {
+        run(rustc(name, &source.join("lib.rs"), &out).arg("--crate-type=rlib"));
+        println!("cargo::rerun-if-changed={}", source.display());
+    }
     // rustc optimises across crates only when it links, so ask for the archive too.
     run(rustc("raddle_runtime", Path::new("src/lib.rs"), &out)
         .args(["--crate-type=staticlib", "--emit=obj,link", "-Clto=fat"])
-        .args(["--cfg=raddle_guest", "--extern=raddle_abi", "-L"])
+        .args(["--cfg=raddle_guest", "--extern=raddle_abi", "--extern=raddle_track", "-L"])
         .arg(&out));
     let object: PathBuf = out.join("raddle_runtime.o");
     println!("cargo::metadata=object={}", object.display());
     println!("cargo::rerun-if-changed=src");
-    println!("cargo::rerun-if-changed={}", abi.display());
 }

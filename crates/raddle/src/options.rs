@@ -59,7 +59,8 @@ pub fn extended(mode: Option<Mode>, exact: bool) -> Result<OsString> {
 }
 
 fn modes() -> String {
-    format!("`{}` and `{}`", Mode::Races.name(), Mode::Conflicts.name())
+    let names: Vec<String> = Mode::ALL.iter().map(|mode| format!("`{}`", mode.name())).collect();
+    names.join(", ")
 }
 
 /// The value of `--mode`.

@@ -11,12 +11,12 @@ use object::{Object, ReadCache};
 use raddle_abi::link::NOTE_SECTION;
 use raddle_abi::options::{Mode, VARIABLE};
 
-use crate::{console, options, process};
+use crate::{options, process};
 
 #[derive(clap::Args)]
 #[command(after_help = options::help())]
 pub struct Arguments {
-    /// What to look for: `races`, the default, or `conflicts`, which stops the program at the first
+    /// What to look for: `races`, the default; `conflicts`, which stops the program at the first; or `sharing`
     #[arg(long)]
     mode: Option<String>,
     /// Check every access to the byte, leaving nothing to the ownership filter
@@ -31,7 +31,10 @@ pub struct Arguments {
 
 /// Becomes the program, or says why not.
 pub fn main(arguments: Arguments) -> Result<u8> {
-    ensure!(!arguments.control, console::NO_CONTROL);
+    ensure!(
+        !arguments.control,
+        "`--control` is a flag of the build; give it to `raddle cc` or `cargo raddle`"
+    );
     let mode: Option<Mode> = arguments.mode.as_deref().map(options::mode).transpose()?;
     let options: OsString = options::extended(mode, arguments.exact)?;
     let name: &OsStr = &arguments.command[0];

@@ -67,7 +67,7 @@ fn unknown_options_and_modes_are_refused() {
     sandbox.sh("RADDLE_OPTIONS=exitcode=x raddle run true").refuses(&["0 to 255"]);
     sandbox.sh("raddle run --mode racy true").refuses(&["`racy`", "`races`", "`conflicts`"]);
     (sandbox.sh("RADDLE_OPTIONS=mode=races raddle run --mode conflicts true"))
-        .refuses(&["contradicts", "`races` and `conflicts`"]);
+        .refuses(&["contradicts", "`races`, `conflicts`"]);
     sandbox.sh("raddle run --control true").refuses(&["--control"]);
     sandbox.sh("raddle run --exat true").exits(2).says("--exact");
     sandbox.sh("raddle run").exits(2).says("PROGRAM");
@@ -80,7 +80,7 @@ fn options_that_contradict_each_other_stop_a_program_before_it_starts() {
     sandbox.write("hello.c", "int puts(const char *); int main(void) { puts(\"hello\"); }");
     sandbox.sh("raddle cc hello.c -o hello").passes_quietly();
     for (options, hints) in [
-        ("mode=conflict", ["races or conflicts", "`conflict`"]),
+        ("mode=conflict", ["races, conflicts, sharing", "`conflict`"]),
         ("algorithm=fastrcd", ["`algorithm`", "mode `conflicts`"]),
         ("mode=races,regions=sync-free", ["`regions`", "mode `conflicts`"]),
         ("mode=conflicts,algorithm=fasttrack", ["valor or fastrcd", "`fasttrack`"]),

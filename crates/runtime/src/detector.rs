@@ -40,7 +40,7 @@ pub struct Method {
 impl Method {
     pub fn of(options: &Options<'_>) -> Self {
         let analysis: Analysis = match (options.mode(), options.algorithm) {
-            (Mode::Races, _) => Analysis::FastTrack,
+            (Mode::Races | Mode::Sharing | Mode::Tracking, _) => Analysis::FastTrack,
             (Mode::Conflicts, Some(Algorithm::FastRcd)) => Analysis::FastRcd,
             (Mode::Conflicts, _) => Analysis::Valor,
         };

@@ -8,6 +8,7 @@ extern crate std;
 #[macro_use]
 mod sync;
 
+mod bounded;
 mod client;
 mod coordination;
 mod member;

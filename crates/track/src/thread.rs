@@ -34,7 +34,7 @@ impl<'t, C: Client> Thread<'t, C> {
             policy,
             note: C::Note::default(),
             due: false,
-            locks: LockBuffer::new(),
+            locks: LockBuffer::default(),
             buffer: StoreBuffer::default(),
         }
     }

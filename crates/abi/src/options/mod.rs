@@ -6,7 +6,7 @@
 mod modes;
 mod parse;
 
-pub use modes::{Algorithm, Contradiction, Mode, Regions};
+pub use modes::{Algorithm, Contradiction, Mode, Policy, Regions};
 pub use parse::{Error, Files, Source};
 
 /// The environment variable that holds the options.
@@ -27,6 +27,7 @@ const INCLUDE_IF_EXISTS: &str = "include_if_exists";
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Options<'a> {
     mode: Option<Mode>,
+    pub policy: Option<Policy>,
     pub algorithm: Option<Algorithm>,
     pub regions: Option<Regions>,
     reports_per_minute: Option<u32>,
@@ -53,6 +54,7 @@ impl Options<'_> {
     /// The options of a run that sets none.
     pub const DEFAULT: Self = Options {
         mode: None,
+        policy: None,
         algorithm: None,
         regions: None,
         reports_per_minute: None,
@@ -89,9 +91,15 @@ pub struct Spec {
 pub const TABLE: &[Spec] = &[
     Spec {
         name: "mode",
-        expects: "races or conflicts",
-        help: "What to look for. The default is races.",
+        expects: "races, conflicts, sharing or tracking",
+        help: "What to look for. The default is races. Sharing needs a `--control` build, as does tracking, which only measures what ownership costs.",
         set: |options, value| word(value, Mode::named).map(|mode| options.mode = Some(mode)),
+    },
+    Spec {
+        name: "policy",
+        expects: "hybrid, optimistic or pessimistic",
+        help: "How a `--control` build hands objects between threads when it records or tracks. The default is hybrid.",
+        set: |options, value| word(value, Policy::named).map(|it| options.policy = Some(it)),
     },
     Spec {
         name: "algorithm",

@@ -11,6 +11,24 @@ named! {
     pub enum Mode {
         Races = "races",
         Conflicts = "conflicts",
+        Sharing = "sharing",
+        Tracking = "tracking",
+    }
+}
+
+impl Mode {
+    /// Whether it tracks ownership, which takes a control build.
+    pub fn needs_control(self) -> bool {
+        matches!(self, Mode::Sharing | Mode::Tracking)
+    }
+}
+
+named! {
+    /// How threads hand objects over, where ownership is tracked.
+    pub enum Policy {
+        Hybrid = "hybrid",
+        Optimistic = "optimistic",
+        Pessimistic = "pessimistic",
     }
 }
 
@@ -33,17 +51,18 @@ named! {
 /// Options that cannot hold together. It displays as one line with what is valid.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Contradiction {
-    NeedsConflicts { option: &'static str },
+    NeedsConflicts { option: &'static str, mode: Mode },
     RateOfOne,
 }
 
 impl fmt::Display for Contradiction {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
-            Self::NeedsConflicts { option } => write!(
+            Self::NeedsConflicts { option, mode } => write!(
                 f,
-                "option `{option}` has no meaning in mode `races`; `algorithm`, `regions` and \
-                 `reports_per_minute` are valid only with mode `conflicts`"
+                "option `{option}` has no meaning in mode `{}`; `algorithm`, `regions` and \
+                 `reports_per_minute` are valid only with mode `conflicts`",
+                mode.name()
             ),
             Self::RateOfOne => f.write_str(
                 "the first conflict stops this run; `reports_per_minute` is valid only with \
@@ -81,8 +100,8 @@ impl Options<'_> {
             ("reports_per_minute", self.reports_per_minute.is_some()),
         ];
         match given.into_iter().find(|&(_, is_given)| is_given) {
-            Some((option, _)) if self.mode() == Mode::Races => {
-                Err(Contradiction::NeedsConflicts { option })
+            Some((option, _)) if self.mode() != Mode::Conflicts => {
+                Err(Contradiction::NeedsConflicts { option, mode: self.mode() })
             }
             _ if self.reports_per_minute.is_some() && self.stops_at_conflict() => {
                 Err(Contradiction::RateOfOne)

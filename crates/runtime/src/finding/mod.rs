@@ -148,8 +148,8 @@ fn queue(pending: &mut List<Race>, kind: FindingKind, later: Event, earlier: Eve
     let is_alike =
         |other: &Race| other.later.site == later.site && other.earlier.site == earlier.site;
     let is_news: bool = match run::options().mode() {
-        Mode::Races => is_first_sighting(kind, &[later, earlier]),
         Mode::Conflicts => !race.is_settled() && !pending.iter().any(is_alike),
+        _ => is_first_sighting(kind, &[later, earlier]),
     };
     if is_news {
         pending.push(race);

@@ -6,6 +6,7 @@ mod export;
 mod original;
 
 pub mod caller;
+mod control;
 mod entry;
 pub mod file;
 mod foreign;

@@ -37,6 +37,10 @@ pub fn default_suppressions() -> &'static [u8] {
     text_from(weak!("__tsan_default_suppressions"))
 }
 
+pub fn is_control_build() -> bool {
+    weak!("__raddle_control_build") != 0
+}
+
 pub fn microseconds_since_1970() -> u64 {
     let mut time: [u64; 2] = [0; 2];
     // SAFETY: the kernel writes two words.

@@ -119,7 +119,7 @@ macro_rules! access_stub {
         const _: () = {
             static MASKS: Masks = masks($size, entry::plain_kind($writes));
             #[unsafe(naked)]
-            #[cfg_attr(raddle_guest, unsafe(export_name = concat!("__raddle_", $name, $size)))]
+            #[unsafe(export_name = symbol!("__raddle_", $name, $size))]
             extern "C" fn stub() {
                 core::arch::naked_asm!(
                     ".cfi_startproc",

@@ -8,10 +8,9 @@
 //! have been freed by then, so it is left to the next thread that waits for it to put it back.
 //! A relaxed thread's claims guard its buffered stores: they are never listed, and never lapse.
 
-use arrayvec::ArrayVec;
-
 use super::Agent;
 use super::slot::{EARLY_REPLIES, Mailbox};
+use crate::bounded::Bounded;
 use crate::state::Mode;
 use crate::{Claim, Client, ObjectId, Platform, State, ThreadId, Word};
 
@@ -61,7 +60,7 @@ struct Listing {
 
 /// The claims that a slot lists.
 #[derive(Default)]
-pub(super) struct Listings(ArrayVec<Listing, EARLY_REPLIES>);
+pub(super) struct Listings(Bounded<Listing, EARLY_REPLIES>);
 
 impl Listings {
     pub(super) fn is_empty(&self) -> bool {
@@ -101,7 +100,7 @@ impl<C: Client> Agent<'_, C> {
         let mut mailbox: Mailbox<'_, C> = self.slot.lock();
         let listings: &mut Listings = mailbox.listings();
         let index: Option<usize> = listings.0.iter().position(|it| it.reply == claim.reply);
-        index.map(|index| listings.0.swap_remove(index)).is_some()
+        index.and_then(|index| listings.0.remove(index)).is_some()
     }
 
     /// For a thread that has waited `round` rounds for `word` to change. Puts the object back if
@@ -119,7 +118,7 @@ impl<C: Client> Agent<'_, C> {
         };
         let listing: &Listing = &listings.0[index];
         if (listing.has_lapsed || claimant == self.id) && state.replace(word, listing.before) {
-            listings.0.swap_remove(index);
+            listings.0.remove(index);
             return Obstacle::Removed;
         }
         Obstacle::Listed

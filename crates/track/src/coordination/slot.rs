@@ -1,8 +1,7 @@
 //! One thread's record, and the responder's side of coordination.
 
-use arrayvec::ArrayVec;
-
 use super::replies::{Listings, Reply};
+use crate::bounded::Bounded;
 use crate::client::hook;
 use crate::platform::pause;
 use crate::sync::{
@@ -36,7 +35,7 @@ pub(crate) struct Slot<C: Client> {
     /// How many epochs have ended. Written by whoever has `local`.
     epochs: AtomicU64,
     /// Belongs to the lock's holder.
-    inbox: ExclusiveCell<ArrayVec<Message<C::Note>, INBOX>>,
+    inbox: ExclusiveCell<Bounded<Message<C::Note>, INBOX>>,
     /// A member's open claims, which outlast it. Belongs to the lock's holder.
     listings: ExclusiveCell<Listings>,
     /// Where the answers to this thread's own requests are gathered.
@@ -163,7 +162,7 @@ pub(super) struct Mailbox<'a, C: Client> {
 }
 
 impl<C: Client> Mailbox<'_, C> {
-    fn inbox(&mut self) -> &mut ArrayVec<Message<C::Note>, INBOX> {
+    fn inbox(&mut self) -> &mut Bounded<Message<C::Note>, INBOX> {
         // SAFETY: the lock is held, and `self` is borrowed uniquely.
         unsafe { &mut *self.slot.inbox.get() }
     }
@@ -202,7 +201,7 @@ impl<C: Client> Mailbox<'_, C> {
             // SAFETY: the caller's promise.
             let local: &mut C::Local = unsafe { &mut *slot.local.get() };
             slot.end_epoch(tracker.client(), local);
-            while let Some(Message { request, reply }) = self.inbox().pop_at(0) {
+            while let Some(Message { request, reply }) = self.inbox().remove(0) {
                 let verdict: Verdict = hook(|| tracker.client().respond(local, &request));
                 if verdict == Verdict::Grant {
                     self.listings().lapse(request.object);

@@ -13,8 +13,7 @@
 //! optimistic, and waiters back off before they ask. That removes the paper's worst case, in which
 //! nearly every access of a racy object coordinates.
 
-use arrayvec::ArrayVec;
-
+use crate::bounded::Bounded;
 use crate::coordination::Agent;
 use crate::platform::pause;
 use crate::state::{Mode, Sharing};
@@ -22,7 +21,7 @@ use crate::{Access, Adaptive, Client, Policy, State, Thread, Transition, Word};
 
 const CAPACITY: usize = if cfg!(test) { 4 } else { 64 };
 
-pub(crate) type LockBuffer<'t> = ArrayVec<&'t State, CAPACITY>;
+pub(crate) type LockBuffer<'t> = Bounded<&'t State, CAPACITY>;
 
 impl<'t, C: Client> Thread<'t, C> {
     /// The common case of `try_lock`: this thread wrote the object last, so there is no edge.

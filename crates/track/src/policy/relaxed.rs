@@ -9,8 +9,7 @@
 
 use core::ops::Range;
 
-use arrayvec::ArrayVec;
-
+use crate::bounded::Bounded;
 use crate::coordination::{EARLY_REPLIES, Reply};
 use crate::state::{Mode, Sharing};
 use crate::{Access, Claim, Client, Place, Policy, RelaxedAccess, State, Thread, Verdict, Word};
@@ -46,9 +45,9 @@ struct Store<'t> {
 
 #[derive(Default)]
 pub(crate) struct StoreBuffer<'t> {
-    claims: ArrayVec<(&'t State, Claim), EARLY_REPLIES>,
-    stores: ArrayVec<Store<'t>, STORES>,
-    releases: ArrayVec<&'t dyn Lock, DEFERRED_RELEASES>,
+    claims: Bounded<(&'t State, Claim), EARLY_REPLIES>,
+    stores: Bounded<Store<'t>, STORES>,
+    releases: Bounded<&'t dyn Lock, DEFERRED_RELEASES>,
     /// How many safe points have passed since there were no claims.
     safe_points: u32,
 }
@@ -130,14 +129,12 @@ impl<'t, C: Client> Thread<'t, C> {
     /// Waits for a claim's answers, and makes its stores.
     fn finish(&mut self, state: &'t State, claim: Claim) {
         let after: Word = self.await_grant(state, claim);
-        for store in core::mem::take(&mut self.buffer.stores) {
-            if core::ptr::eq(store.state, state) {
-                let address: usize = store.place.bytes().start;
-                self.log(RelaxedAccess::Applied { address, value: store.value });
-                store.place.store(store.value);
-            } else {
-                self.buffer.stores.push(store);
-            }
+        let is_its = |store: &Store<'t>| core::ptr::eq(store.state, state);
+        while let Some(index) = self.buffer.stores.iter().position(is_its)
+            && let Some(Store { place, value, .. }) = self.buffer.stores.remove(index)
+        {
+            self.log(RelaxedAccess::Applied { address: place.bytes().start, value });
+            place.store(value);
         }
         state.store(after);
     }
@@ -149,8 +146,9 @@ impl<'t, C: Client> Thread<'t, C> {
             return false;
         }
         for index in (0..self.buffer.claims.len()).rev() {
-            if self.agent.verdict(self.buffer.claims[index].1.reply) == Some(Verdict::Grant) {
-                let (state, claim): (&State, Claim) = self.buffer.claims.remove(index);
+            if self.agent.verdict(self.buffer.claims[index].1.reply) == Some(Verdict::Grant)
+                && let Some((state, claim)) = self.buffer.claims.remove(index)
+            {
                 self.finish(state, claim);
             }
         }
@@ -174,7 +172,7 @@ impl<'t, C: Client> Thread<'t, C> {
 
     fn make_deferred_releases(&mut self) {
         while self.buffer.stores.is_empty()
-            && let Some(lock) = self.buffer.releases.pop_at(0)
+            && let Some(lock) = self.buffer.releases.remove(0)
         {
             lock.unlock();
         }
@@ -189,9 +187,13 @@ impl<'t, C: Client> Thread<'t, C> {
 
     #[inline]
     pub(crate) fn defer_release(&mut self, lock: &'t dyn Lock) -> bool {
-        !self.buffer.stores.is_empty()
+        let defers: bool = !self.buffer.stores.is_empty()
             && self.policy == Policy::Relaxed(AtRelease::Defer)
-            && self.buffer.releases.try_push(lock).is_ok()
+            && !self.buffer.releases.is_full();
+        if defers {
+            self.buffer.releases.push(lock);
+        }
+        defers
     }
 
     #[inline]
@@ -199,7 +201,7 @@ impl<'t, C: Client> Thread<'t, C> {
         match self.buffer.releases[..] {
             [] => false,
             [deferred] if core::ptr::addr_eq(deferred, lock) => {
-                self.buffer.releases.clear();
+                self.buffer.releases.pop();
                 true
             }
             _ => {
