@@ -11,7 +11,7 @@ use raddle_abi::finding::RENDER_COMMAND;
 use raddle_abi::options::USAGE_STATUS;
 
 use crate::cc::{self, Language};
-use crate::{cargo, console, manual, report, run};
+use crate::{cargo, console, manual, record, replay, report, run};
 
 /// Finds data races in unmodified C, C++ and Rust programs.
 #[derive(Parser)]
@@ -30,6 +30,10 @@ enum Command {
     Cxx { arguments: Vec<OsString> },
     /// Run a program that Raddle built, remembering what to watch in its next run
     Run(run::Arguments),
+    /// Run a `--control` build, and keep what is needed to replay it
+    Record(record::Arguments),
+    /// Run a recording again, exactly
+    Replay(replay::Arguments),
     /// Merge the findings that checked programs kept, into one report
     Report(report::Arguments),
     /// Print a shell's completions for `raddle`
@@ -61,6 +65,7 @@ pub fn dispatch(words: Vec<OsString>) -> Result<u8> {
             return Ok(0);
         }
         (_, Some(cc::JOB_COMMAND)) => return cc::run_job(&words[2..]),
+        (_, Some(replay::gdb::START_COMMAND)) => return replay::gdb::start(&words[2..]),
         (Some(cargo::linker::NAME), _) => return cargo::linker::main(words[1..].to_vec()),
         (Some(name), _) if cargo::native::NAMES.contains(&name) => {
             return cargo::native::main(name, &words[1..]);
@@ -81,6 +86,8 @@ pub fn dispatch(words: Vec<OsString>) -> Result<u8> {
         Command::Cc { arguments } => cc::main(Language::C, arguments),
         Command::Cxx { arguments } => cc::main(Language::Cxx, arguments),
         Command::Run(arguments) => Ok(refusing(run::main(arguments))),
+        Command::Record(arguments) => Ok(refusing(record::main(arguments))),
+        Command::Replay(arguments) => Ok(refusing(replay::main(arguments))),
         Command::Report(arguments) => Ok(refusing(report::main(arguments))),
         Command::Completions { shell } => manual::completions(Cli::command(), shell),
         Command::Man => manual::page(Cli::command()),

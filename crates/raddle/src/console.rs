@@ -1,5 +1,6 @@
 //! What the commands print.
 
+use std::ffi::OsStr;
 use std::fmt::Display;
 use std::io::{self, Write};
 
@@ -21,4 +22,14 @@ pub fn print(mut stream: impl Write, bytes: &[u8]) -> Result<()> {
         Err(error) if error.kind() == io::ErrorKind::BrokenPipe => Ok(()),
         written => written.context("cannot write to standard output"),
     }
+}
+
+/// A word as it must be typed in a shell.
+pub fn shell_word(word: &OsStr) -> String {
+    let text: String = word.to_string_lossy().into_owned();
+    let is_plain = |it: char| -> bool { it.is_alphanumeric() || "/._-+:,=@".contains(it) };
+    if !text.is_empty() && text.chars().all(is_plain) {
+        return text;
+    }
+    format!("'{}'", text.replace('\'', "'\\''"))
 }

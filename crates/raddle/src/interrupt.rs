@@ -30,7 +30,7 @@ fn pending() -> MutexGuard<'static, Pending> {
     PENDING.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
-fn is_ignored(signal: i32) -> bool {
+pub fn is_ignored(signal: i32) -> bool {
     let mut action: MaybeUninit<libc::sigaction> = MaybeUninit::zeroed();
     // SAFETY: with no new action the call only fills `action`, for which zeros are valid too.
     unsafe {

@@ -28,8 +28,7 @@ impl<'a> Files<'a> for Unread {
 /// The user's options, checked, after the launcher's defaults.
 pub fn extended(mode: Option<Mode>, exact: bool) -> Result<OsString> {
     let given: Vec<u8> = env::var_os(VARIABLE).unwrap_or_default().into_vec();
-    let mut options: Options = Options::DEFAULT;
-    options.apply(&given, Source::Own, &mut Unread).map_err(|error| anyhow!("{error}"))?;
+    let options: Options = parsed(&given)?;
     if let Some((asked, set)) = mode.zip(options.named_mode()).filter(|(asked, set)| asked != set) {
         bail!(
             "`--mode {}` contradicts `mode={}` in {VARIABLE}; give one of {}",
@@ -56,6 +55,26 @@ pub fn extended(mode: Option<Mode>, exact: bool) -> Result<OsString> {
         text.extend(b"\nexact=1");
     }
     Ok(OsString::from_vec(text))
+}
+
+/// The user's options for a recording or a replay, checked, and then `last`. Neither keeps a profile.
+pub fn journalled(last: &str) -> Result<OsString> {
+    let given: Vec<u8> = env::var_os(VARIABLE).unwrap_or_default().into_vec();
+    let mut text: Vec<u8> = Vec::new();
+    if parsed(&given)?.reporter.is_empty() {
+        add_path(&mut text, "reporter", &process::reporter()?)?;
+    }
+    text.extend(given.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&given));
+    if !last.is_empty() {
+        text.extend(format!("\n{last}").bytes());
+    }
+    Ok(OsString::from_vec(text))
+}
+
+pub fn parsed(text: &[u8]) -> Result<Options<'_>> {
+    let mut options: Options = Options::DEFAULT;
+    options.apply(text, Source::Own, &mut Unread).map_err(|error| anyhow!("{error}"))?;
+    Ok(options)
 }
 
 fn modes() -> String {

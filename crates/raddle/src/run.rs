@@ -38,6 +38,14 @@ pub fn main(arguments: Arguments) -> Result<u8> {
     let mode: Option<Mode> = arguments.mode.as_deref().map(options::mode).transpose()?;
     let options: OsString = options::extended(mode, arguments.exact)?;
     let name: &OsStr = &arguments.command[0];
+    let program: PathBuf = find(name)?;
+    process::exec(
+        Command::new(program).arg0(name).args(&arguments.command[1..]).env(VARIABLE, options),
+    )
+}
+
+/// The file of a program that Raddle built.
+pub fn find(name: &OsStr) -> Result<PathBuf> {
     let program: PathBuf = process::find(name).with_context(|| {
         let remedy: String = match name.to_str().filter(|name| Path::new(name).is_file()) {
             Some(name) => format!("for the file in this folder, write ./{name}"),
@@ -51,9 +59,7 @@ pub fn main(arguments: Arguments) -> Result<u8> {
         "{} was not built by Raddle; build it with `raddle cc`, `raddle c++` or `cargo raddle build`",
         program.display()
     );
-    process::exec(
-        Command::new(program).arg0(name).args(&arguments.command[1..]).env(VARIABLE, options),
-    )
+    Ok(program)
 }
 
 fn has_runtime(program: &Path) -> Result<bool> {
