@@ -15,7 +15,6 @@ pub fn binder(name: &str) -> Option<&'static str> {
         __assoc_sub_state 7promise 6future 13shared_future barrier_algorithm 11__call_once";
     const OUTPUT: &str = "_ZNSo _ZNSi _ZNSd istream ostream streambuf filebuf fstream filesystem";
 
-    let listed = |list: &str, test: &dyn Fn(&str) -> bool| list.split_ascii_whitespace().any(test);
     if !listed(RUNTIMES, &|it| name.starts_with(it)) && !listed(NOT_SHARED, &|it| name == it) {
         Some(BIND)
     } else if name == "_ZNSt3__111__call_onceERVmPvPFvS2_E" {
@@ -29,4 +28,27 @@ pub fn binder(name: &str) -> Option<&'static str> {
     } else {
         None
     }
+}
+
+/// As [`binder`], in a control build. There the runtime sees every call that may block or keep state.
+pub fn control_binder(name: &str) -> Option<&'static str> {
+    binder(name).or((!is_stateless(name)).then_some(BIND_OUTPUT))
+}
+
+/// Whether a function never blocks, and shares nothing between threads but its arguments and what the
+/// runtime intercepts.
+fn is_stateless(name: &str) -> bool {
+    const STARTS: &str = "__raddle_ __tsan_ __sanitizer_ Annotate llvm. __atomic_ __cpu_ __errno_location
+        _Znw _Zna _Zdl _Zda __dynamic_cast __cxa_guard_ __cxa_begin_catch __cxa_end_catch
+        __cxa_allocate_exception __cxa_free_exception __cxa_get_ __cxa_current_exception_type
+        _ZSt18uncaught_exception _ZSt19uncaught_exceptions _ZSt11_Hash_bytes _ZSt15_Fnv_hash_bytes
+        _ZSt18_Rb_tree_ _ZSt20_Rb_tree_ _ZSt28_Rb_tree_ _ZSt29_Rb_tree_ _ZNSt8__detail15_List_node_base
+        _ZNKSt8__detail20_Prime_rehash_policy _ZNSa _ZNSs _ZNKSs _ZNSt7__cxx1112basic_stringI
+        _ZNKSt7__cxx1112basic_stringI _ZNSt3__112basic_stringI _ZNKSt3__112basic_stringI
+        _ZNSt3__112__next_prime _ZNSt3__113__hash_memory _ZNSt3__16__sortI";
+    listed(STARTS, &|it| name.starts_with(it))
+}
+
+fn listed(list: &str, test: &dyn Fn(&str) -> bool) -> bool {
+    list.split_ascii_whitespace().any(test)
 }

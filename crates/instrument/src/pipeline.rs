@@ -24,7 +24,7 @@ pub fn compile(api: &Api, modules: &[&[u8]], settings: &Settings) -> Result<Vec<
     if settings.opt_level != OptLevel::O0 {
         machine.run_passes(PREPARE)?;
     }
-    emit::instrument(&module, settings.source);
+    emit::instrument(&module, settings);
     if settings.opt_level != OptLevel::O0 {
         machine.run_passes(CLEAN_UP)?;
     }

@@ -52,6 +52,8 @@ pub struct Settings {
     pub opt_level: OptLevel,
     /// Where the bitcode came from.
     pub source: Source,
+    /// Make a control build: add safe points, and keep each check atomic with its access.
+    pub control: bool,
     /// What to produce.
     pub output: Output,
     /// Give each function and variable its own section, so that the linker can drop unused ones.

@@ -6,10 +6,6 @@ use std::io::{self, Write};
 
 use anyhow::{Context, Result};
 
-/// The refusal of `--control`, which every driver gives.
-pub const NO_CONTROL: &str =
-    "this version of Raddle has no `--control` builds; leave the flag out to check for races";
-
 /// Prints one line of Raddle's own on standard error.
 pub fn say(message: impl Display) {
     // A closed standard error is no reason to fail, and there is nowhere to say so.

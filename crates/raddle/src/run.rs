@@ -1,17 +1,14 @@
 //! `raddle run`: starts a checked program with a profile and a reporter.
 
 use std::ffi::{OsStr, OsString};
-use std::fs::File;
 use std::os::unix::process::CommandExt;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use anyhow::{Context, Result, ensure};
-use object::{Object, ReadCache};
-use raddle_abi::link::NOTE_SECTION;
 use raddle_abi::options::{Mode, VARIABLE};
 
-use crate::{options, process};
+use crate::{built, options, process};
 
 #[derive(clap::Args)]
 #[command(after_help = options::help())]
@@ -55,16 +52,9 @@ pub fn find(name: &OsStr) -> Result<PathBuf> {
     })?;
     ensure!(process::is_executable(&program), "{} is not an executable file", program.display());
     ensure!(
-        has_runtime(&program)?,
+        built::kind(&program)?.is_some(),
         "{} was not built by Raddle; build it with `raddle cc`, `raddle c++` or `cargo raddle build`",
         program.display()
     );
     Ok(program)
-}
-
-fn has_runtime(program: &Path) -> Result<bool> {
-    let file: File =
-        File::open(program).with_context(|| format!("cannot read {}", program.display()))?;
-    let data: ReadCache<File> = ReadCache::new(file);
-    Ok(object::File::parse(&data).is_ok_and(|elf| elf.section_by_name(NOTE_SECTION).is_some()))
 }

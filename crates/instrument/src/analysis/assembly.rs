@@ -14,14 +14,39 @@ pub enum Order {
     Variable(u32, i64),
 }
 
-pub fn orders(call: Value) -> Vec<Order> {
-    if !call.is_call() || call.callee().kind() != ValueKind::InlineAsm {
-        return Vec::new();
-    }
-    let text: String = call.callee().text();
+fn is_assembly(call: Value) -> bool {
+    call.is_call() && call.callee().kind() == ValueKind::InlineAsm
+}
+
+/// The template of inline assembly, in lower case, and its constraints.
+pub fn texts(call: Value) -> Option<(String, String)> {
+    let text: String = is_assembly(call).then(|| call.callee().text())?;
     let mut quoted = text.split('"').skip(1).step_by(2);
-    let mut found: Vec<Order> =
-        parse(quoted.next().unwrap_or_default(), quoted.next().unwrap_or_default());
+    let template: String = quoted.next().unwrap_or_default().to_ascii_lowercase();
+    Some((template, quoted.next().unwrap_or_default().to_owned()))
+}
+
+/// The arguments that are operands in memory. A statement with no instructions touches none.
+pub fn memory_operands(call: Value) -> Vec<u32> {
+    let count: u32 = if is_assembly(call) { call.argument_count() } else { 0 };
+    let mut found: Vec<u32> = (0..count).collect();
+    found.retain(|&at: &u32| call.operand_type(at).is_some_and(|ty| ty.is_sized()));
+    if !found.is_empty() && texts(call).is_some_and(|(template, _)| template.trim().is_empty()) {
+        found.clear();
+    }
+    found
+}
+
+/// The arguments that are outputs in memory. They come before the others.
+pub fn memory_outputs(call: Value) -> std::ops::Range<u32> {
+    let (_, constraints): (String, String) = texts(call).unwrap_or_default();
+    let is_one = |it: &&str| it.starts_with('=') && !is_result(it);
+    0..constraints.split(',').filter(is_one).count() as u32
+}
+
+pub fn orders(call: Value) -> Vec<Order> {
+    let Some((template, constraints)) = texts(call) else { return Vec::new() };
+    let mut found: Vec<Order> = parse(&template, &constraints);
     found.retain(|order: &Order| match *order {
         Order::Fence | Order::SystemCall(..) => true,
         Order::Variable(index, _) => {
@@ -37,7 +62,7 @@ pub fn orders(call: Value) -> Vec<Order> {
 fn parse(template: &str, constraints: &str) -> Vec<Order> {
     let constraints: Vec<&str> = constraints.split(',').collect();
     let clobbers: bool = constraints.contains(&"~{memory}");
-    let template: String = template.replace("\\0A", ";").replace("\\09", " ").to_ascii_lowercase();
+    let template: String = template.to_ascii_lowercase().replace("\\0a", ";").replace("\\09", " ");
     let mut orders: Vec<Order> = Vec::new();
     let mut is_locked: bool = false;
     for statement in template.split(';').map(without_label).filter(|it: &&str| !it.is_empty()) {

@@ -74,15 +74,25 @@ pub fn wrapped(function: Value) -> Option<&'static Wrapped> {
     WRAPPED.iter().find(|entry: &&Wrapped| entry.name == name && entry.parameters as usize == count)
 }
 
+/// Whether a declared function is self-contained, or promises to touch no memory.
+pub fn is_pure(function: Value) -> bool {
+    const TOUCHES_NO_MEMORY: u64 = 0;
+    is_math(function) || function.attribute("memory") == Some(TOUCHES_NO_MEMORY)
+}
+
 /// Whether a declared function neither synchronises nor reaches instrumented code or the runtime.
 pub fn is_self_contained(function: Value) -> bool {
-    const TOUCHES_NO_MEMORY: u64 = 0;
+    const LOCATORS: &str =
+        "__errno_location __ctype_b_loc __ctype_tolower_loc __ctype_toupper_loc pthread_self";
+    is_math(function) || LOCATORS.split_ascii_whitespace().any(|it: &str| it == function.name())
+}
+
+fn is_math(function: Value) -> bool {
     let name: &str = function.name();
     let is_listed = |name: &str| MATH.split_ascii_whitespace().any(|known: &str| known == name);
     // The `float` and `long double` forms add one letter. A program's own `log` takes no number.
-    let is_math: bool = function.parameters().any(|at: Value| at.ty().kind() == TypeKind::Float)
-        && (is_listed(name) || name.strip_suffix(['f', 'l']).is_some_and(is_listed));
-    is_math || function.attribute("memory") == Some(TOUCHES_NO_MEMORY)
+    function.parameters().any(|at: Value| at.ty().kind() == TypeKind::Float)
+        && (is_listed(name) || name.strip_suffix(['f', 'l']).is_some_and(is_listed))
 }
 
 const MATH: &str = "

@@ -57,12 +57,16 @@ impl<'a, 'c> Memory<'a, 'c> {
             || base.callee_name() == "__errno_location"
     }
 
-    /// Whether a plain access by `instruction` through `pointer` could be part of a race.
-    pub fn needs_check(&self, instruction: Value<'c>, pointer: Value<'c>) -> bool {
+    /// Whether another thread could change what `instruction` touches through `pointer`, or see it.
+    pub fn is_shared(&self, instruction: Value<'c>, pointer: Value<'c>) -> bool {
         !(self.is_private(pointer)
             || is_exempt(self.bases.of(pointer), 2)
-            || instruction.metadata("nosanitize").is_some()
-            || instruction.metadata("invariant.load").is_some()
+            || instruction.metadata("invariant.load").is_some())
+    }
+
+    /// Whether a race with a plain access by `instruction` would be the program's own.
+    pub fn is_reportable(&self, instruction: Value<'c>) -> bool {
+        !(instruction.metadata("nosanitize").is_some()
             || self.is_probably_invented(instruction)
             || self.is_payload_beside_a_tag(instruction)
             || self.is_hoisted_from_its_choice(instruction))

@@ -7,6 +7,7 @@ pub mod bases;
 pub mod cfg;
 mod dominators;
 pub mod escape;
+pub mod inputs;
 pub mod libraries;
 pub mod locals;
 pub mod program;

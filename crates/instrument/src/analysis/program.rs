@@ -1,15 +1,16 @@
 //! What is known about the module as a whole.
 //!
 //! Invariant: a *quiet* function cannot synchronise, free memory or run unknown code, however deep
-//! its calls go. The result of a check outlives a call only if the callee is quiet.
+//! its calls go. The result of a check outlives a call only if the callee is quiet. In a control build
+//! any hook may give objects away, so only functions that reach none are.
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::assembly;
 use super::escape::escapes;
-use super::libraries::{is_self_contained, wrapped};
-use crate::Source;
+use super::libraries::{is_pure, is_self_contained, memory_operation, wrapped};
+use super::{assembly, inputs};
 use crate::llvm::{Linkage, Module, Value, ValueKind};
+use crate::{Settings, Source};
 
 /// How much instrumentation a function gets.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -32,6 +33,7 @@ pub enum Effect {
 
 pub struct Program<'c> {
     pub source: Source,
+    pub is_control: bool,
     /// Functions that run before the runtime does.
     early: FxHashSet<Value<'c>>,
     quiet: FxHashSet<Value<'c>>,
@@ -41,7 +43,11 @@ pub struct Program<'c> {
 }
 
 impl<'c> Program<'c> {
-    pub fn new(module: &Module<'c>, source: Source) -> Program<'c> {
+    pub fn new(module: &Module<'c>, settings: &Settings) -> Program<'c> {
+        let source: Source = settings.source;
+        // A function that is declared to touch no memory may still have safe points.
+        let has_no_hook: fn(Value) -> bool =
+            if settings.control { is_self_contained } else { is_pure };
         let functions: Vec<Value> = module.functions();
         let is_private = |&variable: &Value<'c>| {
             variable.is_thread_local()
@@ -50,19 +56,23 @@ impl<'c> Program<'c> {
         };
         let mut program: Program = Program {
             source,
+            is_control: settings.control,
             early: early_functions(module),
             quiet: FxHashSet::default(),
             self_contained: functions
                 .iter()
                 .copied()
-                .filter(|&function: &Value| !function.is_defined() && is_self_contained(function))
+                .filter(|&function: &Value| !function.is_defined() && has_no_hook(function))
                 .collect(),
             private_thread_locals: module.variables().into_iter().filter(is_private).collect(),
         };
         let is_library: bool = source == Source::Clang
             && module.flag("PIC Level").unwrap_or(0) > 0
             && module.flag("PIE Level").unwrap_or(0) == 0;
-        program.find_quiet(&functions, is_library);
+        program.quiet.extend(&program.self_contained);
+        if !program.is_control {
+            program.find_quiet(&functions, is_library);
+        }
         program
     }
 
@@ -75,7 +85,6 @@ impl<'c> Program<'c> {
             .filter(|&function: &Value| !is_interposable(function, is_library))
             .collect();
         self.quiet.extend(&candidates);
-        self.quiet.extend(&self.self_contained);
         self.quiet.extend(functions.iter().filter(|&&f| wrapped(f).is_some_and(|w| !w.opaque)));
 
         let mut callers: FxHashMap<Value, Vec<Value>> = FxHashMap::default();
@@ -119,6 +128,13 @@ impl<'c> Program<'c> {
             return if instruction.ordering().is_some() { Effect::Expires } else { Effect::None };
         }
         let callee: Value = instruction.callee();
+        if self.is_control {
+            if inputs::is_input(instruction) || !assembly::memory_operands(instruction).is_empty() {
+                return Effect::Expires;
+            } else if memory_operation(instruction).is_some() {
+                return Effect::Interrupts;
+            }
+        }
         if callee.kind() == ValueKind::InlineAsm {
             let clobbers: bool = callee.text().contains("~{memory}");
             return if clobbers || !assembly::orders(instruction).is_empty() {
@@ -140,6 +156,10 @@ impl<'c> Program<'c> {
             || !(is_intrinsic(call)
                 || callee.kind() == ValueKind::InlineAsm
                 || self.self_contained.contains(&callee))
+    }
+
+    pub fn is_self_contained(&self, function: Value<'c>) -> bool {
+        self.self_contained.contains(&function)
     }
 
     pub fn is_private_thread_local(&self, base: Value<'c>) -> bool {

@@ -110,12 +110,7 @@ fn surround_assembly<'c>(emitter: &Emitter<'_, 'c>, call: Value<'c>) {
                 continue;
             }
         };
-        let given: Value = call.operand(index);
-        let variable: Value = match given.ty().kind() {
-            TypeKind::Pointer => given,
-            _ => builder.cast(Opcode::IntToPtr, given, context.pointer()),
-        };
-        let variable: Value = builder.offset(variable, offset);
+        let variable: Value = builder.offset(emitter.as_pointer(call.operand(index)), offset);
         emitter.call(ASSEMBLY_RELEASE, context.void(), &[variable]);
         builder.after(call);
         emitter.call(ASSEMBLY_ACQUIRE, context.void(), &[variable]);

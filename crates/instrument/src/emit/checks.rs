@@ -1,4 +1,4 @@
-//! Emits the checks that were planned.
+//! Emits one check.
 //!
 //! A check tries these in turn, leaving out those that its form rules out, and stops at the first
 //! that succeeds: its flag, the permit for the object, the permit for the chunk, the runtime.
@@ -14,143 +14,104 @@ use super::frames::Pushing;
 use super::masked::active_lanes;
 use super::variables::Variables;
 use crate::analysis::accesses::{Kind, Size};
-use crate::analysis::cfg::Cfg;
 use crate::analysis::stride::Stride;
 use crate::llvm::{Block, Builder, Odds, Opcode, Predicate, Type, Value};
-use crate::plan::clusters::{Checks, Cluster, Event, Member};
-use crate::plan::flags::{Decision, Flag, Flags, Form, Upkeep};
+use crate::plan::clusters::{Cluster, Member};
+use crate::plan::flags::{Decision, Flag, Form};
 
-pub fn emit<'c>(
-    emitter: &Emitter<'_, 'c>,
-    cfg: &Cfg<'c>,
-    checks: &Checks<'c>,
-    flags: &Flags<'c>,
-    pushing: Pushing,
-) {
-    let builder: &Builder = &emitter.builder;
-    builder.locate(None);
-    builder.before(crate::analysis::locals::first_after_allocas(emitter.module, cfg.blocks[0]));
-    let variables: Variables = Variables::new(emitter, flags);
-    for (number, &block) in cfg.blocks.iter().enumerate() {
-        let upkeep: &Upkeep = &flags.upkeep[number];
-        builder.locate(None);
-        if number > 0 {
-            builder.before(block.start());
-        }
-        if upkeep.ticks {
-            variables.count_iteration();
-        }
-        variables.clear(&upkeep.cleared_at_start);
-
-        for (&event, cleared) in checks.events[number].iter().zip(&upkeep.cleared_at_event) {
-            match event {
-                Event::Check(index) => {
-                    let cluster: &Cluster = &checks.clusters[index];
-                    let done: Block = builder.split_before(cluster.at);
-                    let check: Check =
-                        Check { emitter, variables: &variables, cluster, done, pushing };
-                    check.emit(&flags.decisions[index], cfg.innermost_loop(number).is_some());
-                }
-                Event::Expiry(at) | Event::Rebirth { at, .. } => {
-                    builder.locate(None);
-                    builder.before(at);
-                    variables.clear(cleared);
-                    if matches!(event, Event::Expiry(_)) {
-                        variables.restart_tick();
-                    }
-                }
-            }
-        }
-
-        builder.locate(None);
-        builder.before(block.terminator());
-        for &(limit, source) in &upkeep.entering {
-            match source {
-                Some(shared) => variables.copy(limit, shared),
-                None => variables.clear(&[limit]),
-            }
-        }
-    }
-}
-
-struct Check<'a, 'c> {
-    emitter: &'a Emitter<'a, 'c>,
-    variables: &'a Variables<'a, 'c>,
-    cluster: &'a Cluster<'c>,
-    /// Where the program goes on.
-    done: Block<'c>,
-    pushing: Pushing,
+pub struct Check<'a, 'c> {
+    pub emitter: &'a Emitter<'a, 'c>,
+    pub variables: &'a Variables<'a, 'c>,
+    pub cluster: &'a Cluster<'c>,
+    pub decision: &'a Decision<'c>,
+    pub in_loop: bool,
 }
 
 impl<'c> Check<'_, 'c> {
-    fn emit(&self, decision: &Decision<'c>, in_loop: bool) {
-        let (emitter, builder) = (self.emitter, &self.emitter.builder);
-        let kind: Kind = self.cluster.kind();
-        let mut sets: Vec<Flag> = decision.sets.clone();
-        let mut old_limit: Option<Value> = None;
-        builder.locate(self.cluster.at.location());
-        match decision.form {
+    /// The whole check, in a default build.
+    pub fn emit(&self, pushing: Pushing) {
+        let done: Block = self.emitter.builder.split_before(self.cluster.at);
+        let old_limit: Option<Value> = self.limit();
+        self.try_inline(done);
+        let grant: Value = pushing.around(self.emitter, || self.report());
+        self.settle(grant, old_limit, done);
+    }
+
+    /// The limit of a strided cluster.
+    pub fn limit(&self) -> Option<Value<'c>> {
+        self.emitter.builder.locate(self.cluster.at.location());
+        let Form::Strided(limit, _) = self.decision.form else { return None };
+        Some(self.variables.load(limit))
+    }
+
+    /// The flags that take the result.
+    fn sets(&self) -> Vec<Flag> {
+        let mut sets: Vec<Flag> = self.decision.sets.clone();
+        if let Form::Strided(limit, _) = self.decision.form {
+            sets.push(limit);
+        }
+        sets
+    }
+
+    /// Goes to `done` if no hook is needed, and leaves the builder where one is.
+    pub fn try_inline(&self, done: Block<'c>) {
+        let (emitter, builder, form) = (self.emitter, &self.emitter.builder, &self.decision.form);
+        let finish_if = |condition: Value<'c>, odds: Odds| emitter.leave_if(condition, odds, done);
+        match *form {
             Form::First => {}
-            Form::After(flag) => self.finish_if(self.variables.test(flag), Odds::AlmostAlways),
+            Form::After(flag) => finish_if(self.variables.test(flag), Odds::AlmostAlways),
             Form::Maybe(flag) => {
-                let odds: Odds = if in_loop { Odds::Usually } else { Odds::Even };
-                self.finish_if(self.variables.test(flag), odds);
+                let odds: Odds = if self.in_loop { Odds::Usually } else { Odds::Even };
+                finish_if(self.variables.test(flag), odds);
             }
-            Form::Strided(limit, _) => {
-                self.finish_if(self.variables.test(limit), Odds::Usually);
-                old_limit = Some(self.variables.load(limit));
-                sets.push(limit);
-            }
+            Form::Strided(limit, _) => finish_if(self.variables.test(limit), Odds::Usually),
         }
 
         let chunked: Option<(i64, i64)> = self.cluster.extent().filter(|&(low, high)| {
-            in_loop
+            self.in_loop
                 && self.cluster.is_indexed()
                 && high.saturating_sub(low) <= MIN_CHUNK as i64
-                && !matches!(decision.form, Form::Strided(..))
+                && !matches!(form, Form::Strided(..))
         });
-        if chunked.is_some() || !matches!(decision.form, Form::After(_)) {
+        if chunked.is_some() || !matches!(form, Form::After(_)) {
             let first: Value = builder.offset(self.anchor(), self.cluster.members[0].offset);
             let id: Value = match self.cluster.extent() {
                 Some(_) => emitter.object_id(first),
                 None => emitter.object_id_of_any(first),
             };
-            self.variables.assign(&sets, emitter.context.int(1).constant(1));
-            self.finish_if(emitter.has_permit(kind, id, id), Odds::AlmostAlways);
+            self.variables.assign(&self.sets(), emitter.context.int(1).constant(1));
+            finish_if(emitter.has_permit(self.cluster.kind(), id, id), Odds::AlmostAlways);
             if let Some(extent) = chunked {
-                self.variables.clear(&sets);
-                self.finish_if(self.has_chunk_permit(id, extent), Odds::Even);
+                self.variables.clear(&self.sets());
+                finish_if(self.has_chunk_permit(id, extent), Odds::Even);
             }
         }
+    }
 
-        let grant: Value = self.pushing.around(emitter, || self.report());
+    /// Sets the flags from a hook's grant, and goes to `done`. `old_limit` is from before the check.
+    pub fn settle(&self, grant: Value<'c>, old_limit: Option<Value<'c>>, done: Block<'c>) {
+        let (emitter, builder) = (self.emitter, &self.emitter.builder);
         let is = |wanted: Grant| {
             builder.compare(Predicate::Equal, grant, emitter.context.i32(wanted as u32))
         };
+        let sets: Vec<Flag> = self.sets();
         if !sets.is_empty() {
             self.variables.assign(&sets, is(Grant::Object));
         }
-        if let (Form::Strided(limit, stride), Some(old_limit)) = (&decision.form, old_limit) {
+        if let (Form::Strided(limit, stride), Some(old_limit)) = (&self.decision.form, old_limit) {
             let leasing: Block = emitter.new_block();
             let is_long: Value = self.variables.seems_long(old_limit);
             let pays: Value = builder.binary(Opcode::And, is(Grant::Chunk), is_long);
-            builder.branch(pays, Odds::Even, leasing, self.done);
+            builder.branch(pays, Odds::Even, leasing, done);
             builder.at_end(leasing);
             self.variables.lease(*limit, self.lease(stride));
         }
-        builder.jump(self.done);
-    }
-
-    /// Ends the check if `condition` holds, and goes on in a new block if not.
-    fn finish_if(&self, condition: Value<'c>, odds: Odds) {
-        let otherwise: Block = self.emitter.new_block();
-        self.emitter.builder.branch(condition, odds, self.done, otherwise);
-        self.emitter.builder.at_end(otherwise);
+        builder.jump(done);
     }
 
     /// The cluster's anchor, worked out afresh. If the check used the program's own value, that would
     /// need a register and could no longer fold into the access.
-    fn anchor(&self) -> Value<'c> {
+    pub fn anchor(&self) -> Value<'c> {
         self.recompute(self.cluster.anchor, self.cluster.nearby_steps)
     }
 
@@ -186,7 +147,7 @@ impl<'c> Check<'_, 'c> {
     }
 
     /// Gives each member to the runtime. Returns the grant of the last one of the cluster's own kind.
-    fn report(&self) -> Value<'c> {
+    pub fn report(&self) -> Value<'c> {
         let (builder, kind): (&Builder, Kind) = (&self.emitter.builder, self.cluster.kind());
         let anchor: Value = self.anchor();
         let mut grant: Option<Value> = None;
@@ -202,7 +163,7 @@ impl<'c> Check<'_, 'c> {
         grant.expect("a cluster's kind is that of a member")
     }
 
-    fn size(&self, member: &Member<'c>, address: Value<'c>) -> Value<'c> {
+    pub fn size(&self, member: &Member<'c>, address: Value<'c>) -> Value<'c> {
         let (emitter, builder, context) =
             (self.emitter, &self.emitter.builder, self.emitter.context);
         match member.size {

@@ -4,7 +4,7 @@ use raddle_abi::entry;
 use raddle_abi::layout::{ADDRESS_BITS, GRANULE_SHIFT, OBJECT_MAP, PERMIT_SLOTS, PERMITS};
 
 use crate::analysis::accesses::Kind;
-use crate::llvm::{Block, Builder, Context, Module, Opcode, Predicate, Type, Value};
+use crate::llvm::{Block, Builder, Context, Module, Odds, Opcode, Predicate, Type, Value};
 
 /// The address space of pointers relative to `gs`.
 const GS: u32 = 256;
@@ -15,16 +15,29 @@ pub struct Emitter<'a, 'c> {
     pub module: &'a Module<'c>,
     pub context: &'c Context<'c>,
     pub builder: Builder<'c>,
+    pub is_control: bool,
 }
 
 impl<'a, 'c> Emitter<'a, 'c> {
-    pub fn new(module: &'a Module<'c>) -> Emitter<'a, 'c> {
-        Emitter { module, context: module.context, builder: Builder::new(module.context) }
+    pub fn new(module: &'a Module<'c>, is_control: bool) -> Emitter<'a, 'c> {
+        Emitter {
+            module,
+            context: module.context,
+            builder: Builder::new(module.context),
+            is_control,
+        }
     }
 
     /// An empty block at the end of the current function, away from the hot path.
     pub fn new_block(&self) -> Block<'c> {
         self.builder.block().function().append_block()
+    }
+
+    /// Goes to `exit` if `condition` holds, and goes on in a new block if not.
+    pub fn leave_if(&self, condition: Value<'c>, odds: Odds, exit: Block<'c>) {
+        let otherwise: Block = self.new_block();
+        self.builder.branch(condition, odds, exit, otherwise);
+        self.builder.at_end(otherwise);
     }
 
     /// Calls an entry point that has the C convention.
@@ -67,6 +80,14 @@ impl<'a, 'c> Emitter<'a, 'c> {
 
     pub fn intrinsic(&self, name: &str, overloads: &[Type], arguments: &[Value]) -> Value<'c> {
         self.builder.call(self.module.intrinsic(name, overloads), arguments)
+    }
+
+    /// An address that inline assembly is given, as a pointer or as an integer.
+    pub fn as_pointer(&self, address: Value<'c>) -> Value<'c> {
+        match address.ty().bits() {
+            Some(_) => self.builder.cast(Opcode::IntToPtr, address, self.context.pointer()),
+            None => address,
+        }
     }
 
     /// A pointer to the byte at a 64-bit offset from `gs`.

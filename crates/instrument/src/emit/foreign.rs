@@ -11,8 +11,7 @@ use raddle_abi::entry::{CALLBACK, INDIRECT};
 use raddle_abi::layout::{FUNCTION_MARK, IN_FOREIGN_CODE};
 
 use super::emitter::Emitter;
-use crate::analysis::libraries::{is_self_contained, wrapped};
-use crate::analysis::locals::first_after_allocas;
+use crate::analysis::libraries::{memory_operation, wrapped};
 use crate::analysis::program::{Coverage, Program, returns_twice};
 use crate::llvm::{Block, Builder, Linkage, Odds, Opcode, Predicate, Type, Value, ValueKind};
 
@@ -30,19 +29,13 @@ pub fn mark(function: Value) {
     function.set_text_attribute("patchable-function-prefix", "0");
 }
 
-/// Tests on entry, before `pushed` if the function pushes its path there.
-pub fn greet_callback<'c>(
-    emitter: &Emitter<'_, 'c>,
-    function: Value<'c>,
-    pushed: Option<Value<'c>>,
-) {
-    let start: Value =
-        pushed.unwrap_or_else(|| first_after_allocas(emitter.module, function.entry_block()));
+/// Tests on entry, before `start`.
+pub fn greet_callback<'c>(emitter: &Emitter<'_, 'c>, start: Value<'c>) {
     let pointer: [Type; 1] = [emitter.context.pointer()];
     greet(emitter, start, || emitter.intrinsic("llvm.addressofreturnaddress", &pointer, &[]));
 }
 
-/// Tests before `at`, which follows a `setjmp`: foreign code may have jumped there.
+/// Tests before `at`, which follows a `setjmp` or a landing pad: foreign code may have jumped there.
 pub fn greet_jump<'c>(emitter: &Emitter<'_, 'c>, at: Value<'c>) {
     greet(emitter, at, || emitter.context.pointer().zero());
 }
@@ -103,20 +96,22 @@ pub fn bind_calls<'c>(emitter: &Emitter<'_, 'c>, program: &Program<'c>, function
         // A name that starts with this byte is used as it is.
         let name: &str = function.name().trim_start_matches('\u{1}');
         let is_plain: bool = !name.is_empty() && !name.contains(['"', '\\', '@', '\n']);
-        if function.is_defined()
-            || function.linkage() != Linkage::External
-            || !is_plain
-            || wrapped(function).is_some()
-            || is_self_contained(function)
-        {
+        let is_weak: bool = function.linkage() == Linkage::Weak;
+        // The calls of a wrapped function that are left are those of unchecked functions.
+        let is_wanted: bool = program.is_control
+            || function.linkage() == Linkage::External && wrapped(function).is_none();
+        if function.is_defined() || !is_plain || !is_wanted || program.is_self_contained(function) {
             continue;
         }
-        let Some(binder) = callee::binder(name) else { continue };
+        let binder: Option<&str> =
+            if program.is_control { callee::control_binder(name) } else { callee::binder(name) };
+        let Some(binder) = binder else { continue };
         let calls: Vec<Value> = function
             .users()
             .filter(|&user: &Value| {
                 user.is_call() && user.callee() == function && can_be_diverted(user)
             })
+            .filter(|&call: &Value| !program.is_control || memory_operation(call).is_none())
             .filter(|call: &Value| program.coverage(call.block().function()) != Coverage::Nothing)
             .collect();
         if calls.is_empty() {
@@ -128,6 +123,9 @@ pub fn bind_calls<'c>(emitter: &Emitter<'_, 'c>, program: &Program<'c>, function
             builder.locate(call.location());
             builder.before(call);
             call.set_callee(builder.load_volatile(emitter.context.pointer(), word));
+        }
+        if is_weak {
+            assembly.push_str(&format!(".weak \"{name}\"\n"));
         }
         // Sections of their own let the linker drop them with their callers.
         let _: std::fmt::Result = write!(

@@ -8,6 +8,7 @@ use raddle_abi::entry::{LEAVE, LOCAL};
 use raddle_abi::layout::{GRANULE, LOCALS_FLOOR, LOCALS_TAG, PATH_MULTIPLIER, STACK_TOP};
 use rustc_hash::FxHashMap;
 
+use super::control::safe_points;
 use super::emitter::Emitter;
 use super::foreign;
 use crate::analysis::accesses::line_of;
@@ -153,8 +154,12 @@ impl<'c> Frame<'c> {
             let store: Value = top.next().expect("the store of the top");
             let next: Value = store.next().expect("a terminator");
             leave(emitter, next, stack_pointer);
-            if reentry.is_call() {
+            if reentry.is_call() || emitter.is_control {
                 foreign::greet_jump(emitter, next);
+            }
+            if reentry.is_call() && emitter.is_control {
+                builder.locate(reentry.location());
+                safe_points::emit(emitter, next, Pushing::OnEntry);
             }
         }
         last_of_push.next().expect("a terminator")

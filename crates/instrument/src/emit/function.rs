@@ -1,10 +1,14 @@
 //! Instruments one function: prepares it, plans its checks, and emits each part in turn.
 
+use super::control::holds::Holder;
+use super::control::{self, inputs, safe_points};
 use super::emitter::Emitter;
 use super::frames::{Frame, Pushing};
-use super::{atomics, checks, foreign, masked, wrappers};
+use super::{atomics, blocks, foreign, masked, wrappers};
+use crate::analysis::assembly::memory_operands;
 use crate::analysis::cfg::Cfg;
 use crate::analysis::escape::escapes;
+use crate::analysis::inputs::is_input;
 use crate::analysis::libraries::memory_operation;
 use crate::analysis::locals::{Memory, first_after_allocas, static_size};
 use crate::analysis::program::{Coverage, Program, returns_twice};
@@ -32,41 +36,69 @@ pub fn instrument<'c>(emitter: &Emitter<'_, 'c>, program: &Program<'c>, function
         .collect();
     let frame: Frame = Frame::survey(&instructions, !memory.escaping.is_empty());
     let is_checked: bool = program.coverage(function) == Coverage::Everything;
-    let checks: Checks =
-        if is_checked { clusters::find(module, program, &cfg, &memory) } else { Checks::default() };
+    let is_control: bool = program.is_control;
+    let checks: Checks = match is_checked || is_control {
+        true => clusters::find(module, program, &cfg, &memory),
+        false => Checks::default(),
+    };
+    let inputs: Vec<Value> =
+        calls.iter().copied().filter(|&at| is_control && is_input(at)).collect();
 
     let is_small_leaf: bool = checks.clusters.len() + checks.masked.len() <= SMALL_LEAF
         && atomics.is_empty()
+        && inputs.is_empty()
         && memory.escaping.is_empty()
         && !frame.has_reentries()
         && calls.iter().all(|&call| !program.needs_frame(call) || memory_operation(call).is_some());
     let pushing: Pushing = if is_small_leaf { Pushing::AroundHooks } else { Pushing::OnEntry };
+    let is_polled: bool = is_control && (0..cfg.blocks.len()).any(|at| cfg.is_cycle_head(at));
+    let has_hooks: bool = !is_small_leaf
+        || !checks.clusters.is_empty()
+        || !checks.masked.is_empty()
+        || is_control && calls.iter().any(|&call: &Value| !memory_operands(call).is_empty());
 
     for &call in calls.iter().filter(|&&call: &&Value| program.needs_frame(call)) {
         STALE_ATTRIBUTES.iter().for_each(|name: &&str| call.remove_attribute(name));
     }
     STALE_ATTRIBUTES.iter().for_each(|name: &&str| function.remove_attribute(name));
 
-    if !checks.clusters.is_empty() {
+    let holder: Holder = Holder::new(emitter, pushing);
+    if !checks.clusters.is_empty() || is_polled {
         let flags: Flags = flags::decide(module, &cfg, &checks);
-        checks::emit(emitter, &cfg, &checks, &flags, pushing);
+        blocks::emit(emitter, &cfg, &checks, &flags, &holder);
     }
-    checks.masked.iter().for_each(|access| masked::emit(emitter, access, pushing));
+    for (access, is_reported) in &checks.masked {
+        match is_control {
+            true => holder.check_masked(access, *is_reported),
+            false => masked::emit(emitter, access, pushing),
+        }
+    }
     if is_checked {
         calls.iter().for_each(|&call: &Value| wrappers::follow_printer(emitter, call));
         calls.iter().for_each(|&call: &Value| emitter.follow_prefetch(call));
     }
-    let pushed: Option<Value> =
-        (pushing == Pushing::OnEntry).then(|| frame.emit(emitter, function, &memory.escaping));
+    let mut start: Value = match pushing {
+        Pushing::OnEntry => frame.emit(emitter, function, &memory.escaping),
+        Pushing::AroundHooks => first_after_allocas(module, function.entry_block()),
+    };
+    if is_control && has_hooks {
+        emitter.builder.locate(None);
+        start = safe_points::emit(emitter, start, pushing);
+    }
     if foreign::is_reachable_from_outside(function) {
         foreign::mark(function);
-        if pushed.is_some() || !checks.clusters.is_empty() || !checks.masked.is_empty() {
-            foreign::greet_callback(emitter, function, pushed);
+        if has_hooks || is_polled {
+            foreign::greet_callback(emitter, start);
         }
     }
     calls.iter().for_each(|&call: &Value| foreign::guard_indirect(emitter, call));
-    // Last, because it erases the loads that it replaces.
+    // Late, because it erases the loads that it replaces.
     atomics.into_iter().for_each(|atomic: Value| atomics::emit(emitter, atomic));
+    if is_control {
+        inputs.into_iter().for_each(|call: Value| inputs::emit(emitter, call));
+        calls.iter().for_each(|&call: &Value| holder.check_assembly(call));
+        control::pin_calls(emitter, program, function);
+    }
 }
 
 /// Puts the function in the shape that the later steps assume.

@@ -21,36 +21,84 @@ pub fn active_lanes<'c>(emitter: &Emitter<'_, 'c>, mut mask: Value<'c>) -> Value
     builder.cast(Opcode::BitCast, mask, emitter.context.int(lanes))
 }
 
-pub fn emit<'c>(emitter: &Emitter<'_, 'c>, access: &Masked<'c>, pushing: Pushing) {
-    let (builder, context) = (&emitter.builder, emitter.context);
-    let site = site_of(access.at);
-    let done: Block = builder.split_before(access.at);
-    let (start, each): (Block, Block) = (builder.block(), done.insert_before());
-    let (miss, next): (Block, Block) = (emitter.new_block(), emitter.new_block());
-    let any = |bits: Value<'c>| builder.compare(Predicate::NotEqual, bits, bits.ty().zero());
+/// The active lanes of an access, in whole words.
+pub fn lanes_of<'c>(emitter: &Emitter<'_, 'c>, access: &Masked<'c>) -> Value<'c> {
+    let all: Value =
+        emitter.builder.resize(active_lanes(emitter, access.mask), access.lanes, false);
+    emitter.builder.resize(all, access.lanes.next_multiple_of(64), false)
+}
 
-    builder.locate(site);
-    let all: Value = builder.resize(active_lanes(emitter, access.mask), access.lanes, false);
-    let all: Value = builder.resize(all, access.lanes.next_multiple_of(64), false);
-    builder.branch(any(all), Odds::Usually, each, done);
+/// One turn of a loop over lanes.
+pub struct Lane<'c> {
+    pub address: Value<'c>,
+    /// This lane and those after it.
+    pub left: Value<'c>,
+    /// Where the turn ends.
+    pub next: Block<'c>,
+}
+
+impl<'c> Lane<'c> {
+    /// Whether the thread has the lane's permit, and where to go if so.
+    pub fn probe(
+        &self,
+        emitter: &Emitter<'_, 'c>,
+        access: &Masked<'c>,
+        done: Block<'c>,
+    ) -> (Value<'c>, Block<'c>) {
+        let id: Value = emitter.object_id(self.address);
+        let is_one_object: bool = matches!(access.places, Places::Consecutive(_));
+        (emitter.has_permit(access.kind, id, id), if is_one_object { done } else { self.next })
+    }
+}
+
+pub fn emit<'c>(emitter: &Emitter<'_, 'c>, access: &Masked<'c>, pushing: Pushing) {
+    let done: Block = emitter.builder.split_before(access.at);
+    emitter.builder.locate(site_of(access.at));
+    report(emitter, access, lanes_of(emitter, access), done, pushing);
+}
+
+/// Gives the runtime each lane that has no permit, and goes to `done`.
+pub fn report<'c>(
+    emitter: &Emitter<'_, 'c>,
+    access: &Masked<'c>,
+    lanes: Value<'c>,
+    done: Block<'c>,
+    pushing: Pushing,
+) {
+    each_lane(emitter, access, lanes, done, |lane: &Lane| {
+        let (permitted, hit): (Value, Block) = lane.probe(emitter, access, done);
+        emitter.leave_if(permitted, Odds::AlmostAlways, hit);
+        let size: Value = emitter.context.i64(access.element);
+        pushing.around(emitter, || emitter.report(access.kind, lane.address, size));
+        emitter.builder.jump(lane.next);
+    });
+}
+
+/// Ends the current block with a loop over `lanes` that leads to `exit`. `body` must end its blocks.
+pub fn each_lane<'c>(
+    emitter: &Emitter<'_, 'c>,
+    access: &Masked<'c>,
+    lanes: Value<'c>,
+    exit: Block<'c>,
+    body: impl FnOnce(&Lane<'c>),
+) {
+    let (builder, context) = (&emitter.builder, emitter.context);
+    let (start, each, next): (Block, Block, Block) =
+        (builder.block(), exit.insert_before(), emitter.new_block());
+    let any = |bits: Value<'c>| builder.compare(Predicate::NotEqual, bits, bits.ty().zero());
+    builder.branch(any(lanes), Odds::Usually, each, exit);
 
     builder.at_end(each);
-    let left: Value = builder.phi(all.ty());
+    let left: Value = builder.phi(lanes.ty());
     let lane: Value =
         emitter.intrinsic("llvm.cttz", &[left.ty()], &[left, context.int(1).constant(1)]);
     let address: Value = lane_address(emitter, access, builder.resize(lane, 64, false));
-    let id: Value = emitter.object_id(address);
-    let hit: Block = if matches!(access.places, Places::Consecutive(_)) { done } else { next };
-    builder.branch(emitter.has_permit(access.kind, id, id), Odds::AlmostAlways, hit, miss);
-
-    builder.at_end(miss);
-    pushing.around(emitter, || emitter.report(access.kind, address, context.i64(access.element)));
-    builder.jump(next);
+    body(&Lane { address, left, next });
 
     builder.at_end(next);
     let rest: Value = builder.binary(Opcode::And, left, builder.immediate(Opcode::Sub, left, 1));
-    builder.branch(any(rest), Odds::Even, each, done);
-    left.add_incoming(all, start);
+    builder.branch(any(rest), Odds::Even, each, exit);
+    left.add_incoming(lanes, start);
     left.add_incoming(rest, next);
 }
 

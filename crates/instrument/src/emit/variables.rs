@@ -1,5 +1,8 @@
 //! The stack slots that hold a function's flags until `mem2reg` puts them in registers.
+//!
+//! In a control build every flag is a limit, so that one addition to the tick voids them all.
 
+use raddle_abi::control::VOID;
 use raddle_abi::layout::LEASE_ITERATIONS;
 
 use super::emitter::Emitter;
@@ -11,7 +14,7 @@ pub struct Variables<'a, 'c> {
     context: &'c Context<'c>,
     /// Only flags that something reads have a slot.
     slots: Vec<Option<Value<'c>>>,
-    is_lease: &'a [bool],
+    is_lease: Vec<bool>,
     tick: Option<Value<'c>>,
 }
 
@@ -22,7 +25,7 @@ impl<'a, 'c> Variables<'a, 'c> {
             builder: &emitter.builder,
             context: emitter.context,
             slots: vec![None; flags.is_lease.len()],
-            is_lease: &flags.is_lease,
+            is_lease: flags.is_lease.iter().map(|&it: &bool| it || emitter.is_control).collect(),
             tick: None,
         };
         let tested = flags.decisions.iter().filter_map(|decision| match decision.form {
@@ -33,7 +36,7 @@ impl<'a, 'c> Variables<'a, 'c> {
         for flag in tested.chain(copied) {
             let ty: Type = variables.type_of(flag);
             variables.slots[flag].get_or_insert_with(|| emitter.builder.alloca(ty));
-            if flags.is_lease[flag] {
+            if variables.is_lease[flag] {
                 variables.tick.get_or_insert_with(|| emitter.builder.alloca(ty));
             }
         }
@@ -70,6 +73,20 @@ impl<'a, 'c> Variables<'a, 'c> {
         if let Some(tick) = self.tick {
             self.builder.store(self.context.i64(0), tick);
         }
+    }
+
+    /// Makes every flag false.
+    pub fn void(&self) {
+        self.void_if(self.context.i32(VOID));
+    }
+
+    /// Makes every flag false if a hook's result says so.
+    pub fn void_if(&self, result: Value<'c>) {
+        let (builder, Some(slot)) = (self.builder, self.tick) else { return };
+        let bit: Value = builder.immediate(Opcode::And, result, VOID.into());
+        let term: Value = builder.immediate(Opcode::Mul, bit, (LEASE_ITERATIONS / VOID).into());
+        builder
+            .store(builder.binary(Opcode::Add, self.tick(), builder.resize(term, 64, false)), slot);
     }
 
     pub fn test(&self, flag: Flag) -> Value<'c> {

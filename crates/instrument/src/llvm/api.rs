@@ -139,6 +139,7 @@ table! {
         LLVMGetVectorSize(Raw) -> c_uint;
         LLVMVectorType(Raw, c_uint) -> Raw;
         LLVMStructGetTypeAtIndex(Raw, c_uint) -> Raw;
+        LLVMCountStructElementTypes(Raw) -> c_uint;
         LLVMTypeIsSized(Raw) -> Bool;
         LLVMStoreSizeOfType(Raw, Raw) -> u64;
         LLVMABISizeOfType(Raw, Raw) -> u64;
@@ -251,6 +252,8 @@ table! {
         LLVMBuildICmp(Raw, c_int, Raw, Raw, Text) -> Raw;
         LLVMBuildSelect(Raw, Raw, Raw, Raw, Text) -> Raw;
         LLVMBuildExtractValue(Raw, Raw, c_uint, Text) -> Raw;
+        LLVMBuildInsertValue(Raw, Raw, Raw, c_uint, Text) -> Raw;
+        LLVMGetInlineAsm(Raw, Text, usize, Text, usize, Bool, Bool, c_int, Bool) -> Raw;
         LLVMBuildExtractElement(Raw, Raw, Raw, Text) -> Raw;
         LLVMBuildPhi(Raw, Raw, Text) -> Raw;
         LLVMBuildCall2(Raw, Raw, Raw, *const Raw, c_uint, Text) -> Raw;

@@ -2,7 +2,7 @@
 
 use std::cell::Cell;
 use std::ffi::{c_int, c_uint};
-use std::ptr::null_mut;
+use std::ptr::{null, null_mut};
 
 use super::api::{NO_NAME, Raw};
 use super::{Block, Context, Location, Opcode, Type, Value};
@@ -229,6 +229,13 @@ impl<'c> Builder<'c> {
             .value(ffi!(api, LLVMBuildExtractValue(self.raw, aggregate.raw, index, NO_NAME)))
     }
 
+    pub fn with_field(&self, aggregate: Value, index: u32, value: Value) -> Value<'c> {
+        self.context.value(ffi!(
+            self.context.api,
+            LLVMBuildInsertValue(self.raw, aggregate.raw, value.raw, index, NO_NAME)
+        ))
+    }
+
     pub fn lane(&self, vector: Value, index: Value) -> Value<'c> {
         let api = self.context.api;
         self.context
@@ -246,6 +253,14 @@ impl<'c> Builder<'c> {
             self.context.api,
             LLVMBuildCall2(self.raw, signature, function.raw, raw.as_ptr(), count, NO_NAME)
         ))
+    }
+
+    /// A statement of inline assembly that has no instructions, but is never removed.
+    pub fn empty_assembly(&self) -> Value<'c> {
+        let (api, signature) = (self.context.api, self.context.void().function_of(&[]).raw);
+        let text: Raw = ffi!(api, LLVMGetInlineAsm(signature, NO_NAME, 0, NO_NAME, 0, 1, 0, 0, 0));
+        let call: Raw = ffi!(api, LLVMBuildCall2(self.raw, signature, text, null(), 0, NO_NAME));
+        self.context.value(call)
     }
 
     pub fn jump(&self, target: Block) {

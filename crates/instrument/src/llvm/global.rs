@@ -167,6 +167,12 @@ impl<'c> Value<'c> {
         Some(self.context.wrap_type(ffi!(self.context.api, LLVMGetTypeAttributeValue(raw))))
     }
 
+    /// The type that an argument of inline assembly points to, if it is an operand in memory.
+    pub fn operand_type(self, argument: u32) -> Option<Type<'c>> {
+        let raw: Raw = self.attribute_at(argument + 1, self.context.attribute("elementtype"))?;
+        Some(self.context.wrap_type(ffi!(self.context.api, LLVMGetTypeAttributeValue(raw))))
+    }
+
     /// The `align` attribute of a parameter.
     pub fn parameter_alignment(self, parameter: u32) -> Option<u64> {
         let raw: Raw = self.attribute_at(parameter + 1, self.context.attribute("align"))?;

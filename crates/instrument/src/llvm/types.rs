@@ -75,6 +75,11 @@ impl<'c> Type<'c> {
         self.context.wrap_type(ffi!(self.context.api, LLVMStructGetTypeAtIndex(self.raw, index)))
     }
 
+    pub fn field_count(self) -> u32 {
+        debug_assert_eq!(self.kind(), TypeKind::Struct);
+        ffi!(self.context.api, LLVMCountStructElementTypes(self.raw))
+    }
+
     pub fn vector_of(self, lanes: u32) -> Type<'c> {
         self.context.wrap_type(ffi!(self.context.api, LLVMVectorType(self.raw, lanes)))
     }

@@ -7,6 +7,9 @@
 //! at least as strongly: any race with it is also a race with the earlier one. This is the redundant
 //! barrier removal of Octet and Valor. It forgets everything at the head of a cycle, so that a loop
 //! goes on checking.
+//!
+//! A control build drops nothing, and merges only the accesses of one instruction: another thread
+//! may take an object between any two.
 
 use rustc_hash::FxHashMap;
 
@@ -14,7 +17,7 @@ use crate::analysis::accesses::{self, Access, Kind, Masked, Places, Size, site_o
 use crate::analysis::address::{Shape, decompose};
 use crate::analysis::cfg::Cfg;
 use crate::analysis::locals::{Memory, started_variable};
-use crate::analysis::program::{Effect, Program};
+use crate::analysis::program::{Coverage, Effect, Program};
 use crate::llvm::{Location, Module, Opcode, Value};
 
 /// The widest cluster that moves through an array. A wider one would seldom fit a thread's chunks.
@@ -44,6 +47,8 @@ pub struct Cluster<'c> {
     pub base: Value<'c>,
     pub shape: Shape<'c>,
     pub members: Vec<Member<'c>>,
+    /// Whether detectors hear of it. Only a control build checks accesses that they must not.
+    pub is_reported: bool,
 }
 
 impl<'c> Cluster<'c> {
@@ -96,7 +101,17 @@ pub struct Checks<'c> {
     pub clusters: Vec<Cluster<'c>>,
     /// The events of each block, in order.
     pub events: Vec<Vec<Event<'c>>>,
-    pub masked: Vec<Masked<'c>>,
+    /// Each with whether detectors hear of it.
+    pub masked: Vec<(Masked<'c>, bool)>,
+}
+
+impl Checks<'_> {
+    /// The clusters of the instruction whose first cluster this is; none if it is a later one.
+    pub fn of_instruction(&self, first: usize) -> impl Iterator<Item = usize> {
+        let shares = move |other: &usize| self.clusters[*other].at == self.clusters[first].at;
+        let is_first: bool = first.checked_sub(1).filter(shares).is_none();
+        (first..if is_first { self.clusters.len() } else { first }).take_while(shares)
+    }
 }
 
 /// Bytes that have been accessed since the last expiry point.
@@ -121,6 +136,8 @@ struct Scanner<'a, 'c> {
     module: &'a Module<'c>,
     cfg: &'a Cfg<'c>,
     memory: &'a Memory<'a, 'c>,
+    is_control: bool,
+    coverage: Coverage,
     checks: Checks<'c>,
     shapes: FxHashMap<Shape<'c>, usize>,
     /// For each shape, the cluster that may still grow and the constant part of its anchor.
@@ -138,6 +155,8 @@ pub fn find<'c>(
         module,
         cfg,
         memory,
+        is_control: program.is_control,
+        coverage: program.coverage(cfg.blocks[0].function()),
         checks: Checks { events: vec![Vec::new(); cfg.blocks.len()], ..Checks::default() },
         shapes: FxHashMap::default(),
         open: FxHashMap::default(),
@@ -162,9 +181,9 @@ pub fn find<'c>(
 }
 
 impl<'c> Scanner<'_, 'c> {
-    fn scan(&mut self, block: usize, at: Value<'c>, effect: Effect) {
+    fn scan(&mut self, block: usize, at: Value<'c>, mut effect: Effect) {
         for access in accesses::plain(self.module, at) {
-            if self.memory.needs_check(at, access.pointer) {
+            if self.needs_check(at, access.pointer) {
                 self.add(block, at, access);
             }
         }
@@ -172,10 +191,13 @@ impl<'c> Scanner<'_, 'c> {
             let needed: bool = match masked.places {
                 Places::Pointers(pointers) => pointers.ty().element().is_plain_pointer(),
                 Places::Consecutive(base) | Places::Indexed { base, .. } => {
-                    self.memory.needs_check(at, base)
+                    self.needs_check(at, base)
                 }
             };
-            self.checks.masked.extend(needed.then_some(masked));
+            self.checks.masked.extend(needed.then_some((masked, self.is_reported(at))));
+            if needed && self.is_control {
+                effect = Effect::Expires;
+            }
         }
 
         let events: &mut Vec<Event> = &mut self.checks.events[block];
@@ -185,12 +207,20 @@ impl<'c> Scanner<'_, 'c> {
         } else if effect == Effect::Expires && !matches!(events.last(), Some(Event::Expiry(_))) {
             events.push(Event::Expiry(at));
         }
-        if effect != Effect::None || reborn.is_some() {
+        if effect != Effect::None || reborn.is_some() || self.is_control {
             self.open.clear();
         }
-        if effect == Effect::Expires || reborn.is_some() {
+        if effect == Effect::Expires || reborn.is_some() || self.is_control {
             self.touched.clear();
         }
+    }
+
+    fn is_reported(&self, at: Value<'c>) -> bool {
+        self.coverage == Coverage::Everything && self.memory.is_reportable(at)
+    }
+
+    fn needs_check(&self, at: Value<'c>, pointer: Value<'c>) -> bool {
+        self.memory.is_shared(at, pointer) && (self.is_control || self.is_reported(at))
     }
 
     fn add(&mut self, block: usize, at: Value<'c>, access: Access<'c>) {
@@ -230,8 +260,7 @@ impl<'c> Scanner<'_, 'c> {
         });
         let is_nearby =
             |step: &Value<'c>| step.opcode() == Opcode::Gep && self.cfg.home(*step) == Some(block);
-        self.checks.events[block].push(Event::Check(self.checks.clusters.len()));
-        self.checks.clusters.push(Cluster {
+        let cluster: Cluster = Cluster {
             at,
             block,
             anchor: access.pointer,
@@ -239,7 +268,10 @@ impl<'c> Scanner<'_, 'c> {
             base: self.memory.bases.of(access.pointer),
             shape,
             members: vec![member],
-        });
+            is_reported: !self.is_control || self.is_reported(at),
+        };
+        self.checks.events[block].push(Event::Check(self.checks.clusters.len()));
+        self.checks.clusters.push(cluster);
     }
 
     /// Remembers an access, unless an earlier one makes it redundant.

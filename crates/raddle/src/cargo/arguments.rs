@@ -7,8 +7,8 @@ use anyhow::{Context, Result, ensure};
 use clap::Parser;
 use raddle_abi::options::Mode;
 
+use crate::options;
 use crate::response::after;
-use crate::{console, options};
 
 const SUBCOMMANDS: [&str; 6] = ["build", "run", "test", "bench", "nextest", "clean"];
 
@@ -22,6 +22,9 @@ struct Cli {
     /// Check every access to the byte, leaving nothing to the ownership filter
     #[arg(long)]
     exact: bool,
+    /// Make a control build, which can also be recorded and serves every mode
+    #[arg(long)]
+    control: bool,
     /// The Cargo command to run
     #[arg(value_parser = SUBCOMMANDS)]
     command: String,
@@ -36,6 +39,7 @@ pub struct Invocation {
     pub arguments: Vec<OsString>,
     pub mode: Option<Mode>,
     pub exact: bool,
+    pub control: bool,
     pub wants_help: bool,
     pub is_quiet: bool,
     pub target_dir: Option<OsString>,
@@ -49,7 +53,6 @@ impl Invocation {
         let end: usize = words.iter().position(|word| word == "--").unwrap_or(words.len());
         // After `--` all is the program's. The test harness has an `--exact` of its own.
         let programs: Vec<OsString> = words.split_off(end);
-        ensure!(words.iter().all(|word| word != "--control"), console::NO_CONTROL);
         let subcommand: Option<usize> = (0..end).find(|&index| {
             after(&words[index], "-").is_none() && (index == 0 || words[index - 1] != "--mode")
         });
@@ -57,8 +60,13 @@ impl Invocation {
         let cli: Cli = Cli::parse_from([OsString::from("cargo-raddle")].into_iter().chain(words));
 
         let mode: Option<Mode> = cli.mode.as_deref().map(options::mode).transpose()?;
-        let mut invocation: Self =
-            Self { subcommand: cli.command, mode, exact: cli.exact, ..Self::default() };
+        let mut invocation: Self = Self {
+            subcommand: cli.command,
+            mode,
+            exact: cli.exact,
+            control: cli.control,
+            ..Self::default()
+        };
         let mut rest: std::vec::IntoIter<OsString> = rest.into_iter();
         while let Some(word) = rest.next() {
             invocation.take(word, &mut rest)?;
@@ -78,6 +86,8 @@ impl Invocation {
         };
         if word == "--exact" {
             self.exact = true;
+        } else if word == "--control" {
+            self.control = true;
         } else if let Some(name) = value_of("--mode")? {
             self.mode = Some(options::mode(&name.to_string_lossy())?);
         } else if let Some(directory) = value_of("--target-dir")? {

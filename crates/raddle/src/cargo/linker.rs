@@ -70,8 +70,14 @@ impl<'a> Policy<'a> {
         } else {
             (Source::Rust, self.level, self.cpu.clone())
         };
-        let settings: Settings =
-            Settings { opt_level, source, output: Output::Object, function_sections: true, cpu };
+        let settings: Settings = Settings {
+            opt_level,
+            source,
+            control: self.setup.control,
+            output: Output::Object,
+            function_sections: true,
+            cpu,
+        };
         let cache: &Cache =
             if path.starts_with(&self.setup.sysroot) { &self.shared } else { &self.project };
         // Optimised code needs its whole crate in view to inline. Unoptimised code gains more from
@@ -159,7 +165,13 @@ pub fn main(arguments: Vec<OsString>) -> Result<u8> {
     line.refuse_static_executable()?;
     let scratch: Temporary = Temporary::folder()?;
     replace_bitcode(&mut line, &policy, scratch.path())?;
-    Link { program: setup.linker.as_os_str(), line, scratch: scratch.path() }.run()
+    Link {
+        program: setup.linker.as_os_str(),
+        line,
+        control: setup.control,
+        scratch: scratch.path(),
+    }
+    .run()
 }
 
 fn replace_bitcode(line: &mut Line, policy: &Policy, scratch: &Path) -> Result<()> {

@@ -7,7 +7,8 @@ use std::process::Command;
 
 use anyhow::Result;
 
-use super::{TARGET, setup};
+use super::TARGET;
+use super::setup::Setup;
 use crate::cc::{self, Family, Language};
 use crate::console;
 
@@ -59,8 +60,9 @@ pub fn apply(cargo: &mut Command, tools: &Path) {
 pub fn main(name: &str, arguments: &[OsString]) -> Result<u8> {
     let language: Language = if name.ends_with("++") { Language::Cxx } else { Language::C };
     let flags: String = env::var("CARGO_ENCODED_RUSTFLAGS").unwrap_or_default();
-    if flags.contains(setup::PREFIX) {
-        return cc::main(language, arguments.to_vec());
+    if let Some(setup) = Setup::among(&flags.split('\x1f').collect::<Vec<&str>>()) {
+        let control: Option<OsString> = setup.control.then(|| "--control".into());
+        return cc::main(language, control.into_iter().chain(arguments.iter().cloned()).collect());
     }
     // The build script has seen the compiler's family in this program's name, and may pass flags to suit.
     cc::run_plainly(language, arguments)

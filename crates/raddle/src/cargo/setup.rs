@@ -19,16 +19,18 @@ pub struct Setup {
     pub sysroot: PathBuf,
     /// Where the project's instrumented objects are kept.
     pub cache: PathBuf,
+    pub control: bool,
 }
 
 impl Setup {
-    pub fn arguments(&self) -> [OsString; 5] {
+    pub fn arguments(&self) -> [OsString; 6] {
         [
             joined(&format!("{PREFIX}identity="), &self.identity),
             joined(&format!("{PREFIX}linker="), &self.linker),
             joined(&format!("{PREFIX}llvm="), &self.llvm),
             joined(&format!("{PREFIX}sysroot="), &self.sysroot),
             joined(&format!("{PREFIX}cache="), &self.cache),
+            format!("{PREFIX}control={}", self.control).into(),
         ]
     }
 
@@ -47,6 +49,7 @@ impl Setup {
             llvm: field("llvm")?.into(),
             sysroot: field("sysroot")?.into(),
             cache: field("cache")?.into(),
+            control: field("control")?.parse().ok()?,
         })
     }
 }

@@ -3,9 +3,8 @@
 use std::ffi::{OsStr, OsString};
 use std::io::{self, IsTerminal};
 
-use anyhow::{Result, bail, ensure};
+use anyhow::{Result, bail};
 
-use crate::console;
 use crate::response::{self, after};
 
 /// Flags that are dropped, with or without a value. Instrumented objects hold machine code, which
@@ -26,6 +25,8 @@ const RIVALS: [&str; 6] = ["address", "hwaddress", "memory", "leak", "dataflow",
 /// A command line, with response files expanded.
 pub struct Request {
     pub arguments: Vec<OsString>,
+    /// Whether `--control` was among them.
+    pub control: bool,
 }
 
 impl Request {
@@ -33,14 +34,16 @@ impl Request {
         let mut arguments: Vec<OsString> = Vec::new();
         let mut rest: std::vec::IntoIter<OsString> = response::expand(given)?.into_iter();
         let mut rivals: Vec<String> = Vec::new();
+        let mut control: bool = false;
         while let Some(argument) = rest.next() {
             let text: &str = argument.to_str().unwrap_or_default();
             let (name, value): (&str, &str) = text.split_once('=').unwrap_or((text, ""));
-            ensure!(text != "--control", console::NO_CONTROL);
             if matches!(text, "-Xclang" | "-Xlinker" | "-Xassembler" | "-Xpreprocessor" | "-mllvm")
             {
                 arguments.push(argument);
                 arguments.extend(rest.next());
+            } else if text == "--control" {
+                control = true;
             } else if name == "-fsanitize" {
                 // The frontend is told of `thread` later. The driver would link that runtime.
                 let others: Vec<&str> = value.split(',').filter(|one| *one != "thread").collect();
@@ -58,7 +61,7 @@ impl Request {
         if let Some(rival) = rivals.first() {
             bail!("-fsanitize={rival} cannot share a program with Raddle; use a separate build");
         }
-        Ok(Self { arguments })
+        Ok(Self { arguments, control })
     }
 
     pub fn has(&self, flag: &str) -> bool {

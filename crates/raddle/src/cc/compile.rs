@@ -27,6 +27,7 @@ const UNSUPPORTED: [(&str, &str); 5] = [
 pub struct Frontend<'a> {
     flags: Vec<OsString>,
     language: Language,
+    control: bool,
     scratch: &'a Path,
     llvm: llvm::Lazy,
 }
@@ -39,7 +40,7 @@ impl<'a> Frontend<'a> {
             // Without this feature, 16-byte atomics go to libatomic and their order is not seen.
             flags.extend(["-target-feature", "+cx16"].map(Into::into));
         }
-        Self { flags, language, scratch, llvm: llvm::Lazy::default() }
+        Self { flags, language, control: request.control, scratch, llvm: llvm::Lazy::default() }
     }
 
     /// Leaves a job to clang. Every job gets the same flags, so that preprocessed sources and
@@ -75,7 +76,7 @@ impl<'a> Frontend<'a> {
         let llvm: &Llvm = self.llvm(job)?;
         let source: &OsStr = job.arguments.last().map_or(OsStr::new(""), OsString::as_os_str);
         let compile = || -> Result<Vec<u8>> {
-            Ok(llvm.compile(&[&fs::read(&bitcode)?], &settings(job, product))?)
+            Ok(llvm.compile(&[&fs::read(&bitcode)?], &settings(job, product, self.control))?)
         };
         let code: Vec<u8> = thread::scope(|scope| llvm::join(llvm::spawn(scope, compile)?))
             .with_context(|| format!("cannot compile {}", source.display()))?;
@@ -88,7 +89,7 @@ impl<'a> Frontend<'a> {
     }
 }
 
-fn settings(job: &Job, output: Product) -> Settings {
+fn settings(job: &Job, output: Product, control: bool) -> Settings {
     let level: Option<OptLevel> = job.arguments.iter().rev().find_map(|word| {
         Some(match word.to_str()?.strip_prefix("-O")? {
             "0" => OptLevel::O0,
@@ -103,6 +104,7 @@ fn settings(job: &Job, output: Product) -> Settings {
     Settings {
         opt_level: level.unwrap_or(OptLevel::O0),
         source: Source::Clang,
+        control,
         output,
         function_sections: job.arguments.iter().any(|word| word == "-ffunction-sections"),
         cpu: job.value_of("-target-cpu").and_then(OsStr::to_str).map(String::from),

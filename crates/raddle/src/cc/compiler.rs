@@ -160,6 +160,18 @@ impl Compiler {
         }
     }
 
+    /// Fails unless the compiler can make a control build.
+    pub(super) fn check_control(&self, family: Family) -> Result<()> {
+        ensure!(
+            !family.instruments_itself(),
+            "`--control` needs clang {OLDEST} or later, unlike {}; install one (on Debian or Ubuntu, \
+             `apt install clang-19`), and unset {} or set it to that",
+            self.program.display(),
+            self.language.variable()
+        );
+        Ok(())
+    }
+
     /// Saves starting a plain `clang` that links to `clang-19` or `llvm-19/bin/clang`.
     fn version_in_path(&self) -> Option<u32> {
         let real: PathBuf = self.program.canonicalize().ok()?;

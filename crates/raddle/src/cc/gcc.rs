@@ -121,5 +121,11 @@ fn link(program: &OsStr, mut arguments: Vec<OsString>) -> Result<u8> {
     let scratch: Temporary = Temporary::folder()?;
     // GCC leaves the default name to the linker.
     arguments.splice(..0, ["-o".into(), "a.out".into()]);
-    Link { program, line: Line::parse(arguments, Dialect::Linker), scratch: scratch.path() }.run()
+    Link {
+        program,
+        line: Line::parse(arguments, Dialect::Linker),
+        control: false,
+        scratch: scratch.path(),
+    }
+    .run()
 }

@@ -41,6 +41,9 @@ pub fn main(language: Language, arguments: Vec<OsString>) -> Result<u8> {
         drop(scratch);
         return process::exec(compiler.command().args(&request.arguments));
     }
+    if request.control {
+        compiler.check_control(plan.family)?;
+    }
     if plan.jobs.iter().any(|job| matches!(job.kind, Kind::Link)) {
         compiler.note_fallback(plan.family);
     }
@@ -110,7 +113,7 @@ fn run_jobs(plan: &Plan, request: &Request, language: Language, scratch: &Path) 
             Kind::Generate(_) if borrows => frontend.run(job),
             Kind::Generate(product) => frontend.generate(job, product),
             Kind::Frontend => frontend.run(job),
-            Kind::Link => link(job, scratch),
+            Kind::Link => link(job, request.control, scratch),
             Kind::Other => process::run_tool(&job.program, &job.arguments, scratch),
         };
         if let (Ok(0), true, Some(path)) = (&outcome, borrows, job.output()) {
@@ -128,9 +131,9 @@ fn run_jobs(plan: &Plan, request: &Request, language: Language, scratch: &Path) 
     Ok(first_failure)
 }
 
-fn link(job: &Job, scratch: &Path) -> Result<u8> {
+fn link(job: &Job, control: bool, scratch: &Path) -> Result<u8> {
     let line: Line = Line::parse(job.arguments.clone(), Dialect::Linker);
-    let status: u8 = Link { program: &job.program, line, scratch }.run()?;
+    let status: u8 = Link { program: &job.program, line, control, scratch }.run()?;
     if status != 0 {
         console::say(format_args!(
             "error: the linker failed with status {status}; -v shows its command"

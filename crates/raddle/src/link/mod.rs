@@ -4,6 +4,7 @@
 //! them in the executable that loads it, so that a process has one runtime.
 
 mod allocators;
+mod kinds;
 mod line;
 mod openmp;
 mod probes;
@@ -26,6 +27,8 @@ use crate::{output, process};
 pub struct Link<'a> {
     pub program: &'a OsStr,
     pub line: Line,
+    /// Whether a control build was asked for. Objects of one also make it so.
+    pub control: bool,
     pub scratch: &'a Path,
 }
 
@@ -33,6 +36,8 @@ impl Link<'_> {
     /// Links, and returns the linker's status.
     pub fn run(mut self) -> Result<u8> {
         let target: PathBuf = self.line.take_output().context("the link names no output")?;
+        self.control = kinds::is_control(&self.line, self.control)
+            .inspect_err(|_| output::discard(&target))?;
         if self.line.is_relocatable() {
             return self.link_to(&target);
         }
@@ -57,6 +62,11 @@ impl Link<'_> {
         version_script::keep_exports(&mut self.line, &runtime.export_list(), self.scratch)?;
         openmp::keep_library(&mut self.line);
         allocators::prefer_cxx_library(&mut self.line);
+        if self.control {
+            let mark: PathBuf = self.scratch.join("control.o");
+            fs::write(&mark, kinds::control_mark()?)?;
+            self.line.words.insert(0, Word::linker(mark));
+        }
         // First, so that its allocator is chosen before any archive's.
         self.line.words.insert(0, Word::linker(Runtime::extract()?));
         self.line.words.push(Word::linker(joined("--dynamic-list=", list)));
