@@ -18,6 +18,7 @@ pub mod layout;
 pub mod link;
 pub mod options;
 pub mod profile;
+pub mod sharing;
 pub mod suppression;
 pub mod text;
 pub mod trace;

@@ -16,17 +16,17 @@ pub fn in_process(request: &Request, symbols: &Symbols<'_>) -> (u64, Scope) {
     let places: Vec<Place> =
         request.events.iter().map(|event| Place::of(&event.stack, symbols)).collect();
     let scope: Scope = if places.iter().all(|it| it.by_site) { Scope::Site } else { Scope::Stack };
-    (hash(request.kind, places.into_iter().map(|place| place.name).collect()), scope)
+    (of_places(request.kind, places.into_iter().map(|place| place.name).collect()), scope)
 }
 
 /// A finding's key among those of many machines, whose checkouts may be in different folders.
 pub fn portable(finding: &Finding) -> u64 {
     let sites = finding.events.iter().map(|event| event.stack.site());
-    hash(finding.kind, sites.map(|site| site.map(portable_name).unwrap_or_default()).collect())
+    of_places(finding.kind, sites.map(|site| site.map(portable_name).unwrap_or_default()).collect())
 }
 
 /// The line's text tells apart files of one name, as their folders would.
-fn portable_name(frame: &Frame) -> String {
+pub fn portable_name(frame: &Frame) -> String {
     let last = |path: &Path| -> String {
         path.file_name().map(OsStr::to_string_lossy).unwrap_or_default().into_owned()
     };
@@ -42,11 +42,15 @@ fn portable_name(frame: &Frame) -> String {
     }
 }
 
-fn hash(kind: Kind, mut places: Vec<String>) -> u64 {
+fn of_places(kind: Kind, mut places: Vec<String>) -> u64 {
     places.sort();
+    hash(places.iter().map(String::as_str).chain([kind.name()]))
+}
+
+pub fn hash<'a>(parts: impl IntoIterator<Item = &'a str>) -> u64 {
     // FNV is fixed by its definition, so a key means the same to every build of Raddle.
     let mut hasher: FnvHasher = FnvHasher::default();
-    for part in places.iter().map(String::as_str).chain([kind.name()]) {
+    for part in parts {
         hasher.write(part.as_bytes());
         hasher.write_u8(0);
     }
@@ -76,7 +80,7 @@ impl Place {
     }
 }
 
-fn name(frame: &Frame) -> String {
+pub fn name(frame: &Frame) -> String {
     match (&frame.file, frame.line, &frame.code) {
         (Some(file), Some(line), _) => format!("{}:{line}", file.display()),
         (_, _, Code { symbol: Some(symbol), .. }) => {

@@ -2,7 +2,8 @@
 //!
 //! `request` is a finding as the runtime sent it, all addresses. `model` is the same with names,
 //! locations and source, made by `resolve` from `symbols`; it is what files keep and `merge` gathers.
-//! `story` puts the model into words, and `formats` lays those out.
+//! `story` puts the model into words, and `formats` lays those out. `sharing` does the same for the
+//! profiles of sharing mode.
 
 mod escape;
 mod formats;
@@ -11,6 +12,7 @@ mod merge;
 mod model;
 mod request;
 mod resolve;
+mod sharing;
 mod source;
 mod story;
 mod suppression;
@@ -20,13 +22,15 @@ mod words;
 
 use std::fs::File;
 use std::io::{self, Read, Write};
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use raddle_abi::finding::{Answer, Scope};
 
 pub use merge::{Findings, MergeError};
 use model::Finding;
-use request::Request;
+use request::{Message, Request};
+use serde_bytes::ByteBuf;
+use sharing::{Profile, Ranking};
 use symbols::Symbols;
 pub use trace::symbolize_request;
 
@@ -60,34 +64,53 @@ pub fn render_request(
     mut report: impl Write,
     mut answer: impl Write,
 ) -> Result<(), Error> {
-    let request: Request = Request::read(input)?;
-    let symbols: Symbols<'_> = Symbols::new(&request.modules);
-    let (key, scope): (u64, Scope) = key::in_process(&request, &symbols);
-    let mut verdict: Answer = Answer::Reported { key, scope };
-    let mut reported: io::Result<()> = Ok(());
-    if !request.seen.contains(&key) {
-        match suppression::find(&request, &symbols) {
-            Some(found) => verdict = Answer::Suppressed(found),
-            None => reported = publish(&request, &symbols, &mut report),
+    let (verdict, reported): (Answer, io::Result<()>) = match Message::read(input)? {
+        Message::Finding(request) => judge(&request, &mut report),
+        Message::Profile(request) => {
+            (Answer::Reported { key: 0, scope: Scope::Site }, profile(&request, &mut report))
         }
-    }
+    };
     // The runtime gets its answer even when the program has closed standard error.
     writeln!(answer, "{verdict}").and_then(|()| answer.flush()).and(reported).map_err(Error::Write)
 }
 
-/// The file comes first, since whoever reads the report may kill the program.
-fn publish(request: &Request, symbols: &Symbols<'_>, report: &mut impl Write) -> io::Result<()> {
-    let finding: Finding = resolve::finding(request, symbols);
-    let store: Option<PathBuf> = request.store.as_ref().map(|path| request::path_of(path));
-    let complaint: Option<String> = store.and_then(|path| {
-        let error: io::Error = append(&path, &finding).err()?;
-        Some(format!("raddle: cannot keep this finding in {}: {error}\n", words::path(&path)))
-    });
-    let text: String = formats::text::render(&finding) + &complaint.unwrap_or_default();
-    report.write_all(text.as_bytes()).and_then(|()| report.flush())
+fn judge(request: &Request, report: &mut impl Write) -> (Answer, io::Result<()>) {
+    let symbols: Symbols<'_> = Symbols::new(&request.modules);
+    let (key, scope): (u64, Scope) = key::in_process(request, &symbols);
+    let verdict: Answer = Answer::Reported { key, scope };
+    if request.seen.contains(&key) {
+        return (verdict, Ok(()));
+    }
+    if let Some(found) = suppression::find(request, &symbols) {
+        return (Answer::Suppressed(found), Ok(()));
+    }
+    let finding: Finding = resolve::finding(request, &symbols);
+    let complaint: String = keep(&request.store, "finding", || formats::json::line(&finding));
+    (verdict, publish(report, formats::text::render(&finding) + &complaint))
 }
 
-fn append(path: &Path, finding: &Finding) -> io::Result<()> {
-    let line: String = formats::json::line(finding);
+fn profile(request: &sharing::Request, report: &mut impl Write) -> io::Result<()> {
+    let profile: Profile = sharing::profile(request);
+    let complaint: String =
+        keep(&request.store, "profile", || formats::json::profile_line(&profile));
+    let text: String = Ranking::all([&profile]).iter().map(sharing::text::render).collect();
+    publish(report, text + &complaint)
+}
+
+/// Comes before the report, since whoever reads that may kill the program. Returns a complaint, or nothing.
+fn keep(store: &Option<ByteBuf>, what: &str, line: impl FnOnce() -> String) -> String {
+    let Some(path) = store.as_ref().map(|path| request::path_of(path)) else {
+        return String::new();
+    };
+    append(&path, &line()).err().map_or(String::new(), |error| {
+        format!("raddle: cannot keep this {what} in {}: {error}\n", words::path(&path))
+    })
+}
+
+fn append(path: &Path, line: &str) -> io::Result<()> {
     File::options().append(true).create(true).open(path)?.write_all(line.as_bytes())
+}
+
+fn publish(report: &mut impl Write, text: String) -> io::Result<()> {
+    report.write_all(text.as_bytes()).and_then(|()| report.flush())
 }

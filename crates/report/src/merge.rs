@@ -12,6 +12,7 @@ use crate::escape::printable;
 use crate::formats::json::{self, Cause, Flaw, Reading};
 use crate::formats::{html, sarif, text};
 use crate::model::{Finding, Kind, Process};
+use crate::sharing::{Profile, Ranking};
 use crate::{key, source, words};
 
 /// The largest file of findings that is read.
@@ -35,11 +36,12 @@ pub enum MergeError {
     Version(String, u64),
 }
 
-/// Findings from files. Adding the same one again changes nothing.
+/// Findings and sharing profiles from files. Adding the same one again changes nothing.
 #[derive(Default)]
 pub struct Findings {
     by_key: BTreeMap<(Kind, u64), Finding>,
     sightings: HashSet<(u64, Process)>,
+    profiles: BTreeMap<Process, Profile>,
     warnings: Vec<String>,
 }
 
@@ -74,7 +76,8 @@ impl Findings {
         if bytes.len() as u64 > MAX_BYTES {
             return Err(MergeError::TooLarge(name(path)));
         }
-        let Reading { findings, flaw, is_ours }: Reading = json::read(&source::decode(&bytes));
+        let Reading { findings, profiles, flaw, is_ours }: Reading =
+            json::read(&source::decode(&bytes));
         if let Some(Flaw { line, cause }) = flaw {
             let place: String = format!("{}:{line}", name(path));
             let what: String = match cause {
@@ -83,10 +86,14 @@ impl Findings {
                 Cause::Damaged(why) => format!("is damaged ({why})"),
                 Cause::Truncated => "is cut short".to_owned(),
             };
-            let kept: String = words::count(findings.len(), "whole finding", "whole findings");
+            let mut kept: String = words::count(findings.len(), "whole finding", "whole findings");
+            if !profiles.is_empty() {
+                kept += &format!(" and {}", words::count(profiles.len(), "profile", "profiles"));
+            }
             self.warnings.push(format!("{place}: the file {what}; it gave {kept}"));
         }
         findings.into_iter().for_each(|finding| self.insert(finding));
+        self.profiles.extend(profiles.into_iter().map(|it| (it.process.clone(), it)));
         Ok(())
     }
 
@@ -104,6 +111,7 @@ impl Findings {
         &self.warnings
     }
 
+    /// Whether there is no finding. A profile is none.
     pub fn is_empty(&self) -> bool {
         self.by_key.is_empty()
     }
@@ -119,22 +127,26 @@ impl Findings {
         findings
     }
 
+    fn rankings(&self) -> Vec<Ranking<'_>> {
+        Ranking::all(self.profiles.values())
+    }
+
     /// With ANSI colours, for the caller to keep or strip.
     pub fn text(&self) -> String {
-        text::render_all(&self.sorted())
+        text::render_all(&self.sorted(), &self.rankings())
     }
 
     pub fn json(&self) -> String {
-        json::render(&self.sorted())
+        json::render(&self.sorted(), &self.profiles.values().collect::<Vec<&Profile>>())
     }
 
     /// Paths below `source_root`, which must be absolute, are given relative to it.
     pub fn sarif(&self, source_root: &Path) -> String {
-        sarif::render(&self.sorted(), source_root)
+        sarif::render(&self.sorted(), &self.rankings(), source_root)
     }
 
     pub fn html(&self) -> String {
-        html::render(&self.sorted())
+        html::render(&self.sorted(), &self.rankings())
     }
 }
 

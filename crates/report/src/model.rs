@@ -23,7 +23,7 @@ pub struct Finding {
     pub suppression: Option<String>,
 }
 
-#[derive(Clone, PartialEq, Eq, Hash, Deserialize, Serialize)]
+#[derive(Clone, PartialEq, Eq, PartialOrd, Ord, Hash, Deserialize, Serialize)]
 pub struct Process {
     #[serde(serialize_with = "lossy")]
     pub program: Option<PathBuf>,
@@ -32,7 +32,7 @@ pub struct Process {
     pub started: u64,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Deserialize, Serialize)]
 pub struct ThreadId(pub u64);
 
 impl ThreadId {

@@ -7,9 +7,9 @@ use serde::Deserialize;
 use serde::de::DeserializeOwned;
 use serde_bytes::ByteBuf;
 
-use crate::Error;
 use crate::escape::printable;
 use crate::model::{self, Action, Kind, ObjectKind, ThreadId};
+use crate::{Error, sharing};
 
 /// The largest request that is read.
 pub const MAX_BYTES: u64 = 16 << 20;
@@ -20,6 +20,13 @@ pub type Stack = Vec<u64>;
 #[derive(Deserialize)]
 struct Header {
     version: u64,
+    #[serde(default)]
+    kind: serde_json::Value,
+}
+
+pub enum Message {
+    Finding(Request),
+    Profile(sharing::Request),
 }
 
 #[derive(Deserialize)]
@@ -87,7 +94,7 @@ pub struct Module {
     pub end: u64,
 }
 
-impl Request {
+impl Message {
     pub fn read(input: impl Read) -> Result<Self, Error> {
         let mut bytes: Vec<u8> = Vec::new();
         input.take(MAX_BYTES + 1).read_to_end(&mut bytes).map_err(Error::Read)?;
@@ -95,13 +102,18 @@ impl Request {
             return Err(Error::TooLarge);
         }
         // The version comes first, so that another format is not called malformed.
-        let Header { version }: Header = parse(&bytes)?;
+        let Header { version, kind }: Header = parse(&bytes)?;
         if version != u64::from(raddle_abi::finding::VERSION) {
             return Err(Error::Version(version));
         }
-        parse(&bytes)
+        if kind == raddle_abi::sharing::KIND {
+            return parse(&bytes).map(Message::Profile);
+        }
+        parse(&bytes).map(Message::Finding)
     }
+}
 
+impl Request {
     /// The first byte that every event touched.
     pub fn address(&self) -> u64 {
         self.events.iter().map(|event| event.address).max().unwrap_or(0)

@@ -94,7 +94,7 @@ fn object(raw: &request::Object, address: u64, symbols: &Symbols<'_>) -> Object 
     object
 }
 
-fn thread(raw: &request::Thread, symbols: &Symbols<'_>) -> Thread {
+pub fn thread(raw: &request::Thread, symbols: &Symbols<'_>) -> Thread {
     Thread {
         id: raw.id,
         name: (!raw.name.is_empty()).then(|| String::from_utf8_lossy(&raw.name).into_owned()),
@@ -103,7 +103,7 @@ fn thread(raw: &request::Thread, symbols: &Symbols<'_>) -> Thread {
     }
 }
 
-fn stack(addresses: &[u64], symbols: &Symbols<'_>) -> Stack {
+pub fn stack(addresses: &[u64], symbols: &Symbols<'_>) -> Stack {
     let mut entries: Vec<Entry> = Vec::new();
     for &address in addresses {
         match address {

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use std::time::SystemTime;
 
 use crate::escape::shortened;
-use crate::model::{Entry, Source, Stack};
+use crate::model::{Entry, Frame, Source, Stack};
 
 /// The largest source file that is read.
 const MAX_BYTES: u64 = 64 << 20;
@@ -30,10 +30,12 @@ impl Sources {
             Entry::Frame(frame) if is_all_library || !frame.library => Some(frame),
             _ => None,
         });
-        for frame in frames.take(if is_all_library { 1 } else { count }) {
-            if let (Some(file), Some(line)) = (&frame.file, frame.line) {
-                frame.source = Some(self.around(file, line, frame.code.module.as_deref()));
-            }
+        frames.take(if is_all_library { 1 } else { count }).for_each(|it| self.attach_to(it));
+    }
+
+    pub fn attach_to(&mut self, frame: &mut Frame) {
+        if let (Some(file), Some(line)) = (&frame.file, frame.line) {
+            frame.source = Some(self.around(file, line, frame.code.module.as_deref()));
         }
     }
 

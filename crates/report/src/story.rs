@@ -163,7 +163,7 @@ fn advice(finding: &Finding) -> Vec<String> {
     advice
 }
 
-fn remedy(site: &Frame) -> Option<String> {
+pub fn remedy(site: &Frame) -> Option<String> {
     let Code { module, readable, .. }: &Code = &site.code;
     let module: String = words::path(module.as_ref()?);
     match (readable, &site.file, site.line) {

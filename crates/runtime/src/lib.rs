@@ -30,6 +30,7 @@ mod platform;
 mod races;
 mod run;
 mod settings;
+mod sharing;
 mod stack;
 mod support;
 mod thread;

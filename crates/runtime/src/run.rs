@@ -6,7 +6,7 @@ use crate::finding::{self, Tally, output, unchecked};
 use crate::platform::{program, system, tsan};
 use crate::support::list::List;
 use crate::thread::{self, Inside};
-use crate::{misuse, settings};
+use crate::{misuse, settings, sharing};
 use core::sync::atomic::{AtomicI32, AtomicPtr, Ordering};
 use raddle_abi::options::Options;
 
@@ -52,6 +52,7 @@ pub fn begin_in_child() {
     finding::reset_tally();
     unchecked::reset();
     verdict::begin_in_child();
+    sharing::begin_in_child();
 }
 
 /// Sums the run up. Returns the exit status that must replace the program's, if any.
@@ -99,6 +100,7 @@ fn conclude(may_lock: bool) -> bool {
     if UNFINISHED.compare_exchange(own, 0, Ordering::SeqCst, Ordering::SeqCst).is_err() {
         return false;
     }
+    sharing::report(may_lock);
     let found: Tally = finding::close(may_lock);
     unchecked::announce(may_lock, may_lock && profile::save());
     if !found.is_empty() {

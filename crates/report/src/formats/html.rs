@@ -5,16 +5,23 @@ use maud::{DOCTYPE, Markup, PreEscaped, html};
 use super::timeline::{Moment, Timeline};
 use crate::escape::printable;
 use crate::model::{Entry, Finding, Frame, Kind, Source};
+use crate::sharing::{self, Ranking};
 use crate::story::{self, Part, Story};
 use crate::{key, words};
 
 const STYLE: &str = include_str!("page.css");
 const POLICY: &str = "default-src 'none'; style-src 'unsafe-inline'";
 
-pub fn render(findings: &[&Finding]) -> String {
+pub fn render(findings: &[&Finding], rankings: &[Ranking<'_>]) -> String {
     let stories: Vec<(&Finding, Story<'_>)> =
         findings.iter().map(|&finding| (finding, Story::of(finding))).collect();
-    let title: String = format!("Raddle: {}", words::count(findings.len(), "finding", "findings"));
+    let found: String = words::count(findings.len(), "finding", "findings");
+    let profiled: String = words::count(rankings.len(), "sharing profile", "sharing profiles");
+    let title: String = match (findings.len(), rankings.len()) {
+        (_, 0) => format!("Raddle: {found}"),
+        (0, _) => format!("Raddle: {profiled}"),
+        _ => format!("Raddle: {found} and {profiled}"),
+    };
     let page: Markup = html! {
         (DOCTYPE)
         html lang="en" {
@@ -23,12 +30,18 @@ pub fn render(findings: &[&Finding]) -> String {
                 meta http-equiv="Content-Security-Policy" content=(POLICY);
                 meta name="viewport" content="width=device-width, initial-scale=1";
                 title { (title) }
-                style { (PreEscaped(STYLE)) }
+                style { (PreEscaped(STYLE)) @if !rankings.is_empty() { (PreEscaped(sharing::html::STYLE)) } }
             }
             body {
                 h1 { (title) }
-                nav { ol { @for (finding, story) in &stories { (contents_line(finding, story)) } } }
-                main { @for (finding, story) in &stories { (article(finding, story)) } }
+                nav { ol {
+                    @for (finding, story) in &stories { (contents_line(finding, story)) }
+                    @for (index, it) in rankings.iter().enumerate() { (sharing::html::contents_line(it, index)) }
+                } }
+                main {
+                    @for (finding, story) in &stories { (article(finding, story)) }
+                    @for (index, it) in rankings.iter().enumerate() { (sharing::html::article(it, index)) }
+                }
             }
         }
     };
@@ -40,7 +53,7 @@ fn anchor(finding: &Finding) -> String {
 }
 
 /// Shows what stands between backticks as code.
-fn prose(text: &str) -> Markup {
+pub fn prose(text: &str) -> Markup {
     html! {
         @for (index, piece) in text.split('`').enumerate() {
             @if index % 2 == 1 { code { (piece) } } @else { (piece) }
@@ -120,7 +133,7 @@ fn frame(frame: &Frame, is_site: bool) -> Markup {
     }
 }
 
-fn excerpt(source: &Source, line: Option<u32>) -> Markup {
+pub fn excerpt(source: &Source, line: Option<u32>) -> Markup {
     html! {
         table.source {
             @for (text, number) in source.lines.iter().zip(u64::from(source.first_line)..) {

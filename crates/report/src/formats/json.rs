@@ -1,7 +1,8 @@
 //! The stored format: any number of documents `{"version": 1, "findings": [...]}`.
 //!
 //! A process appends one document for each finding, on a line of its own. A merged report is one
-//! document. So one reader serves both, and what precedes a cut is never lost.
+//! document. So one reader serves both, and what precedes a cut is never lost. Sharing profiles are
+//! no findings, so they have a field of their own, `profiles`, which older readers pass over.
 
 use std::fmt;
 
@@ -11,6 +12,7 @@ use serde_json::Value;
 
 use crate::escape::{printable, safe_json};
 use crate::model::Finding;
+use crate::sharing::{self, Profile, Ranking};
 
 pub const VERSION: u64 = 1;
 /// How an appended document starts. In a string the quotes would be escaped.
@@ -20,14 +22,32 @@ const START: &str = "{\"version\"";
 struct Document<'a> {
     version: u64,
     findings: &'a [&'a Finding],
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    sharing: Vec<Value>,
+    #[serde(skip_serializing_if = "<[_]>::is_empty")]
+    profiles: &'a [&'a Profile],
 }
+
+const EMPTY: Document<'_> =
+    Document { version: VERSION, findings: &[], sharing: Vec::new(), profiles: &[] };
 
 pub fn line(finding: &Finding) -> String {
-    finish(serde_json::to_string(&Document { version: VERSION, findings: &[finding] }))
+    finish(serde_json::to_string(&Document { findings: &[finding], ..EMPTY }))
 }
 
-pub fn render(findings: &[&Finding]) -> String {
-    finish(serde_json::to_string_pretty(&Document { version: VERSION, findings }))
+pub fn profile_line(profile: &Profile) -> String {
+    finish(serde_json::to_string(&Document { profiles: &[profile], ..EMPTY }))
+}
+
+pub fn render(findings: &[&Finding], profiles: &[&Profile]) -> String {
+    let rankings: Vec<Ranking<'_>> = Ranking::all(profiles.iter().copied());
+    let sharing: Vec<Value> = rankings.iter().map(sharing::json::summary).collect();
+    finish(serde_json::to_string_pretty(&Document {
+        version: VERSION,
+        findings,
+        sharing,
+        profiles,
+    }))
 }
 
 fn finish(json: serde_json::Result<String>) -> String {
@@ -38,6 +58,7 @@ fn finish(json: serde_json::Result<String>) -> String {
 #[derive(Default)]
 pub struct Reading {
     pub findings: Vec<Finding>,
+    pub profiles: Vec<Profile>,
     /// The first thing that was wrong.
     pub flaw: Option<Flaw>,
     /// Whether any of it had this format's fields.
@@ -91,7 +112,9 @@ impl Reading {
     }
 
     fn add(&mut self, draft: Draft, line: usize) {
-        let Draft { version: Some(version), findings: Some(values) } = draft else { return };
+        let Draft { version: Some(version), findings: Some(values), profiles } = draft else {
+            return;
+        };
         self.is_ours = true;
         if version != VERSION {
             self.flaw = Some(Flaw { line, cause: Cause::Version(version) });
@@ -107,6 +130,17 @@ impl Reading {
                 Err(error) => explain(&error),
             };
             self.note(line, Cause::Damaged(format!("finding {number} from there on: {why}")));
+        }
+        for (value, number) in profiles.into_iter().zip(1_usize..) {
+            let why: String = match serde_json::from_value::<Profile>(value) {
+                Ok(profile) if profile.is_whole() => {
+                    self.profiles.push(profile);
+                    continue;
+                }
+                Ok(_) => "no such object or site".to_owned(),
+                Err(error) => explain(&error),
+            };
+            self.note(line, Cause::Damaged(format!("profile {number} from there on: {why}")));
         }
     }
 
@@ -126,6 +160,7 @@ fn explain(error: &serde_json::Error) -> String {
 struct Draft {
     version: Option<u64>,
     findings: Option<Vec<Value>>,
+    profiles: Vec<Value>,
 }
 
 impl<'de> Visitor<'de> for &mut Draft {
@@ -140,6 +175,7 @@ impl<'de> Visitor<'de> for &mut Draft {
             match name.as_str() {
                 "version" => self.version = Some(map.next_value()?),
                 "findings" => map.next_value_seed(Append(self.findings.get_or_insert_default()))?,
+                "profiles" => map.next_value_seed(Append(&mut self.profiles))?,
                 _ => _ = map.next_value::<IgnoredAny>()?,
             }
         }
@@ -163,7 +199,7 @@ impl<'de> Visitor<'de> for Append<'_> {
     type Value = ();
 
     fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str("an array of findings")
+        f.write_str("an array of findings or profiles")
     }
 
     fn visit_seq<A: SeqAccess<'de>>(self, mut items: A) -> Result<(), A::Error> {

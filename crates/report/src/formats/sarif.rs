@@ -7,6 +7,7 @@ use serde_json::{Value, json};
 
 use crate::escape::{printable, safe_json};
 use crate::model::{Finding, Frame, Kind};
+use crate::sharing::{self, Ranking};
 use crate::story::{self, Part, Story};
 use crate::{key, words};
 
@@ -17,13 +18,16 @@ const ESCAPED_IN_URIS: &AsciiSet =
     &NON_ALPHANUMERIC.remove(b'/').remove(b'.').remove(b'-').remove(b'_').remove(b'~');
 
 /// Paths below `root`, which is absolute, are given relative to it.
-pub fn render(findings: &[&Finding], root: &Path) -> String {
+pub fn render(findings: &[&Finding], rankings: &[Ranking<'_>], root: &Path) -> String {
     let rules: Vec<Value> = (Kind::ALL.iter())
         .map(|kind| json!({ "id": kind.name(), "shortDescription": message(kind.title()) }))
+        .chain(sharing::sarif::rules().filter(|_| !rankings.is_empty()))
         .collect();
-    let results: Vec<Value> = findings.iter().map(|finding| result(finding, root)).collect();
+    let results: Vec<Value> = (findings.iter().map(|finding| result(finding, root)))
+        .chain(rankings.iter().flat_map(|ranking| sharing::sarif::results(ranking, root)))
+        .collect();
     let base: String = format!("file://{}/", encode(root).trim_end_matches('/'));
-    let log: Value = json!({
+    let mut log: Value = json!({
         "$schema": SCHEMA,
         "version": "2.1.0",
         "runs": [{
@@ -34,6 +38,10 @@ pub fn render(findings: &[&Finding], root: &Path) -> String {
             "results": results,
         }],
     });
+    if !rankings.is_empty() {
+        log["runs"][0]["properties"]["sharing"] =
+            rankings.iter().map(sharing::json::summary).collect();
+    }
     safe_json(&format!("{log:#}\n"))
 }
 
@@ -86,7 +94,7 @@ fn summary(story: &Story<'_>) -> String {
 }
 
 /// In SARIF's plain text, brackets make links and braces take arguments.
-fn message(text: &str) -> Value {
+pub fn message(text: &str) -> Value {
     let mut escaped: String = String::new();
     for character in text.chars() {
         match character {
@@ -107,7 +115,7 @@ fn stack_frame(frame: &Frame, root: &Path) -> Value {
     value
 }
 
-fn location(frame: &Frame, root: &Path) -> Value {
+pub fn location(frame: &Frame, root: &Path) -> Value {
     let mut value: Value = json!({});
     if let Some(function) = &frame.function {
         value["logicalLocations"] =

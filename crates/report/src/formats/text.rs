@@ -4,6 +4,7 @@ use annotate_snippets::{AnnotationKind, Element, Group, Level, Origin, Renderer,
 
 use crate::escape::{self, printable};
 use crate::model::{Finding, Frame};
+use crate::sharing::{self, Ranking};
 use crate::story::{self, Part, Story};
 use crate::words;
 
@@ -15,10 +16,14 @@ pub fn render(finding: &Finding) -> String {
     draw(Story::of(finding), None)
 }
 
-/// Every report, each with its processes, and then their number.
-pub fn render_all(findings: &[&Finding]) -> String {
+/// Every profile; then every report, each with its processes, and then their number.
+pub fn render_all(findings: &[&Finding], rankings: &[Ranking<'_>]) -> String {
     let reports = findings.iter().map(|it| draw(Story::of(it), Some(story::sightings(it))));
-    reports.chain([words::count(findings.len(), "finding\n", "findings\n")]).collect()
+    let profiles = rankings.iter().map(sharing::text::render);
+    profiles
+        .chain(reports)
+        .chain([words::count(findings.len(), "finding\n", "findings\n")])
+        .collect()
 }
 
 fn draw(story: Story<'_>, sightings: Option<String>) -> String {

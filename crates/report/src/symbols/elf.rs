@@ -1,18 +1,25 @@
 //! A mapped ELF file and its symbol tables.
 
+use std::borrow::Cow;
 use std::cell::OnceCell;
+use std::collections::HashMap;
 use std::fs::File;
 use std::path::Path;
 
+use addr2line::gimli::{Dwarf, EndianSlice, LittleEndian, SectionId};
 use memmap2::Mmap;
-use object::{Object, ObjectSymbol, SymbolKind};
+use object::{Object, ObjectSection, ObjectSymbol, SymbolKind};
 
 use super::demangle::demangle;
 use crate::model::{Extent, Symbol};
 
+pub type Reader<'a> = EndianSlice<'a, LittleEndian>;
+
 pub struct Elf {
     map: Mmap,
     spans: OnceCell<Vec<Span>>,
+    /// The sections that are compressed in the file.
+    unpacked: OnceCell<HashMap<String, Vec<u8>>>,
 }
 
 /// The addresses of a function or variable. Its name is read only if it is asked for.
@@ -31,12 +38,27 @@ impl Elf {
         // waits for this report, which has mapped it on the same terms; linkers replace their
         // output rather than write into it.
         let map: Mmap = unsafe { Mmap::map(&file) }.ok()?;
-        let elf: Elf = Elf { map, spans: OnceCell::new() };
+        let elf: Elf = Elf { map, spans: OnceCell::new(), unpacked: OnceCell::new() };
         elf.file().is_some().then_some(elf)
     }
 
     pub fn file(&self) -> Option<object::File<'_>> {
         object::File::parse(&*self.map).ok()
+    }
+
+    /// The debug information in the file itself.
+    pub fn dwarf(&self) -> Option<Dwarf<Reader<'_>>> {
+        let file: object::File<'_> = self.file()?;
+        let unpacked: &HashMap<String, Vec<u8>> = self.unpacked.get_or_init(|| unpack(&file));
+        let section = |id: SectionId| -> object::Result<Reader<'_>> {
+            let data: &[u8] = match (file.section_by_name(id.name()), unpacked.get(id.name())) {
+                (_, Some(data)) => data,
+                (Some(section), None) => section.data()?,
+                (None, None) => &[],
+            };
+            Ok(EndianSlice::new(data, LittleEndian))
+        };
+        Dwarf::load(section).ok()
     }
 
     pub fn thread_local(&self, offset: u64) -> Option<Symbol> {
@@ -73,6 +95,15 @@ impl Elf {
             .ok()?;
         Some(Symbol { name: demangle(&String::from_utf8_lossy(name)), extent })
     }
+}
+
+fn unpack(file: &object::File<'_>) -> HashMap<String, Vec<u8>> {
+    (file.sections())
+        .filter_map(|section| match section.uncompressed_data().ok()? {
+            Cow::Owned(data) => Some((section.name().ok()?.replace(".zdebug", ".debug"), data)),
+            Cow::Borrowed(_) => None,
+        })
+        .collect()
 }
 
 fn spans(file: &object::File<'_>) -> Vec<Span> {

@@ -3,10 +3,13 @@
 //! The reporter is started for each finding, so a module is opened only when an address falls in
 //! it, and then mapped rather than read. Whatever cannot be read is left out of the answer.
 
+mod debug;
 mod demangle;
 mod elf;
-mod locals;
+mod heap;
+mod layout;
 mod origin;
+mod types;
 
 use std::cell::OnceCell;
 use std::path::{Component, Path, PathBuf};
@@ -17,7 +20,10 @@ use crate::model::{Code, Frame, Symbol};
 use crate::request::{self, path_of};
 use demangle::demangle;
 use elf::Elf;
+pub use heap::{Clue, Touch};
+pub use layout::Shape;
 pub use origin::is_start_up;
+pub use types::Types;
 
 pub struct Symbols<'a> {
     modules: Vec<Module<'a>>,
@@ -72,8 +78,7 @@ impl<'a> Symbols<'a> {
 
     /// The name of the local variable declared on the line of a return address.
     pub fn local(&self, return_address: u64) -> Option<String> {
-        let (module, call): (&Module<'_>, u64) = self.find(return_address.wrapping_sub(1))?;
-        locals::declared_at(&module.elf()?.file()?, call)
+        Types::new(self).local(return_address)?.name()
     }
 
     /// The module that holds `address`, and the same address in its file.

@@ -5,7 +5,7 @@
 
 pub mod output;
 mod reports;
-mod request;
+pub mod request;
 pub mod unchecked;
 
 pub use reports::{Tally, close, reset_tally, use_suppressions};
@@ -71,10 +71,10 @@ impl Event {
 /// What was known of an object when something was found in it.
 #[derive(Clone, Copy, Debug)]
 pub struct Subject {
-    class: Class,
-    extent: Span,
-    birth: Epoch,
-    origin: Node,
+    pub class: Class,
+    pub extent: Span,
+    pub birth: Epoch,
+    pub origin: Node,
 }
 
 impl Subject {

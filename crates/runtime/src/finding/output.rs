@@ -74,7 +74,7 @@ pub fn say(message: fmt::Arguments<'_>) {
 }
 
 /// Has the reporter print a report, and returns its answer if it gave one.
-pub(super) fn ask_reporter(request: &[u8]) -> Option<Answer> {
+pub fn ask_reporter(request: &[u8]) -> Option<Answer> {
     let ask = |errors: Fd| -> Option<Answer> {
         let reporter: &[u8] = run::options().reporter;
         Answer::parse(&spawn::ask_reporter(reporter, RENDER_COMMAND, request, errors).ok()?)

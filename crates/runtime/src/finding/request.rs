@@ -16,11 +16,11 @@ use core::fmt::{self, Display, Formatter};
 const FRAMES_AT_EACH_END: usize = 256;
 
 /// A zero stands for the frames that are left out.
-fn frames(stack: Node) -> impl Iterator<Item = usize> {
-    let outer: usize = stack.frames().count().saturating_sub(FRAMES_AT_EACH_END);
+fn frames(stack: Node, at_each_end: usize) -> impl Iterator<Item = usize> {
+    let outer: usize = stack.frames().count().saturating_sub(at_each_end);
     stack.frames().enumerate().filter_map(move |(index, pc)| match index {
-        _ if index < FRAMES_AT_EACH_END || index >= outer => Some(pc),
-        FRAMES_AT_EACH_END => Some(0),
+        _ if index < at_each_end || index >= outer => Some(pc),
+        _ if index == at_each_end => Some(0),
         _ => None,
     })
 }
@@ -45,11 +45,12 @@ impl Display for Text<'_> {
     }
 }
 
-struct Stack(Node);
+/// With how many frames are kept at each end.
+pub struct Stack(pub Node, pub usize);
 
 impl Display for Stack {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
-        f.debug_list().entries(frames(self.0)).finish()
+        f.debug_list().entries(frames(self.0, self.1)).finish()
     }
 }
 
@@ -64,7 +65,7 @@ impl Display for Nullable {
     }
 }
 
-fn array<T>(
+pub fn array<T>(
     json: &mut List<u8>,
     name: &str,
     items: impl Iterator<Item = T>,
@@ -88,14 +89,15 @@ fn add_event(json: &mut List<u8>, event: Event) {
         event.span.start,
         event.span.len(),
         Nullable(registry::thread_of(event.epoch)),
-        Stack(stack),
+        Stack(stack, FRAMES_AT_EACH_END),
     );
     let locks = locks.path().filter_map(|node| match (node.label(), node.parent().label()) {
         (Label::Lock { address, shared }, Label::TakenAt(stack)) => Some((address, shared, stack)),
         _ => None,
     });
     array(json, "locks", locks, |json, (address, shared, stack)| {
-        write!(json, r#"{{"address":{address},"shared":{shared},"stack":{}}}"#, Stack(stack));
+        let stack: Stack = Stack(stack, FRAMES_AT_EACH_END);
+        write!(json, r#"{{"address":{address},"shared":{shared},"stack":{stack}}}"#);
     });
     json.push(b'}');
 }
@@ -114,7 +116,7 @@ fn thread_locals_at(subject: Subject, address: usize) -> Option<(usize, Span)> {
     })
 }
 
-fn add_object(json: &mut List<u8>, subject: Subject, address: usize) {
+pub fn add_object(json: &mut List<u8>, subject: Subject, address: usize, at_each_end: usize) {
     let (module, extent): (usize, Span) =
         thread_locals_at(subject, address).unwrap_or((0, subject.extent));
     let kind: &str = match subject.class {
@@ -131,50 +133,61 @@ fn add_object(json: &mut List<u8>, subject: Subject, address: usize) {
         extent.start,
         extent.len(),
         Nullable(registry::thread_of(subject.birth)),
-        Stack(subject.origin),
+        Stack(subject.origin, at_each_end),
     );
 }
 
-fn add_thread(json: &mut List<u8>, life: &Biography) {
+pub fn add_thread(json: &mut List<u8>, life: &Biography, at_each_end: usize) {
     write!(
         json,
         r#"{{"id":{},"name":{},"parent":{},"stack":{}}}"#,
         life.id.0,
         Text(life.name.split(|&byte| byte == 0).next().unwrap_or_default()),
         Nullable(life.parent),
-        Stack(life.created_at),
+        Stack(life.created_at, at_each_end),
     );
 }
 
-pub fn to_json(finding: &Finding<'_>, suppressions: &[u8], seen: &[u64]) -> List<u8> {
+/// The fields that every request starts with.
+pub fn begin(kind: &str) -> List<u8> {
     let mut json: List<u8> = List::new();
     write!(
         json,
-        r#"{{"version":{},"kind":"{}","pid":{},"started":{},"suppressions":{}"#,
+        r#"{{"version":{},"kind":"{kind}","pid":{},"started":{}"#,
         raddle_abi::finding::VERSION,
-        finding.kind.name(),
         system::process_id(),
         output::started(),
-        Text(suppressions),
     );
     if let Some(path) = output::findings_file() {
         // As numbers, since a path need not be UTF-8.
         array(&mut json, "store", path.iter(), |json, byte| write!(json, "{byte}"));
     }
-    array(&mut json, "events", finding.events.iter().copied(), add_event);
-    if let Some(subject) = finding.subject {
-        let address: Option<usize> = finding.events.iter().map(|event| event.span.start).max();
-        add_object(&mut json, subject, address.unwrap_or(0));
-    }
-    if let Some(signal) = finding.signal {
-        write!(json, r#","signal":{signal}"#);
-    }
-    array(&mut json, "threads", threads_in(finding).iter(), add_thread);
-    array(&mut json, "modules", MODULES.lock().iter(), |json, (module, path)| {
+    json
+}
+
+pub fn add_modules(json: &mut List<u8>) {
+    array(json, "modules", MODULES.lock().iter(), |json, (module, path)| {
         let (bias, start, end): (usize, usize, usize) =
             (module.bias, module.span.start, module.span.end);
         write!(json, r#"{{"path":{},"bias":{bias},"start":{start},"end":{end}}}"#, Text(path));
     });
+}
+
+pub fn to_json(finding: &Finding<'_>, suppressions: &[u8], seen: &[u64]) -> List<u8> {
+    let mut json: List<u8> = begin(finding.kind.name());
+    write!(json, r#","suppressions":{}"#, Text(suppressions));
+    array(&mut json, "events", finding.events.iter().copied(), add_event);
+    if let Some(subject) = finding.subject {
+        let address: Option<usize> = finding.events.iter().map(|event| event.span.start).max();
+        add_object(&mut json, subject, address.unwrap_or(0), FRAMES_AT_EACH_END);
+    }
+    if let Some(signal) = finding.signal {
+        write!(json, r#","signal":{signal}"#);
+    }
+    array(&mut json, "threads", threads_in(finding).iter(), |json, life| {
+        add_thread(json, life, FRAMES_AT_EACH_END);
+    });
+    add_modules(&mut json);
     array(&mut json, "seen", seen.iter(), |json, key| write!(json, "{key}"));
     json.push(b'}');
     json
@@ -204,7 +217,7 @@ pub fn print_raw(finding: &Finding<'_>) {
         }
         writeln!(text, " by thread {}", Nullable(registry::thread_of(event.epoch)));
         let modules: Guard<'_, Modules> = MODULES.lock();
-        for pc in frames(event.site) {
+        for pc in frames(event.site, FRAMES_AT_EACH_END) {
             if let Some((module, path)) =
                 modules.iter().find(|(module, _)| module.span.contains(pc))
             {

@@ -137,5 +137,6 @@ pub fn add_stack(thread: &mut Thread, pages: Span, frames: Span) {
         object.set_state(State::Stack);
     }
     map::add_region(pages.round_out(PAGE), thread.stack_object);
+    crate::sharing::born(thread.stack_object);
     thread.stack = frames;
 }

@@ -9,7 +9,7 @@ use crate::races::atomic::{self, Operation};
 use crate::races::variable::{Lane, Locked, Variables};
 use crate::races::{outside, sync};
 use crate::thread::{Inside, briefly, enter};
-use crate::{conflicts, detector};
+use crate::{conflicts, detector, sharing};
 use core::sync::atomic::{AtomicU8, AtomicU16, AtomicU32, AtomicU64, Ordering};
 use raddle_abi::entry::Grant;
 use raddle_abi::entry::atomic::{COMPARES, WRITES};
@@ -98,6 +98,9 @@ pub extern "C" fn lease_write(first: usize, span: usize, stride: isize) -> u32 {
 
 pub extern "C" fn local(address: usize, size: usize, site: &AtomicU32, pc: usize) {
     if let Some(mut thread) = enter() {
+        if sharing::is_on() {
+            return sharing::local(&mut thread, Span::at(address, size), pc);
+        }
         locals::register(&mut thread, Span::at(address, size), site, pc);
     }
 }

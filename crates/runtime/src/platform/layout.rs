@@ -36,7 +36,12 @@ pub const POOL: Area = VARIABLES.then(4 * GIB);
 pub const CELLS: Area = POOL.then(1024 * GIB);
 pub const VERSIONS: Area = CELLS.then(1024 * GIB);
 pub const REGIONS: Area = VERSIONS.then(2 * MIB);
-pub const SIGNAL_STACKS: Area = REGIONS.then(8 * GIB);
+pub const SHARING_THREADS: Area = REGIONS.then(2 * MIB);
+pub const SHARING_TRACTS: Area = SHARING_THREADS.then(128 * MIB);
+pub const SHARING_DIRECTORIES: Area = SHARING_TRACTS.then(256 * MIB);
+pub const SHARING_LINES: Area = SHARING_DIRECTORIES.then(16 * GIB);
+pub const SHARING_HOLDERS: Area = SHARING_LINES.then(2 * GIB);
+pub const SIGNAL_STACKS: Area = SHARING_HOLDERS.then(8 * GIB);
 pub const READ_LOGS: Area = SIGNAL_STACKS.then(3600 * GIB);
 pub const SEGMENTS: Area = READ_LOGS.then(2048 * GIB);
 

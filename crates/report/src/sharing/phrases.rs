@@ -1,0 +1,220 @@
+//! A ranking in words, as every format tells it. All of the text has passed through `printable`.
+
+use raddle_abi::sharing::{LATER_THREADS, LINE, Transition};
+
+use super::model::{Object, Passes, Use};
+use super::ranking::{RankedObject, Ranking, Row, Side};
+use crate::escape::printable;
+use crate::model::{Frame, ObjectKind, ThreadId};
+use crate::{story, words};
+
+/// It stands for itself and all later threads, in flows and among an object's takers.
+pub const LATER: ThreadId = ThreadId(LATER_THREADS as u64);
+
+/// With commas between thousands.
+pub fn number(count: u64) -> String {
+    let digits: String = count.to_string();
+    let groups = digits.as_bytes().rchunks(3).rev().map(String::from_utf8_lossy);
+    groups.collect::<Vec<_>>().join(",")
+}
+
+pub fn count(count: u64, one: &str, many: &str) -> String {
+    format!("{} {}", number(count), if count == 1 { one } else { many })
+}
+
+pub fn passes(passes: u64) -> String {
+    count(passes, "pass", "passes")
+}
+
+pub fn split(it: Passes) -> String {
+    match (it.truly, it.falsely) {
+        (0, 0) => "no passes".to_owned(),
+        (truly, 0) => format!("{} by true sharing", passes(truly)),
+        (0, falsely) => format!("{} by false sharing", passes(falsely)),
+        (truly, falsely) => {
+            format!("{} by true sharing and {} by false", passes(truly), number(falsely))
+        }
+    }
+}
+
+pub fn title(ranking: &Ranking<'_>) -> String {
+    let processes: String = words::count(ranking.processes, "process", "processes");
+    format!("sharing profile of `{}`, from {processes}", printable(&ranking.program))
+}
+
+pub fn summary(ranking: &Ranking<'_>) -> String {
+    match ranking.passes.total() {
+        0 => "no cache line was seen to pass between threads".to_owned(),
+        _ => format!("cache lines made {}", split(ranking.passes)),
+    }
+}
+
+pub fn thread(ranking: &Ranking<'_>, id: ThreadId) -> String {
+    match ranking.threads.get(&id).and_then(|thread| thread.name.as_ref()) {
+        _ if id == ThreadId::MAIN => "the main thread".to_owned(),
+        Some(name) => format!("thread {} `{}`", id.0, printable(name)),
+        None => format!("thread {}", id.0),
+    }
+}
+
+/// As [`thread`], where the last one stands for the rest.
+pub fn column(ranking: &Ranking<'_>, id: ThreadId) -> String {
+    if id == LATER { format!("threads from {} on", id.0) } else { thread(ranking, id) }
+}
+
+pub fn short_column(id: ThreadId) -> String {
+    match id {
+        ThreadId::MAIN => "main".to_owned(),
+        LATER => format!("{}+", id.0),
+        _ => id.0.to_string(),
+    }
+}
+
+pub fn takers(ranked: &RankedObject<'_>) -> String {
+    let names: Vec<String> = ranked.takers.iter().copied().map(short_column).collect();
+    format!("taken by thread{} {}", if names.len() == 1 { "" } else { "s" }, names.join(", "))
+}
+
+pub fn place(site: Option<&Frame>) -> String {
+    site.map_or("an unknown place".to_owned(), words::place)
+}
+
+pub fn object(object: &Object) -> String {
+    let origin = |verb: &str| -> String {
+        object.origin.site().map_or(String::new(), |it| format!(" {verb} at {}", words::place(it)))
+    };
+    match (object.kind, object.name.as_deref().map(printable)) {
+        (ObjectKind::Global, Some(name)) => format!("global `{name}`"),
+        (ObjectKind::Global, None) => "globals with no symbol".to_owned(),
+        (ObjectKind::Stack, Some(name)) => format!("local `{name}`{}", origin("declared")),
+        (ObjectKind::Stack, None) => format!("stack memory{}", origin("of the code")),
+        (ObjectKind::ThreadLocal, Some(name)) => format!("thread-local `{name}`"),
+        (ObjectKind::ThreadLocal, None) => "thread-local memory".to_owned(),
+        (ObjectKind::Heap, _) => format!("heap memory{}", origin("allocated")),
+        (ObjectKind::Mapping, _) => format!("memory{}", origin("mapped")),
+        (ObjectKind::Unknown, _) => "memory of unknown origin".to_owned(),
+    }
+}
+
+/// The object with its type.
+pub fn heading(it: &Object) -> String {
+    match it.type_name.as_deref().map(printable) {
+        Some(name) if it.name.is_some() => format!("{}, of type `{name}`", object(it)),
+        Some(name) => format!("{}, probably `{name}`", object(it)),
+        None => object(it),
+    }
+}
+
+/// The calls that led to an allocation, which tell apart the objects of one line.
+pub fn callers(object: &Object) -> Option<String> {
+    let callers = object.origin.frames().skip(1).filter(|frame| !frame.library).take(3);
+    let places: Vec<String> = callers.map(words::place).collect();
+    (!places.is_empty()).then(|| format!("called from {}", places.join(", from ")))
+}
+
+fn bytes(Side { access, object, .. }: Side<'_>) -> String {
+    let Use { offset, size, object_size, fields, .. }: &Use = access;
+    let name: &str = object.name.as_deref().unwrap_or_default();
+    let quote = |path: &str| format!("`{}`", printable(&format!("{name}{path}")));
+    match (fields, object_size) {
+        (Some([first, last]), _) if !first.is_empty() && first == last => quote(first),
+        (Some([first, last]), _) if !first.is_empty() && !last.is_empty() => {
+            format!("{} to {}", quote(first), quote(last))
+        }
+        (_, Some(whole)) if !name.is_empty() && whole == size => quote(""),
+        (_, Some(_)) if !name.is_empty() => {
+            format!("{} at offset {offset} of {}", words::bytes(*size), quote(""))
+        }
+        (_, Some(whole)) => format!("{} at offset {offset} of {whole}", words::bytes(*size)),
+        (_, None) => format!("{} at {offset:#x}", words::bytes(*size)),
+    }
+}
+
+fn deed(ranking: &Ranking<'_>, side: Side<'_>, owner: &str) -> String {
+    let verb: &str = if side.access.writes { "wrote" } else { "read" };
+    let thread: String = thread(ranking, side.access.thread);
+    format!("{thread} {verb} {}{owner} at {}", bytes(side), place(side.site))
+}
+
+pub fn taking(ranking: &Ranking<'_>, row: &Row<'_>) -> String {
+    format!("{}{}", if row.varies { "for example, " } else { "" }, deed(ranking, row.taker, ""))
+}
+
+/// What the other thread had done in the same line, if the sharing is false.
+pub fn giving(ranking: &Ranking<'_>, row: &Row<'_>) -> Option<String> {
+    let giver: Side<'_> = row.giver?;
+    let owner: String = match giver.object.name {
+        _ if row.within_object => String::new(),
+        _ if giver.object_key() == row.taker.object_key() => " of another such object".to_owned(),
+        Some(_) => String::new(),
+        None => format!(" (in {})", heading(giver.object)),
+    };
+    Some(format!("after {}", deed(ranking, giver, &owner)))
+}
+
+pub fn kind(row: &Row<'_>) -> &'static str {
+    if row.giver.is_some() { "false" } else { "true" }
+}
+
+/// A title, a count, and how many that is for each hundred accesses.
+pub fn transitions(ranking: &Ranking<'_>) -> Vec<[String; 3]> {
+    let kinds = Transition::ALL.iter().map(|kind| {
+        (kind.title(), ranking.counts.transitions.get(kind.name()).copied().unwrap_or(0))
+    });
+    let row = |(title, count): (&str, u64)| -> [String; 3] {
+        let share: f64 = 100.0 * count as f64 / ranking.counts.accesses.max(1) as f64;
+        [title.to_owned(), number(count), format!("{share:.3}%")]
+    };
+    std::iter::once(("same state", ranking.counts.same_state)).chain(kinds).map(row).collect()
+}
+
+pub fn transitions_title(ranking: &Ranking<'_>) -> String {
+    let policies: Vec<String> = ranking.policies.iter().map(|it| printable(it)).collect();
+    let accesses: String = count(ranking.counts.accesses, "access", "accesses");
+    format!("the tracker's transitions in {accesses} (policy {})", policies.join(" and "))
+}
+
+/// What the runtime dropped.
+pub fn gaps(ranking: &Ranking<'_>) -> Vec<String> {
+    let unlisted: String = format!(
+        "the rarest stacks were dropped for lack of room, so the objects and lines leave out {}",
+        passes(ranking.unlisted)
+    );
+    let unfollowed: String = format!(
+        "the table of cache lines was full, so {} went unfollowed",
+        count(ranking.counts.unfollowed, "access", "accesses")
+    );
+    [(ranking.unlisted, unlisted), (ranking.counts.unfollowed, unfollowed)]
+        .into_iter()
+        .filter_map(|(count, text)| (count != 0).then_some(text))
+        .collect()
+}
+
+/// What to do about the rows that are shown.
+pub fn advice<'a>(rows: impl Iterator<Item = &'a Row<'a>> + Clone) -> Vec<String> {
+    let mut false_rows = rows.clone().filter(|row| row.giver.is_some());
+    let mut advice: Vec<String> = Vec::new();
+    if false_rows.clone().next().is_some() {
+        advice.push(format!(
+            "to end false sharing, give each side a line of its own, with `alignas({LINE})` or \
+             `#[repr(align({LINE}))]`"
+        ));
+    }
+    if false_rows.any(|row| !row.within_object) {
+        advice.push(
+            "Raddle places globals and heap blocks in its own way, so separate objects may have \
+             other neighbours in a plain build"
+                .to_owned(),
+        );
+    }
+    let sites = rows.filter_map(|row| row.taker.site).filter(|site| site.file.is_none());
+    advice.extend(sites.filter_map(story::remedy).next());
+    advice
+}
+
+/// For a list of which only the first `shown` are.
+pub fn rest(passes_of: impl Iterator<Item = u64>, shown: usize) -> Option<String> {
+    let rest: Vec<u64> = passes_of.skip(shown).collect();
+    let sum: u64 = rest.iter().copied().fold(0, u64::saturating_add);
+    (!rest.is_empty()).then(|| format!("and {} more, with {}", rest.len(), passes(sum)))
+}

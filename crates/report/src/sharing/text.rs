@@ -1,0 +1,110 @@
+//! A ranking as tables for a terminal.
+
+use std::cmp::Reverse;
+
+use super::model::Passes;
+use super::phrases::{self, number};
+use super::ranking::{RankedObject, Ranking, Row};
+use crate::escape::printable;
+use crate::model::ThreadId;
+
+const SHOWN: usize = 10;
+const SHOWN_ROWS: usize = 4;
+const BOLD: &str = "\x1b[1m";
+const PLAIN: &str = "\x1b[0m";
+
+struct Page {
+    text: String,
+    /// Of a column of numbers.
+    width: usize,
+}
+
+impl Page {
+    fn line(&mut self, text: &str) {
+        self.text += text;
+        self.text.push('\n');
+    }
+
+    fn row(&mut self, [truly, falsely]: [&str; 2], text: &str) {
+        let width: usize = self.width;
+        self.line(format!("{truly:>width$}{falsely:>width$}  {text}").trim_end());
+    }
+
+    fn heading(&mut self, columns: [&str; 2], text: &str) {
+        self.text += &format!("\n{BOLD}");
+        self.row(columns, &format!("{text}{PLAIN}"));
+    }
+
+    fn counted(&mut self, passes: Passes, text: &str) {
+        self.row([&number(passes.truly), &number(passes.falsely)], text);
+    }
+
+    fn remark(&mut self, text: Option<String>) {
+        text.inspect(|text| self.row(["", ""], text));
+    }
+}
+
+/// With ANSI styles, and a blank line after it.
+pub fn render(ranking: &Ranking<'_>) -> String {
+    let largest: u64 = ranking.counts.accesses.max(ranking.passes.total());
+    let mut page: Page = Page { text: String::new(), width: number(largest).len().max(8) + 2 };
+    page.line(&format!("{BOLD}{}{PLAIN}", phrases::title(ranking)));
+    page.line(&phrases::summary(ranking));
+    if !ranking.objects.is_empty() {
+        page.heading(["true", "false"], "object");
+        ranking.objects.iter().take(SHOWN).for_each(|it| object(&mut page, ranking, it));
+        page.remark(phrases::rest(ranking.objects.iter().map(|it| it.passes.total()), SHOWN));
+        lines(&mut page, ranking);
+        flows(&mut page, ranking);
+    }
+    page.heading(["count", "share"], &phrases::transitions_title(ranking));
+    for [title, count, share] in phrases::transitions(ranking) {
+        page.row([&count, &share], &title);
+    }
+    let rows = ranking.objects.iter().take(SHOWN).flat_map(shown_rows);
+    let notes = phrases::gaps(ranking).into_iter().map(|it| ("note", it));
+    let advice = phrases::advice(rows).into_iter().map(|it| ("help", it));
+    let remarks: String =
+        notes.chain(advice).map(|(kind, text)| format!("{BOLD}{kind}{PLAIN}: {text}\n")).collect();
+    page.text + if remarks.is_empty() { "" } else { "\n" } + &remarks + "\n"
+}
+
+fn shown_rows<'a>(ranked: &'a RankedObject<'a>) -> impl Iterator<Item = &'a Row<'a>> + Clone {
+    ranked.rows.iter().take(SHOWN_ROWS)
+}
+
+fn object(page: &mut Page, ranking: &Ranking<'_>, ranked: &RankedObject<'_>) {
+    page.counted(ranked.passes, &format!("{BOLD}{}{PLAIN}", phrases::heading(ranked.object)));
+    page.remark(phrases::callers(ranked.object).map(|it| format!("  {it}")));
+    page.remark(Some(format!("  {}", phrases::takers(ranked))));
+    for row in shown_rows(ranked) {
+        let label: String = format!("  {} {}: ", number(row.passes), phrases::kind(row));
+        page.remark(Some(format!("{label}{}", phrases::taking(ranking, row))));
+        page.remark(phrases::giving(ranking, row).map(|it| " ".repeat(label.len()) + &it));
+    }
+    let rest: Option<String> = phrases::rest(ranked.rows.iter().map(|it| it.passes), SHOWN_ROWS);
+    page.remark(rest.map(|it| format!("  {it}")));
+}
+
+fn lines(page: &mut Page, ranking: &Ranking<'_>) {
+    page.heading(["true", "false"], "source line");
+    for line in ranking.lines.iter().take(SHOWN) {
+        let code: &str = line.site.and_then(|site| site.text()).unwrap_or_default();
+        page.counted(
+            line.passes,
+            &format!("{}  {}", phrases::place(line.site), printable(code.trim())),
+        );
+    }
+    page.remark(phrases::rest(ranking.lines.iter().map(|it| it.passes.total()), SHOWN));
+}
+
+fn flows(page: &mut Page, ranking: &Ranking<'_>) {
+    let mut flows: Vec<(&(ThreadId, ThreadId), &Passes)> = ranking.flows.iter().collect();
+    flows.sort_by_key(|(_, passes)| Reverse(passes.total()));
+    page.heading(["true", "false"], "threads");
+    for &(&(from, to), &passes) in flows.iter().take(SHOWN) {
+        let [from, to]: [String; 2] = [from, to].map(|id| phrases::column(ranking, id));
+        page.counted(passes, &format!("from {from} to {to}"));
+    }
+    page.remark(phrases::rest(flows.iter().map(|(_, passes)| passes.total()), SHOWN));
+}
