@@ -183,7 +183,6 @@ fn the_mode_reaches_the_program() {
 fn mistakes_are_named() {
     let sandbox = project("");
     cargo(&sandbox, "build --target aarch64-unknown-linux-gnu").refuses(&["aarch64", "x86-64"]);
-    cargo(&sandbox, "test --control").refuses(&["--control"]);
     cargo(&sandbox, "test --mode racy").refuses(&["`racy`", "`conflicts`"]);
     (sandbox.sh("RADDLE_OPTIONS=mode=races $CARGO_RADDLE raddle --mode conflicts test"))
         .refuses(&["contradicts"]);

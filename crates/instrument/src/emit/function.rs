@@ -97,6 +97,7 @@ pub fn instrument<'c>(emitter: &Emitter<'_, 'c>, program: &Program<'c>, function
     if is_control {
         inputs.into_iter().for_each(|call: Value| inputs::emit(emitter, call));
         calls.iter().for_each(|&call: &Value| holder.check_assembly(call));
+        holder.finish();
         control::pin_calls(emitter, program, function);
     }
 }

@@ -3,13 +3,17 @@
 use std::path::Path;
 use std::process::Command;
 
-use raddle_abi::layout;
+use raddle_abi::{control, layout};
 use raddle_instrument::{OptLevel, Settings};
 
 use crate::support::{TOOLCHAINS, newest, run};
 
 /// Builds fixtures with each toolchain at each level. Their `main` asserts what the runtime saw.
 fn passes(files: &[&str]) {
+    passes_with("runtime.c", false, files);
+}
+
+fn passes_with(runtime_source: &str, control: bool, files: &[&str]) {
     let fixtures = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/instrument/fixtures");
     let folder = tempfile::tempdir().unwrap();
     let (runtime, program) = (folder.path().join("runtime.o"), folder.path().join("program"));
@@ -23,6 +27,11 @@ fn passes(files: &[&str]) {
         ("PATH_MULTIPLIER", layout::PATH_MULTIPLIER as usize),
         ("CHUNK_PERMIT", layout::CHUNK_PERMIT as usize),
         ("LEASE_ITERATIONS", layout::LEASE_ITERATIONS as usize),
+        ("TICK", layout::TICK),
+        ("TICK_LIMIT", layout::TICK_LIMIT),
+        ("DIVERTED_VALUE", layout::DIVERTED_VALUE),
+        ("VOID", control::VOID as usize),
+        ("DIVERTED", control::DIVERTED as usize),
     ] {
         flags.push(format!("-D{name}={value}L"));
     }
@@ -32,7 +41,7 @@ fn passes(files: &[&str]) {
             .args(&flags)
             .args(["-O1", "-c", "-o"])
             .arg(&runtime)
-            .arg(fixtures.join("runtime.c")),
+            .arg(fixtures.join(runtime_source)),
         b"",
     );
 
@@ -54,7 +63,7 @@ fn passes(files: &[&str]) {
             };
             let modules: Vec<Vec<u8>> = files.iter().map(bitcode).collect();
             let modules: Vec<&[u8]> = modules.iter().map(Vec::as_slice).collect();
-            let settings = Settings { opt_level, ..Settings::default() };
+            let settings = Settings { opt_level, control, ..Settings::default() };
             let object = folder.path().join("program.o");
             std::fs::write(&object, toolchain.llvm.compile(&modules, &settings).unwrap()).unwrap();
             let mut link = Command::new(toolchain.clang);
@@ -77,4 +86,9 @@ fn permission_is_used_and_expires() {
 #[test]
 fn the_call_stack_survives_unwinding() {
     passes(&["frames.cpp"]);
+}
+
+#[test]
+fn a_control_build_holds_what_it_touches_and_keeps_its_positions() {
+    passes_with("tracker.c", true, &["control.c", "vectors.ll"]);
 }

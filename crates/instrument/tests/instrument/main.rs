@@ -3,6 +3,7 @@
 mod accesses;
 mod api;
 mod behaviour;
+mod control;
 mod machine_code;
 mod sharing;
 mod structure;

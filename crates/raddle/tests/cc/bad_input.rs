@@ -59,7 +59,6 @@ fn what_cannot_work_refuses_with_the_reason() {
         ("-c --target=x86_64-linux-musl", "glibc"),
         ("-fsanitize=undefined,address", "-fsanitize=address"),
         ("--coverage", "--coverage"),
-        ("--control", "--control"),
         ("-c -o absent/empty.o", "absent/empty.o"),
     ] {
         sandbox.sh(&format!("raddle cc {flags} empty.c")).refuses(&[reason]);

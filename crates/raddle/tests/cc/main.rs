@@ -4,6 +4,7 @@ mod bad_input;
 mod borrowed;
 mod build_systems;
 mod compiling;
+mod control;
 mod linking;
 #[path = "../support/mod.rs"]
 mod support;

@@ -23,8 +23,12 @@ const PACKAGES: [(&str, &[Build]); 3] = [
 const COMPILE_LIMIT: Duration = Duration::from_secs(120);
 const CARGO_LIMIT: Duration = Duration::from_secs(600);
 
-/// The folders and programs that are also built with a compiler's own instrumentation.
-const BORROWED: [(Build, &[&str]); 2] = [
+/// If this is set, every build that can be a control build is one.
+const ALL_CONTROL: &str = "RADDLE_TEST_CONTROL";
+
+/// The folders and programs that are also built with a compiler's own instrumentation, or with
+/// `--control`.
+const SAMPLES: [(Build, &[&str]); 3] = [
     (
         Build::Gcc,
         &[
@@ -59,6 +63,18 @@ const BORROWED: [(Build, &[&str]); 2] = [
         Build::Clang14,
         &["atomics/sizes.c", "foreign/static.c", "libc", "memory/unaligned.c", "stacks"],
     ),
+    (
+        Build::Control,
+        &[
+            "atomics/sizes.c",
+            "foreign/callback_races.c",
+            "foreign/exceptions.cc",
+            "memory/invented_loads.c",
+            "memory/unaligned.c",
+            "memory/wide.c",
+            "stacks/longjmp.c",
+        ],
+    ),
 ];
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -70,18 +86,20 @@ pub enum Build {
     /// Optimised, and instrumented by the compiler itself.
     Gcc,
     Clang14,
+    /// Optimised, with `--control`.
+    Control,
     Dev,
     Release,
 }
 
 impl Build {
     pub fn all_for(program: &Path) -> Result<Vec<Build>, String> {
-        let borrowed = (BORROWED.iter())
+        let sampled = (SAMPLES.iter())
             .filter(|(_, places)| places.iter().any(|place| program.starts_with(place)))
             .map(|&(build, _)| build);
         let own: [Build; 3] = [Build::Unoptimised, Build::Optimised, Build::OldestClang];
         match program.extension().and_then(OsStr::to_str) {
-            Some("c" | "cc") => Ok(own.into_iter().chain(borrowed).collect()),
+            Some("c" | "cc") => Ok(own.into_iter().chain(sampled).collect()),
             Some("rs") => Ok(package_of(program)?.1.to_vec()),
             _ => Err("a program's name ends in .c, .cc or .rs".to_owned()),
         }
@@ -105,6 +123,11 @@ impl Build {
         }
     }
 
+    fn control_flag(self) -> Option<&'static str> {
+        let is_wanted: bool = self == Build::Control || std::env::var_os(ALL_CONTROL).is_some();
+        (is_wanted && !matches!(self, Build::Gcc | Build::Clang14)).then_some("--control")
+    }
+
     pub fn name(self) -> &'static str {
         match self {
             Build::Unoptimised => "O0",
@@ -112,6 +135,7 @@ impl Build {
             Build::OldestClang => "clang-16",
             Build::Gcc => "gcc",
             Build::Clang14 => "clang-14",
+            Build::Control => "control",
             Build::Dev => "dev",
             Build::Release => "release",
         }
@@ -187,6 +211,7 @@ impl Builder {
         command.arg(if name.extension() == Some(OsStr::new("c")) { "cc" } else { "c++" });
         command.args(["-g", "-pthread", if build == Build::Unoptimised { "-O0" } else { "-O2" }]);
         command.arg("-I").arg(&self.root).arg(self.root.join(name)).args(flags);
+        command.args(build.control_flag());
         if let Some([c, cxx]) = build.compilers() {
             command.env("RADDLE_CC", c).env("RADDLE_CXX", cxx);
         }
@@ -197,7 +222,7 @@ impl Builder {
     fn cargo(&self, package: &str, build: Build) -> Executables {
         let mut command: Command = Command::new(env!("CARGO_BIN_EXE_cargo-raddle"));
         command.args(["raddle", "build", "--locked", "--message-format=json"]);
-        command.args((build == Build::Release).then_some("--release"));
+        command.args((build == Build::Release).then_some("--release")).args(build.control_flag());
         command.current_dir(self.root.join(package));
         command.env("CARGO_TARGET_DIR", self.scratch.join(package).join(build.name()));
         // The reports need lines, whatever the outer build was told about debug information.

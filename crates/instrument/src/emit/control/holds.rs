@@ -3,7 +3,7 @@
 //! Invariant: an instruction has one hook that may give objects away. It gets all that the instruction
 //! touches, and runs unless every part passed its inline check.
 
-use std::cell::Cell;
+use std::cell::{Cell, RefCell};
 
 use raddle_abi::control::{
     DIVERTED, DIVERTIBLE_SIZES, HOLD, HOLD_ALL, LOAD, READ, STORE, VOID, WRITE,
@@ -36,11 +36,13 @@ pub struct Holder<'a, 'c> {
     pub pushing: Pushing,
     /// The local that all its calls of [`HOLD_ALL`] share.
     list: Cell<Option<Value<'c>>>,
+    /// Each load that may be diverted, and the phi that is to take its place.
+    diverted: RefCell<Vec<(Value<'c>, Value<'c>)>>,
 }
 
 impl<'a, 'c> Holder<'a, 'c> {
     pub fn new(emitter: &'a Emitter<'_, 'c>, pushing: Pushing) -> Holder<'a, 'c> {
-        Holder { emitter, pushing, list: Cell::new(None) }
+        Holder { emitter, pushing, list: Cell::new(None), diverted: RefCell::default() }
     }
 
     /// Checks the clusters of one instruction, if there are any. `follow` emits the cold path's end.
@@ -127,9 +129,16 @@ impl<'a, 'c> Holder<'a, 'c> {
         if let Some(value) = value {
             builder.before_records(next);
             let either: Value = builder.phi(at.ty());
-            at.replace_uses_with(either);
-            either.add_incoming(at, at.block());
             either.add_incoming(value, detour);
+            self.diverted.borrow_mut().push((at, either));
+        }
+    }
+
+    /// Must come after every check, since the plan names the loads that this replaces.
+    pub fn finish(self) {
+        for (load, either) in self.diverted.into_inner() {
+            load.replace_uses_with(either);
+            either.add_incoming(load, load.block());
         }
     }
 
