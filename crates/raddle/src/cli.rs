@@ -67,11 +67,12 @@ pub fn dispatch(words: Vec<OsString>) -> Result<u8> {
         (_, Some(cc::JOB_COMMAND)) => return cc::run_job(&words[2..]),
         (_, Some(replay::gdb::START_COMMAND)) => return replay::gdb::start(&words[2..]),
         (Some(cargo::linker::NAME), _) => return cargo::linker::main(words[1..].to_vec()),
+        (Some(cargo::failures::NAME), _) => return cargo::failures::main(&words[1..]),
         (Some(name), _) if cargo::native::NAMES.contains(&name) => {
             return cargo::native::main(name, &words[1..]);
         }
         (Some("cargo-raddle"), Some("raddle")) => return cargo::main(words[2..].to_vec()),
-        (Some("cargo-raddle"), _) if first != Some(RENDER_COMMAND) => {
+        (Some("cargo-raddle"), _) if !matches!(first, Some(RENDER_COMMAND | "record")) => {
             return cargo::main(words[1..].to_vec());
         }
         _ => {}

@@ -8,9 +8,12 @@ use clap_complete::Shell;
 use clap_mangen::Man;
 use clap_mangen::roff::{Roff, bold, italic, roman};
 use raddle_abi::finding::EXIT_STATUS;
+use raddle_abi::journal::DIVERGED_STATUS;
 use raddle_abi::options::{TABLE, TSAN_VARIABLE, USAGE_STATUS, VARIABLE};
 
 use crate::console;
+use crate::recording::ending::TIMED_OUT_STATUS;
+use crate::replay::TRUNCATED_STATUS;
 
 pub fn completions(mut command: Command, shell: Shell) -> Result<u8> {
     let mut script: Vec<u8> = Vec::new();
@@ -33,11 +36,13 @@ pub fn page(command: Command) -> Result<u8> {
         describe(&mut roff, subcommand);
     }
     roff.control("SS", ["cargo raddle build|run|test|bench|nextest|clean [ARGUMENTS]..."]);
-    roff.text([roman("Do as Cargo does, with race checks, on the stable toolchain")]);
+    roff.text([roman("Do as Cargo does, with race checks, on the stable toolchain. With --record-failures, test and nextest keep a recording of each failure")]);
     environment(&mut roff);
     roff.control("SH", ["EXIT STATUS"]).text([roman(format!(
         "A checked program ends with status {EXIT_STATUS} if it has a finding, with {USAGE_STATUS} \
-         if its options or suppressions are wrong, and otherwise with its own."
+         if its options or suppressions are wrong, and otherwise with its own. A recorded run that \
+         passes its time-out ends with {TIMED_OUT_STATUS}. A replay ends as its recording did, with \
+         {DIVERGED_STATUS} if it diverges, or with {TRUNCATED_STATUS} where a truncated recording stops."
     ))]);
     roff.to_writer(&mut page)?;
     console::print(io::stdout(), &page).map(|()| 0)

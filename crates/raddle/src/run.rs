@@ -36,12 +36,17 @@ pub fn main(arguments: Arguments) -> Result<u8> {
     let options: OsString = options::extended(mode, arguments.exact)?;
     let name: &OsStr = &arguments.command[0];
     let program: PathBuf = find(name)?;
+    ensure!(
+        built::kind(&program)?.is_some(),
+        "{} was not built by Raddle; build it with `raddle cc`, `raddle c++` or `cargo raddle build`",
+        program.display()
+    );
     process::exec(
         Command::new(program).arg0(name).args(&arguments.command[1..]).env(VARIABLE, options),
     )
 }
 
-/// The file of a program that Raddle built.
+/// The executable file that the user means.
 pub fn find(name: &OsStr) -> Result<PathBuf> {
     let program: PathBuf = process::find(name).with_context(|| {
         let remedy: String = match name.to_str().filter(|name| Path::new(name).is_file()) {
@@ -51,10 +56,5 @@ pub fn find(name: &OsStr) -> Result<PathBuf> {
         format!("cannot find the program {}; {remedy}", name.display())
     })?;
     ensure!(process::is_executable(&program), "{} is not an executable file", program.display());
-    ensure!(
-        built::kind(&program)?.is_some(),
-        "{} was not built by Raddle; build it with `raddle cc`, `raddle c++` or `cargo raddle build`",
-        program.display()
-    );
     Ok(program)
 }

@@ -11,6 +11,8 @@ use crate::options;
 use crate::response::after;
 
 const SUBCOMMANDS: [&str; 6] = ["build", "run", "test", "bench", "nextest", "clean"];
+/// The settings that every build overrides.
+const OVERRIDDEN: [&str; 5] = ["rustflags", "rustdocflags", "linker", "target", "target-dir"];
 
 /// Builds and runs Rust code with race checks, the standard library included.
 #[derive(Parser)]
@@ -25,6 +27,9 @@ struct Cli {
     /// Make a control build, which can also be recorded and serves every mode
     #[arg(long)]
     control: bool,
+    /// With `test` or `nextest`: keep a recording of each failure, to replay. Implies `--control`
+    #[arg(long)]
+    record_failures: bool,
     /// The Cargo command to run
     #[arg(value_parser = SUBCOMMANDS)]
     command: String,
@@ -40,6 +45,7 @@ pub struct Invocation {
     pub mode: Option<Mode>,
     pub exact: bool,
     pub control: bool,
+    pub records_failures: bool,
     pub wants_help: bool,
     pub is_quiet: bool,
     pub target_dir: Option<OsString>,
@@ -65,14 +71,37 @@ impl Invocation {
             mode,
             exact: cli.exact,
             control: cli.control,
+            records_failures: cli.record_failures,
             ..Self::default()
         };
         let mut rest: std::vec::IntoIter<OsString> = rest.into_iter();
         while let Some(word) = rest.next() {
             invocation.take(word, &mut rest)?;
         }
+        if invocation.records_failures {
+            invocation.check_recording()?;
+            invocation.control = true;
+        }
         invocation.arguments.extend(programs);
         Ok(invocation)
+    }
+
+    fn check_recording(&self) -> Result<()> {
+        ensure!(
+            ["test", "nextest"].contains(&&*self.subcommand),
+            "`--record-failures` goes with `test` or `nextest`; record any other program with \
+             `raddle record`"
+        );
+        ensure!(
+            self.mode.is_none() && !self.exact,
+            "a run that is recorded is not checked, so `--record-failures` takes no `--mode` or \
+             `--exact`; check the recording with `raddle replay --mode races`"
+        );
+        let mut settings: std::slice::Chunks<OsString> = self.location.chunks(2);
+        settings.try_for_each(|pair| match pair {
+            [flag, setting] if flag == "--config" => check_setting(setting, &["runner"]),
+            _ => Ok(()),
+        })
     }
 
     fn take(&mut self, word: OsString, rest: &mut impl Iterator<Item = OsString>) -> Result<()> {
@@ -88,6 +117,8 @@ impl Invocation {
             self.exact = true;
         } else if word == "--control" {
             self.control = true;
+        } else if word == "--record-failures" {
+            self.records_failures = true;
         } else if let Some(name) = value_of("--mode")? {
             self.mode = Some(options::mode(&name.to_string_lossy())?);
         } else if let Some(directory) = value_of("--target-dir")? {
@@ -97,7 +128,7 @@ impl Invocation {
         } else if let Some(path) = value_of("--manifest-path")? {
             self.locate("--manifest-path", path);
         } else if let Some(setting) = value_of("--config")? {
-            check_setting(&setting)?;
+            check_setting(&setting, &OVERRIDDEN)?;
             self.locate("--config", setting);
         } else {
             self.wants_help |= word == "--help" || word == "-h";
@@ -114,14 +145,14 @@ impl Invocation {
 }
 
 /// Refuses a `--config` that Raddle's environment would silently override, or be overridden by.
-fn check_setting(setting: &OsStr) -> Result<()> {
+fn check_setting(setting: &OsStr, names: &[&str]) -> Result<()> {
     let text: String =
         fs::read_to_string(setting).unwrap_or_else(|_| setting.to_string_lossy().into_owned());
     for line in text.lines() {
         let key: &str = line.split('=').next().unwrap_or_default().trim();
         let name: &str = key.rsplit('.').next().unwrap_or_default();
         ensure!(
-            !["rustflags", "rustdocflags", "linker", "target", "target-dir"].contains(&name),
+            !names.contains(&name),
             "Raddle cannot merge `{}` from --config with its own settings; set it in \
              .cargo/config.toml or in the environment",
             key.escape_debug()

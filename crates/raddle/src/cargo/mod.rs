@@ -4,6 +4,7 @@
 //! So this command only arranges the environment and becomes Cargo; [`linker`] does the work.
 
 mod arguments;
+pub mod failures;
 mod flags;
 pub mod linker;
 pub mod native;
@@ -81,6 +82,9 @@ pub fn main(words: Vec<OsString>) -> Result<u8> {
 
     flags::apply(&mut command, &config, &tools.join(linker::NAME), &setup)?;
     native::apply(&mut command, &tools);
+    if invocation.records_failures {
+        failures::apply(&mut command, &config, &tools, &directory)?;
+    }
     progress::offer(&mut command, invocation.is_quiet);
     command
         .env("CARGO_TARGET_DIR", &directory)
@@ -120,7 +124,7 @@ fn sysroot(config: &Config) -> Result<PathBuf> {
     Ok(std::ffi::OsStr::from_bytes(answer.stdout.trim_ascii_end()).into())
 }
 
-/// Makes the links by whose names Raddle knows that it is run as a linker or a C compiler.
+/// Makes the links by whose names Raddle knows that it is run as a linker, a C compiler or a runner.
 ///
 /// Their folder is named after this executable, so Cargo sees a change of Raddle as a change of
 /// tools, and builds again.
@@ -128,7 +132,7 @@ fn install_tools(directory: &Path, own: &Path, identity: &str) -> Result<PathBuf
     let key: Key = Key::of([identity.as_bytes(), own.as_os_str().as_bytes()]);
     let tools: PathBuf = directory.join("tools").join(key.to_string());
     fs::create_dir_all(&tools).with_context(|| format!("cannot create {}", tools.display()))?;
-    for name in [linker::NAME].into_iter().chain(native::NAMES) {
+    for name in [linker::NAME, failures::NAME].into_iter().chain(native::NAMES) {
         match std::os::unix::fs::symlink(own, tools.join(name)) {
             Err(error) if error.kind() != io::ErrorKind::AlreadyExists => {
                 return Err(error).with_context(|| format!("cannot write to {}", tools.display()));

@@ -38,7 +38,7 @@ struct Glance {
 
 pub struct Drain<'a> {
     exchange: &'a Shared,
-    shelf: &'a mut Shelf,
+    pub shelf: &'a mut Shelf,
     journal: block::Writer<File>,
     block: Vec<u8>,
     has_news: bool,

@@ -7,17 +7,18 @@ mod relay;
 mod run;
 mod shelf;
 
-use std::ffi::OsString;
+use std::ffi::{OsStr, OsString};
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, bail};
 use clap::builder::PossibleValuesParser;
 use raddle_abi::options::Policy;
 
 use self::folder::Folder;
 use self::run::{Outcome, Plan, Run};
 use self::shelf::Shelf;
+use crate::built::{self, Kind};
 use crate::recording::ending::Ending;
 use crate::recording::signals;
 use crate::{console, options};
@@ -65,7 +66,7 @@ pub fn main(arguments: Arguments) -> Result<u8> {
     let policy: Option<String> = arguments.policy.as_ref().map(|name| format!("policy={name}"));
     let plan: Plan = Plan {
         options: options::journalled(policy.as_deref().unwrap_or_default())?,
-        program: crate::run::find(&arguments.command[0])?,
+        program: control_build(&arguments.command[0])?,
         command: arguments.command,
         timeout: arguments.timeout,
     };
@@ -77,6 +78,20 @@ pub fn main(arguments: Arguments) -> Result<u8> {
         once(&plan, folder, arguments.seed.unwrap_or(0), arguments.if_failure)?
     };
     Ok(ending.imitate())
+}
+
+fn control_build(name: &OsStr) -> Result<PathBuf> {
+    let program: PathBuf = crate::run::find(name)?;
+    let fault: &str = match built::kind(&program)? {
+        Some(Kind::Control) => return Ok(program),
+        Some(Kind::Default) => "was built without `--control`, so it cannot be recorded",
+        None => "was not built by Raddle",
+    };
+    bail!(
+        "{} {fault}; build it with `raddle cc --control`, `raddle c++ --control` or `cargo raddle \
+         build --control`",
+        program.display()
+    )
 }
 
 fn once(plan: &Plan, folder: Folder, seed: u64, only_failure: bool) -> Result<Ending> {

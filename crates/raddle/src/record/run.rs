@@ -29,6 +29,8 @@ use crate::recording::{processor, signals};
 
 /// How long a program has to end by itself after a signal, and its children after it.
 const GRACE: Duration = Duration::from_secs(1);
+/// A run this long may have hung, and be killed with the recorder. So copying waits no longer.
+const LONG_RUN: Duration = Duration::from_secs(3);
 /// Only the first process's end rings the bell.
 const LOOK_FOR_CHILDREN_EVERY: Duration = Duration::from_millis(5);
 
@@ -126,6 +128,9 @@ impl Recorder<'_> {
             self.look();
             if let Some(ending) = self.family.ending() {
                 return ending;
+            }
+            if began.elapsed() >= LONG_RUN {
+                self.store(|drain, _| drain.shelf.copy_all());
             }
             if let Some(limit) = self.run.plan.timeout.filter(|&limit| began.elapsed() >= limit) {
                 return self.kill(Ending::TimedOut(limit));

@@ -13,6 +13,8 @@ pub mod notes;
 pub mod output;
 pub mod processor;
 pub mod signals;
+#[cfg(test)]
+mod tests;
 pub mod unpack;
 
 use std::fs::{DirBuilder, File};

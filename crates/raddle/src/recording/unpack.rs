@@ -12,10 +12,11 @@ use raddle_abi::journal::{Kind, ROOT_FOLDER, StreamName};
 use super::entry::{End, Entry, Start};
 use super::modules::{self, Module};
 use super::notes::{Lines, Notes, printable};
-use super::{JOURNAL_FILE, Size, block, create_file, open_file};
+use super::{JOURNAL_FILE, Size, block, create_file, open_file, signals};
 
 /// A stream's file starts with its mark.
 pub const MARK_BYTES: u64 = 8;
+const MAX_PATH_BYTES: usize = libc::PATH_MAX as usize;
 
 /// All that a recording holds but the streams.
 #[derive(Default)]
@@ -70,6 +71,7 @@ pub fn unpack(recording: &Path, folder: &Path) -> Result<Contents> {
         lines: Lines::default(),
     };
     while let Some(mut block) = blocks.next()? {
+        ensure!(signals::received().is_none(), "interrupted");
         while !block.is_empty() {
             unpacker.take(Entry::read(&mut block)?)?;
         }
@@ -153,25 +155,21 @@ impl Unpacker<'_> {
 ///
 /// The folder holds no links, so counting the steps up and down is enough to stay inside it.
 pub fn path_under_root(folder: &Path, path: &Path) -> Result<PathBuf> {
+    ensure!(path.as_os_str().len() < MAX_PATH_BYTES, "it is damaged: a path in it is too long");
+    let refusal =
+        || -> String { format!("it is damaged: `{}` is no place for a file of code", shown(path)) };
+    ensure!(path.has_root() && path.file_name().is_some(), refusal());
+    let root: PathBuf = folder.join(ROOT_FOLDER);
     let mut inside: PathBuf = PathBuf::new();
-    let mut is_inside: bool = path.has_root() && path.file_name().is_some();
-    for component in path.components() {
+    for component in path.components().skip(1) {
+        // The runtime opens the path as it is, so a folder that it steps out of must exist too.
+        fs::create_dir_all(root.join(&inside)).with_context(|| no_room(folder))?;
         match component {
-            Component::Normal(name) if is_inside => {
-                fs::create_dir_all(folder.join(ROOT_FOLDER).join(&inside))
-                    .with_context(|| no_room(folder))?;
-                inside.push(name);
-            }
-            Component::ParentDir if is_inside => {
-                fs::create_dir_all(folder.join(ROOT_FOLDER).join(&inside))
-                    .with_context(|| no_room(folder))?;
-                is_inside = inside.pop();
-            }
-            _ => {}
+            Component::Normal(name) => inside.push(name),
+            _ => ensure!(inside.pop(), refusal()),
         }
     }
-    ensure!(is_inside, "it is damaged: `{}` is no place for a file of code", shown(path));
-    Ok(folder.join(ROOT_FOLDER).join(inside))
+    Ok(root.join(inside))
 }
 
 fn shown(path: &Path) -> String {
