@@ -13,6 +13,7 @@ pub mod callee;
 pub mod control;
 pub mod entry;
 pub mod finding;
+pub mod image;
 pub mod journal;
 pub mod layout;
 pub mod link;

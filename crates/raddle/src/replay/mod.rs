@@ -1,9 +1,11 @@
 //! `raddle replay`: runs a recording again.
 
 pub mod gdb;
+mod image;
 mod info;
 mod launcher;
 mod printer;
+mod script;
 mod watch;
 
 use std::ffi::{OsStr, OsString};

@@ -1,13 +1,28 @@
 //! Recording all that a run takes from outside instrumented code, and giving it back in a replay.
+//!
+//! A replay starts from a copy of the process, and three kinds of record make it do the same again.
+//! [`crate::control`] orders instrumented accesses. [`turns`] orders what threads do in libc and in the
+//! heap. Each thread's [`tape`] holds those turns, and what the kernel gave it.
+//!
+//! Invariant: both phases take the same path through libc, the heap and this module, so a thread's
+//! count of steps names the same place in both.
 
-#![allow(dead_code)]
-
-mod exchange;
+pub mod ending;
+pub mod exchange;
+pub mod notes;
 pub mod stream;
+pub mod tape;
+pub mod turns;
 
+pub use crate::platform::journal::signals::{at_safe_point, due_tick};
+pub use ending::{diverged, stop_if_over, wait_until};
+pub use notes::note;
+
+use crate::platform::journal::libraries;
 use crate::support::plain::Plain;
-use core::fmt;
 use core::sync::atomic::AtomicU8;
+use tape::{Event, Tape};
+use turns::Held;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 #[repr(u8)]
@@ -17,7 +32,7 @@ pub enum Phase {
     Replaying,
 }
 
-/// Set once, while the process has one thread.
+/// Set while the process has one thread.
 static PHASE: AtomicU8 = AtomicU8::new(Phase::Off as u8);
 
 #[inline(always)]
@@ -29,6 +44,20 @@ pub fn phase() -> Phase {
     }
 }
 
+pub fn set_phase(phase: Phase) {
+    PHASE.set(phase as u8);
+}
+
+#[inline(always)]
+pub fn is_on() -> bool {
+    phase() != Phase::Off
+}
+
+#[inline(always)]
+pub fn is_replaying() -> bool {
+    phase() == Phase::Replaying
+}
+
 /// The seed of the scheduling noise, if the recording is to have any.
 pub fn noise() -> Option<u64> {
     (phase() == Phase::Recording).then(|| exchange::get().noise.get()).filter(|&seed| seed != 0)
@@ -36,37 +65,55 @@ pub fn noise() -> Option<u64> {
 
 /// What `fresh` gives, or in a replay what it gave. The call must come at the same place in both.
 pub fn value(fresh: impl FnOnce() -> u64) -> u64 {
-    fresh()
+    match Tape::own() {
+        None => fresh(),
+        Some(tape) if is_replaying() => tape.read(Event::Value, |reader| reader.number()),
+        Some(tape) => {
+            let value: u64 = fresh();
+            tape.write(Event::Value, |writer| writer.number(value));
+            value
+        }
+    }
 }
 
 /// The thread is about to run the code at `address`, which is not instrumented. It has parked.
-pub fn went_out(_address: usize) {}
+#[inline]
+pub fn went_out(address: usize) {
+    if let Some(tape) = Tape::own() {
+        let takes_turns: bool = libraries::takes_turns(tape, address);
+        turns::hold(tape, if takes_turns { Held::Libraries } else { Held::Nothing });
+    }
+}
 
 /// The thread is about to run instrumented code again. It has yet to resume.
-pub fn came_in() {}
+#[inline]
+pub fn came_in() {
+    if let Some(tape) = Tape::own() {
+        turns::hold(tape, Held::Nothing);
+        stop_if_over();
+    }
+}
 
 /// Runs a function of libc's that touches only these objects; zero stands for none. It may wait on a
 /// futex, but must not spin until another thread acts.
 #[inline(always)]
-pub fn with_objects<T>(_objects: [usize; 2], call: impl FnOnce() -> T) -> T {
-    call()
+pub fn with_objects<T>(objects: [usize; 2], call: impl FnOnce() -> T) -> T {
+    holding(|| Held::objects(objects), call)
 }
 
-/// The tick at which [`at_safe_point`] has work, or all ones. Whoever raises the limit asks this after.
-pub fn due_tick() -> u64 {
-    u64::MAX
+/// Runs a wait of the runtime's own for another thread, which may need a turn first.
+#[inline(always)]
+pub fn without_turns<T>(wait: impl FnOnce() -> T) -> T {
+    holding(|| Held::Nothing, wait)
 }
 
-/// Runs the handlers of signals that are due. It is the last step of a safe point, outside the runtime.
-pub fn at_safe_point() {}
-
-/// Stops a replayed thread for good if nothing more of it was recorded. It follows the last dependence.
-pub fn stop_if_over() {}
-
-/// Names, once, something that may keep the recording from replaying.
-pub fn note(_what: fmt::Arguments<'_>) {}
-
-/// Ends a replay that has left its recording. The thread and its stack are added.
-pub fn diverged(how: fmt::Arguments<'_>) -> ! {
-    crate::support::message::fatal(how)
+#[inline(always)]
+fn holding<T>(held: impl FnOnce() -> Held, call: impl FnOnce() -> T) -> T {
+    let before: Option<(&Tape, Held)> = Tape::own().map(|tape| (tape, turns::hold(tape, held())));
+    let result: T = call();
+    if let Some((tape, before)) = before {
+        turns::hold(tape, before);
+        stop_if_over();
+    }
+    result
 }

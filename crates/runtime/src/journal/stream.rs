@@ -114,7 +114,7 @@ impl Writer {
         let mut backoff: Backoff = Backoff::default();
         self.publish();
         loop {
-            if exchange::is_abandoned() {
+            if exchange::is_abandoned() || backoff.has_waited_seconds() && exchange::is_deserted() {
                 *self = Writer::default();
                 return false;
             }

@@ -11,6 +11,7 @@ use crate::access::Span;
 use crate::clock::Epoch;
 use crate::filter::object::{Class, Object, ObjectId};
 use crate::filter::{life, map};
+use crate::journal::turns::{self, MemoryTurn};
 use crate::platform::{prefetch_to_write, system};
 use crate::stack::depot::Node;
 use crate::support::spin::{Guard, Spin};
@@ -25,7 +26,7 @@ const CACHE_LINE: usize = 64;
 /// This many records fill whole cache lines.
 const RECORDS_ALIGNED: usize = 4;
 
-static STORES: [Store; SLOT_CLASSES] = [const { Store::new() }; SLOT_CLASSES];
+static STORES: [Store; SLOT_CLASSES] = [const { Store::ordered() }; SLOT_CLASSES];
 static UNCARVED: Spin<Span> = Spin::new(Span::EMPTY);
 
 const BATCHES: [Batch; SLOT_CLASSES] = {
@@ -40,6 +41,19 @@ const BATCHES: [Batch; SLOT_CLASSES] = {
 
 /// A thread's free slots. All zeroes is empty.
 pub struct Cache([Shelf; SLOT_CLASSES]);
+
+impl Cache {
+    /// A recorded thread must start and end with none, since chance picks the next to have its slot.
+    pub fn give_back(&mut self) {
+        let _turn: MemoryTurn = turns::memory();
+        self.0.iter_mut().zip(&STORES).for_each(|(shelf, store)| shelf.give_back(store));
+    }
+
+    /// For the cache of a thread that was lost in a `fork`.
+    pub fn forget(&mut self) {
+        self.0.iter_mut().for_each(Shelf::forget);
+    }
+}
 
 /// Who is asking.
 #[derive(Clone, Copy)]
@@ -98,6 +112,7 @@ fn carve(thread: &mut Thread, class: SizeClass) -> Option<ObjectId> {
     let is_run: bool = class.size() <= LARGEST_IN_RUN;
     let count: usize = if is_run { RUN / class.size() } else { BATCHES[index].len() };
     let bytes: usize = count * class.size();
+    let _turn: MemoryTurn = turns::memory();
     let mut uncarved: Guard<'_, Span> = UNCARVED.lock();
     if uncarved.len() < bytes + class.align().max(RUN) {
         *uncarved = large::map_pages(thread, ARENA, RUN)?;

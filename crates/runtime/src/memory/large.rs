@@ -6,6 +6,7 @@ use crate::access::Span;
 use crate::clock::Epoch;
 use crate::filter::map;
 use crate::filter::object::{Class, ObjectId};
+use crate::journal::turns::{self, MemoryTurn};
 use crate::platform::system::{self, PAGE};
 use crate::stack::depot::Node;
 use crate::support::list::List;
@@ -21,6 +22,7 @@ static KEPT: Spin<List<(ObjectId, SizeClass)>> = Spin::new(List::new());
 
 /// Returns a vacant or freed record, and whether its memory is zero.
 pub fn take(thread: &mut Thread, class: SizeClass, align: usize) -> Option<(ObjectId, bool)> {
+    let _turn: MemoryTurn = turns::memory();
     let mut kept: Guard<'_, List<(ObjectId, SizeClass)>> = KEPT.lock();
     let suits = |&(id, has): &(ObjectId, SizeClass)| -> bool {
         has == class && id.object().start().is_multiple_of(align)
@@ -46,6 +48,7 @@ pub fn map_pages(thread: &mut Thread, size: usize, align: usize) -> Option<Span>
 }
 
 pub fn give_back(thread: &mut Thread, id: ObjectId, class: SizeClass) {
+    let _turn: MemoryTurn = turns::memory();
     KEPT.lock().push((id, class));
     trim(thread, KEPT_BYTES);
 }
@@ -61,6 +64,6 @@ fn trim(thread: &mut Thread, limit: usize) {
         let span: Span = Span::at(id.object().start(), class.size());
         regions::forget(thread, span);
         // SAFETY: the program freed the block.
-        unsafe { system::unmap(span.start, span.len()) };
+        unsafe { system::unmap_aligned(span) };
     }
 }

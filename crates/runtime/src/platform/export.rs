@@ -60,6 +60,23 @@ macro_rules! keeping_arguments {
     };
 }
 
+/// The address of a symbol that the program or one of its libraries may define, or zero.
+macro_rules! weak {
+    ($name:literal) => {{
+        let function: usize;
+        // SAFETY: the instruction only loads an address.
+        unsafe {
+            core::arch::asm!(
+                concat!(".weak ", $name),
+                concat!("mov {}, [rip + ", $name, "@GOTPCREL]"),
+                out(reg) function,
+                options(pure, nomem, nostack, preserves_flags),
+            );
+        }
+        function
+    }};
+}
+
 /// Exports `extern "C"` functions under their own names, or the one after `as`, behind a prefix.
 /// Each may take a [`super::caller::Caller`] after its own parameters.
 macro_rules! export {

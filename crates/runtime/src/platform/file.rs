@@ -1,6 +1,6 @@
 //! Files, for profiles and for talking to the reporter.
 
-use super::system::{Call, Errno, address_of_mut, call};
+use super::system::{self, Call, Errno, address_of_mut, call};
 use crate::support::list::List;
 
 const CLOSE_ON_EXEC: usize = 0o2_000_000;
@@ -32,8 +32,22 @@ impl Path {
         Some(Path::new(&[buffer.split(|&byte| byte == 0).next()?]))
     }
 
+    pub fn leak(self) -> &'static [u8] {
+        let len: usize = self.bytes().len();
+        &self.0.leak()[..len]
+    }
+
     pub fn of_executable() -> Option<Self> {
-        let link: usize = c"/proc/self/exe".as_ptr() as usize;
+        Self::of_link(c"/proc/self/exe".as_ptr() as usize)
+    }
+
+    pub fn of_descriptor(fd: Fd) -> Option<Self> {
+        let mut link: List<u8> = List::new();
+        write!(link, "/proc/self/fd/{}\0", fd.0 as i32);
+        Self::of_link(link.as_ptr() as usize)
+    }
+
+    fn of_link(link: usize) -> Option<Self> {
         // SAFETY: the buffer has that much room.
         Self::from_kernel(|buffer| unsafe { call(Call::ReadLink, [link, buffer, MAX_PATH]) })
     }
@@ -81,6 +95,7 @@ pub struct Fd(pub usize);
 /// What `fstat` says that we use.
 pub struct Status {
     pub inode: u64,
+    size: usize,
     format: u32,
 }
 
@@ -130,6 +145,16 @@ impl Fd {
         Ok(all)
     }
 
+    pub fn read_at(self, bytes: &mut [u8], offset: usize) -> Result<usize, Errno> {
+        // SAFETY: the kernel writes within the slice.
+        unsafe { call(Call::ReadAt, [self.0, bytes.as_mut_ptr() as usize, bytes.len(), offset]) }
+    }
+
+    pub fn write_at(self, bytes: &[u8], offset: usize) -> Result<usize, Errno> {
+        // SAFETY: the kernel only reads the slice.
+        unsafe { call(Call::WriteAt, [self.0, bytes.as_ptr() as usize, bytes.len(), offset]) }
+    }
+
     pub fn rewind(self) -> Result<(), Errno> {
         // SAFETY: no memory is involved.
         unsafe { call(Call::Seek, [self.0, 0, 0]) }.map(drop)
@@ -139,7 +164,11 @@ impl Fd {
         let mut words: [u64; 18] = [0; 18];
         // SAFETY: `struct stat` has 144 bytes.
         unsafe { call(Call::Fstat, [self.0, address_of_mut(&mut words)]) }?;
-        Ok(Status { inode: words[1], format: (words[3] >> 12 & 0o17) as u32 })
+        Ok(Status {
+            inode: words[1],
+            size: words[6] as usize,
+            format: (words[3] >> 12 & 0o17) as u32,
+        })
     }
 }
 
@@ -157,6 +186,42 @@ impl File {
     pub fn open(path: &Path) -> Result<Self, Errno> {
         const NON_BLOCKING: usize = 0o4000;
         Self::open_with(path, NON_BLOCKING)
+    }
+
+    pub fn open_to_write(path: &Path) -> Result<Self, Errno> {
+        Self::open_with(path, 1)
+    }
+
+    pub fn open_to_change(path: &Path) -> Result<Self, Errno> {
+        Self::open_with(path, 2)
+    }
+
+    /// # Safety
+    ///
+    /// The file replaces whatever is at that address.
+    pub unsafe fn share_at(&self, start: usize, bytes: usize) -> Result<(), Errno> {
+        const READ_WRITE: usize = 3;
+        const SHARED_FIXED: usize = 0x11;
+        // SAFETY: the caller's promise.
+        unsafe { call(Call::Mmap, [start, bytes, READ_WRITE, SHARED_FIXED, self.0.0]) }.map(drop)
+    }
+
+    /// The file must not change. A small one is read, since a process may have only so many mappings.
+    pub fn keep_contents(&self) -> Result<&'static [u8], Errno> {
+        const SMALL: usize = 16 << 10;
+        const READ: usize = 1;
+        const PRIVATE_FIXED: usize = 0x12;
+        let size: usize = self.0.status()?.size;
+        let start: usize = system::map(size.max(1)).ok_or(Errno::NO_MEMORY)?;
+        // SAFETY: the pages are new, and are never given back.
+        unsafe {
+            let size: usize = if size <= SMALL {
+                call(Call::ReadAt, [self.0.0, start, size, 0])?
+            } else {
+                call(Call::Mmap, [start, size, READ, PRIVATE_FIXED, self.0.0]).and(Ok(size))?
+            };
+            Ok(core::slice::from_raw_parts(start as *const u8, size))
+        }
     }
 
     pub fn create_new(path: &Path) -> Result<Self, Errno> {

@@ -45,8 +45,13 @@ pub const SIGNAL_STACKS: Area = SHARING_HOLDERS.then(8 * GIB);
 pub const READ_LOGS: Area = SIGNAL_STACKS.then(3600 * GIB);
 pub const SEGMENTS: Area = READ_LOGS.then(2048 * GIB);
 
+pub const EXCHANGE: Area = SEGMENTS.then(4 * GIB);
+pub const PROGRESS: Area = EXCHANGE.then(16 * GIB);
+pub const TAPES: Area = PROGRESS.then(256 * GIB);
+pub const ARENA: Area = TAPES.then(256 * GIB);
+
 pub const ALL: Area =
-    Area { start: OBJECT_MAP.start, bytes: SEGMENTS.start + SEGMENTS.bytes - OBJECT_MAP.start };
+    Area { start: OBJECT_MAP.start, bytes: ARENA.start + ARENA.bytes - OBJECT_MAP.start };
 
 pub fn reserve() -> Result<(), system::Errno> {
     system::reserve(ALL.start, ALL.bytes)

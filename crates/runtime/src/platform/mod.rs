@@ -5,6 +5,7 @@ mod export;
 #[macro_use]
 mod original;
 
+mod arena;
 pub mod caller;
 mod control;
 mod entry;
@@ -12,6 +13,7 @@ pub mod file;
 mod foreign;
 pub mod handler;
 mod intercept;
+pub mod journal;
 pub mod layout;
 pub mod lock_state;
 mod machine;

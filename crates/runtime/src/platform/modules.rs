@@ -45,13 +45,42 @@ struct Loaded {
     tls_block: usize,
 }
 
-// libc passes the scan on without looking at it.
+// libc passes the visitor on without looking at it.
 #[allow(improper_ctypes)]
 unsafe extern "C" {
     safe fn dl_iterate_phdr(
-        visit: extern "C" fn(&Loaded, usize, &mut Scan) -> i32,
-        scan: &mut Scan,
+        visit: extern "C" fn(&Loaded, usize, &mut Visitor<'_>) -> i32,
+        visitor: &mut Visitor<'_>,
     ) -> i32;
+}
+
+/// It returns whether to stop.
+type Visitor<'a> = &'a mut dyn FnMut(&Loaded) -> bool;
+
+fn for_each_loaded(mut visitor: Visitor<'_>) {
+    extern "C" fn visit(loaded: &Loaded, _: usize, visitor: &mut Visitor<'_>) -> i32 {
+        visitor(loaded).into()
+    }
+    dl_iterate_phdr(visit, &mut visitor);
+}
+
+/// Where a module lies.
+#[derive(Clone, Copy)]
+pub struct Outline {
+    pub bias: usize,
+    pub span: Span,
+    pub code: Span,
+    pub dynamic: Span,
+}
+
+/// Gives the loader's name for each too. It does not need the runtime to be set up.
+pub fn for_each_outline(visit: &mut dyn FnMut(Outline, &[u8])) {
+    for_each_loaded(&mut |loaded: &Loaded| {
+        let dynamic: Span = loaded.segments(DYNAMIC).next().map_or(Span::EMPTY, |(span, _)| span);
+        let (span, code): (Span, Span) = (loaded.extent(0), loaded.extent(EXECUTABLE));
+        visit(Outline { bias: loaded.bias, span, code, dynamic }, loaded.name());
+        false
+    });
 }
 
 impl Loaded {
@@ -293,7 +322,7 @@ struct Scan {
 /// The caller must not be inside the runtime: the loader's lock comes before ours.
 pub fn refresh() -> Option<Span> {
     let mut scan: Scan = Scan { number: 0, thread_locals: None };
-    dl_iterate_phdr(visit, &mut scan);
+    for_each_loaded(&mut |loaded: &Loaded| visit(loaded, &mut scan));
     let mut thread: thread::Inside = thread::enter()?;
     let mut modules: Guard<'_, Modules> = MODULES.lock();
     for module in modules.list.iter_mut().filter(|it| (1..scan.number).contains(&it.seen_in)) {
@@ -305,8 +334,8 @@ pub fn refresh() -> Option<Span> {
     scan.thread_locals
 }
 
-extern "C" fn visit(loaded: &Loaded, _: usize, scan: &mut Scan) -> i32 {
-    const STOP: i32 = 1;
+fn visit(loaded: &Loaded, scan: &mut Scan) -> bool {
+    const STOP: bool = true;
     let Some(mut thread) = thread::enter() else { return STOP };
     if scan.number == 0 {
         let changes: u64 = loaded.loads + loaded.unloads;
@@ -325,13 +354,14 @@ extern "C" fn visit(loaded: &Loaded, _: usize, scan: &mut Scan) -> i32 {
         Some(known) => known.seen_in = scan.number,
         None => add(&mut thread, &mut modules, loaded, scan.number),
     }
-    0
+    !STOP
 }
 
 fn add(thread: &mut Thread, modules: &mut Modules, loaded: &Loaded, seen_in: u64) {
     let span: Span = loaded.extent(0);
     let is_program: bool = modules.list.is_empty();
-    let path: Path = match is_program.then(Path::of_executable).flatten() {
+    let copy: Option<Path> = super::journal::libraries::copy_of(span);
+    let path: Path = match copy.or_else(|| is_program.then(Path::of_executable).flatten()) {
         Some(path) => path,
         None if loaded.name().contains(&b'/') => Path::absolute(loaded.name()),
         None => Path::new(&[loaded.name()]),

@@ -3,23 +3,6 @@
 use super::system::{self, Call, address_of, address_of_mut, call};
 use core::ffi::{CStr, c_char};
 
-/// The address of a function that the program or one of its libraries may define, or zero.
-macro_rules! weak {
-    ($name:literal) => {{
-        let function: usize;
-        // SAFETY: the instruction only loads an address.
-        unsafe {
-            core::arch::asm!(
-                concat!(".weak ", $name),
-                concat!("mov {}, [rip + ", $name, "@GOTPCREL]"),
-                out(reg) function,
-                options(pure, nomem, nostack, preserves_flags),
-            );
-        }
-        function
-    }};
-}
-
 fn text_from(function: usize) -> &'static [u8] {
     if function == 0 {
         return b"";

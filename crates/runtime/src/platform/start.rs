@@ -9,6 +9,7 @@ use crate::detector::Method;
 use crate::filter::map;
 use crate::filter::object::ObjectId;
 use crate::finding::unchecked::{self, Cause};
+use crate::journal;
 use crate::memory::regions;
 use crate::run;
 use crate::stack::depot::Node;
@@ -17,7 +18,9 @@ use crate::thread::registry::{self, Ticket};
 use crate::thread::segment::Segment;
 use crate::thread::{self, Inside};
 use core::ffi::{CStr, c_char};
+use core::sync::atomic::{AtomicBool, Ordering};
 use raddle_abi::layout::GRANULE;
+use raddle_abi::options::VARIABLE;
 
 /// A stack limit that leaves our reservation free. Its odd value tells the next image that we set it.
 const ROOMY_STACK: usize = (64 << 30) + 0x7000;
@@ -46,10 +49,17 @@ core::arch::global_asm!(
 export!("": start);
 
 extern "C" fn start(_count: i32, _arguments: usize, environment: *const *const c_char) {
+    // SAFETY: the loader passes the environment, and has run none of the program.
+    let replay_options: Option<&[u8]> = unsafe { super::journal::begin(environment) };
     let thread_locals: Option<Span> = modules::refresh();
-    // SAFETY: the loader passes the environment.
-    run::configure(|name| unsafe { environment_value(environment, name) });
-    let [mut limit, hard_limit]: [usize; 2] = system::stack_limits();
+    run::configure(|name| match replay_options {
+        Some(options) if name == VARIABLE => options,
+        Some(_) => b"",
+        // SAFETY: as above.
+        None => unsafe { environment_value(environment, name) },
+    });
+    let [limit, hard_limit]: [usize; 2] = system::stack_limits();
+    let mut limit: usize = journal::value(|| limit as u64) as usize;
     if limit == ROOMY_STACK {
         let _ = system::set_stack_limits([hard_limit, hard_limit]);
         intercept::threads::use_small_default_stacks();
@@ -97,7 +107,7 @@ pub unsafe fn environment_value<'a>(environment: *const *const c_char, name: &st
 pub fn adopt_thread() -> &'static Segment {
     let is_main: bool = !register::is_set_up();
     if is_main {
-        layout::reserve().unwrap_or_else(|errno| recover_from_no_room(errno));
+        reserve();
         ObjectId::set_up_fixed();
     }
     let mask: u64 = system::block_signals(system::PROGRAM_SIGNALS);
@@ -122,6 +132,13 @@ pub fn give_segment() -> &'static Segment {
     segment
 }
 
+pub fn reserve() {
+    static IS_RESERVED: AtomicBool = AtomicBool::new(false);
+    if !IS_RESERVED.swap(true, Ordering::SeqCst) {
+        layout::reserve().unwrap_or_else(|errno| recover_from_no_room(errno));
+    }
+}
+
 /// With an unlimited stack the kernel puts libraries where our reservation goes, so start again.
 fn recover_from_no_room(errno: Errno) -> ! {
     let [limit, hard_limit]: [usize; 2] = system::stack_limits();
@@ -137,6 +154,10 @@ fn recover_from_no_room(errno: Errno) -> ! {
             let _ = system::call(Call::Execve, [program.address(), arguments, environment]);
         }
     }
+    refuse_for_no_room(errno)
+}
+
+pub fn refuse_for_no_room(errno: Errno) -> ! {
     let remedy: &str = match errno {
         Errno::EXISTS => {
             "something is mapped there; a program with 2 GiB of globals must be linked with -pie"

@@ -88,6 +88,17 @@ impl<T> Spin<T> {
         // SAFETY: the lock is held for as long as the reference lives.
         Guard { value: unsafe { &mut *self.value.get() }, _held: held }
     }
+
+    /// Forgets the old value, which a thread that did not survive may have been changing.
+    ///
+    /// # Safety
+    ///
+    /// The process has one thread, which has no guard of this.
+    pub unsafe fn replace_after_fork(&self, value: T) {
+        // SAFETY: the caller's promise.
+        unsafe { self.value.get().write(value) };
+        self.lock.0.store(false, Ordering::SeqCst);
+    }
 }
 
 impl<T> Deref for Guard<'_, T> {

@@ -2,16 +2,29 @@
 //!
 //! The lists hold ids, not links, so freeing never writes to what was freed.
 
+use crate::journal::turns::{self, MemoryTurn};
 use crate::support::list::List;
 use crate::support::spin::{Guard, Spin};
 
 const SHELF: usize = 64;
 
-pub struct Store(Spin<List<u32>>);
+pub struct Store {
+    ids: Spin<List<u32>>,
+    /// Whether the program can tell which ids it gets, so that a replay must repeat them.
+    is_ordered: bool,
+}
 
 impl Store {
     pub const fn new() -> Self {
-        Store(Spin::new(List::new()))
+        Store { ids: Spin::new(List::new()), is_ordered: false }
+    }
+
+    pub const fn ordered() -> Self {
+        Store { ids: Spin::new(List::new()), is_ordered: true }
+    }
+
+    fn turn(&self) -> Option<MemoryTurn> {
+        self.is_ordered.then(turns::memory)
     }
 }
 
@@ -87,9 +100,20 @@ impl Shelf {
         self.len += 1;
     }
 
+    pub fn give_back(&mut self, store: &Store) {
+        if self.len != 0 {
+            self.spill(store, Batch(self.len));
+        }
+    }
+
+    pub fn forget(&mut self) {
+        self.len = 0;
+    }
+
     #[cold]
     fn refill(&mut self, store: &Store, batch: Batch) {
-        let mut shared: Guard<'_, List<u32>> = store.0.lock();
+        let _turn: Option<MemoryTurn> = store.turn();
+        let mut shared: Guard<'_, List<u32>> = store.ids.lock();
         let kept: usize = shared.len().saturating_sub(batch.len());
         let moved: &[u32] = &shared[kept..];
         self.ids[..moved.len()].copy_from_slice(moved);
@@ -99,7 +123,8 @@ impl Shelf {
 
     #[cold]
     fn spill(&mut self, store: &Store, batch: Batch) {
-        store.0.lock().extend(&self.ids[..batch.len()]);
+        let _turn: Option<MemoryTurn> = store.turn();
+        store.ids.lock().extend(&self.ids[..batch.len()]);
         self.ids.copy_within(batch.len()..self.len as usize, 0);
         self.len -= batch.0;
     }

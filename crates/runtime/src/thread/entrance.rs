@@ -160,6 +160,22 @@ pub mod fork_gate {
         }
     }
 
+    /// Lets a fork pass during `wait`, if the thread is inside. It must hold none of the runtime's locks.
+    /// Only for a replay, where no signal can take the chance to come in.
+    pub fn outside(wait: impl FnOnce()) {
+        let own: Option<&Segment> = crate::platform::register::own_segment();
+        let Some(header): Option<&Header> = own.map(|it| &it.header).filter(|it| it.busy.get())
+        else {
+            return wait();
+        };
+        mark_idle(header);
+        wait();
+        mark_busy(header);
+        if is_closed() {
+            wait_outside(header);
+        }
+    }
+
     /// The caller must not be inside the runtime.
     pub fn close(own: &Header) {
         let mut backoff: Backoff = Backoff::default();

@@ -135,6 +135,9 @@ pub fn create(creator: Option<&mut Thread>, created_at: Node, detached: bool) ->
     segment.permits.reset();
     // SAFETY: the slot's last thread is gone, and the new one has not started.
     let thread: &mut Thread = unsafe { segment.thread() };
+    if crate::journal::is_on() {
+        thread.heap.forget();
+    }
     thread.locks.clear();
     thread.clock.clear();
     thread.observed.clear();

@@ -20,6 +20,15 @@ fn in_turn<T>(work: impl FnOnce() -> T) -> T {
     let (own, clock): (usize, usize) = (register::thread_pointer(), HOLDER.as_ptr() as usize);
     if HOLDER.load(Ordering::SeqCst) == own {
         return work();
+    } else if crate::journal::is_on() {
+        // The journal has its own order, which a second lock could contradict.
+        inside(|thread| sync::acquire(thread, clock, Lane::Main));
+        let result: T = work();
+        inside(|thread| {
+            sync::acquire(thread, clock, Lane::Main);
+            sync::release(thread, clock, Lane::Main);
+        });
+        return result;
     }
     let take = |from: usize, to: usize| -> bool {
         HOLDER.compare_exchange(from, to, Ordering::SeqCst, Ordering::SeqCst).is_ok()

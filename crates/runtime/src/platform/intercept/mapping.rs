@@ -5,8 +5,9 @@ use crate::access::Span;
 use crate::detector;
 use crate::memory::regions;
 use crate::platform::caller::Caller;
+use crate::platform::journal::program_call;
 use crate::platform::layout;
-use crate::platform::system::{self, Call, PAGE};
+use crate::platform::system::{Call, PAGE};
 use crate::stack::depot::Node;
 use crate::support::message;
 use crate::thread::Thread;
@@ -19,7 +20,7 @@ const FAILED: usize = usize::MAX;
 /// An allocator may map while the loader is still setting up, when `dlsym` cannot be used.
 fn forward<const N: usize>(number: Call, arguments: [usize; N]) -> usize {
     // SAFETY: this is the program's own call.
-    unsafe { system::call(number, arguments) }.unwrap_or_else(|errno| {
+    unsafe { program_call(number, arguments) }.unwrap_or_else(|errno| {
         errno.set();
         FAILED
     })
@@ -103,7 +104,7 @@ extern "C" fn mremap(
     if target == 0 && flags & KEEPS_OLD == 0 && old_len != 0 && len != 0 {
         note_unmapping(end, old_end.saturating_sub(end));
         // SAFETY: this is the program's own call, without its leave to move.
-        if unsafe { system::call(Call::Mremap, [old, old_len, len]) }.is_ok() {
+        if unsafe { program_call(Call::Mremap, [old, old_len, len]) }.is_ok() {
             if end > old_end {
                 inside(|thread| regions::extend(thread, Span { start: old_end, end }));
             }

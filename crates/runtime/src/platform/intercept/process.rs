@@ -114,5 +114,6 @@ extern "C" fn at_quick_exit() {
 }
 
 extern "C" fn exit_now(status: i32) -> ! {
+    crate::platform::journal::leave_process();
     run::finish().map_or_else(|| system::exit(status), |status| run::end(status))
 }

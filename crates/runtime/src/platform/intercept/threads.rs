@@ -148,9 +148,11 @@ extern "C" fn pthread_create(
 extern "C" fn run_thread(segment: &'static Segment) -> usize {
     register::claim(segment);
     let mut backoff: Backoff = Backoff::default();
-    while !segment.header.may_start.swap(false, Ordering::SeqCst) {
-        backoff.wait();
-    }
+    crate::journal::without_turns(|| {
+        while !segment.header.may_start.swap(false, Ordering::SeqCst) {
+            backoff.wait();
+        }
+    });
     let launch: Launch =
         inside(|thread| thread.launch).expect("a new thread is outside the runtime");
     if launch.has_own_stack {

@@ -23,6 +23,8 @@ mod reports;
 mod traces;
 mod unaligned;
 
+pub use traces::print_own_stack;
+
 use crate::support::list::List;
 use crate::support::plain::Plain;
 use crate::thread::{Thread, enter};

@@ -36,12 +36,28 @@ extern "C" fn print_stack_trace(caller: Caller) {
     inside(|thread| {
         let mut frames: List<usize> = List::new();
         caller.stack(thread).0.frames().take(MAX_FRAMES).for_each(|pc| frames.push(pc));
-        let mut text: List<u8> = ask(Question::Stack, b"", &frames);
-        if text.is_empty() {
-            frames.iter().for_each(|pc| writeln!(text, "    {pc:#x}"));
-        }
-        crate::finding::output::write(&text);
+        print(&frames);
     });
+}
+
+/// Prints the stack of a thread that is about to end the process, from wherever it is.
+pub fn print_own_stack(pc: usize) {
+    if let Some(own) = crate::platform::register::own_segment() {
+        own.header.busy.store(true, core::sync::atomic::Ordering::SeqCst);
+        let mut frames: List<usize> = List::new();
+        // SAFETY: whatever else refers to the thread's state is never used again.
+        let stack: crate::stack::depot::Node = unsafe { own.thread() }.stack_at(pc);
+        stack.frames().take(MAX_FRAMES).for_each(|pc| frames.push(pc));
+        print(&frames);
+    }
+}
+
+fn print(frames: &[usize]) {
+    let mut text: List<u8> = ask(Question::Stack, b"", frames);
+    if text.is_empty() {
+        frames.iter().for_each(|pc| writeln!(text, "    {pc:#x}"));
+    }
+    crate::finding::output::write(&text);
 }
 
 /// Copies as much of `text` as fits, and a zero.
