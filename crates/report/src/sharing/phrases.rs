@@ -207,8 +207,14 @@ pub fn advice<'a>(rows: impl Iterator<Item = &'a Row<'a>> + Clone) -> Vec<String
                 .to_owned(),
         );
     }
-    let sites = rows.filter_map(|row| row.taker.site).filter(|site| site.file.is_none());
-    advice.extend(sites.filter_map(story::remedy).next());
+    let sites = rows.clone().filter_map(|row| row.taker.site).filter(|site| site.file.is_none());
+    let lacks_type =
+        |row: &Row<'_>| row.taker.object.name.is_some() && row.taker.access.fields.is_none();
+    let for_fields: Option<String> = rows.clone().any(lacks_type).then(|| {
+        "fields have names only with full debug information: `-g`, or in Cargo `debug = true`"
+            .to_owned()
+    });
+    advice.extend(sites.filter_map(story::remedy).next().or(for_fields));
     advice
 }
 

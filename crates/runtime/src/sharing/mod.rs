@@ -13,6 +13,8 @@ mod locals;
 mod request;
 mod shadow;
 mod tally;
+#[cfg(test)]
+mod tests;
 
 pub use locals::local;
 pub use request::report;

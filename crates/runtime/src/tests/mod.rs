@@ -15,6 +15,15 @@ use std::collections::BTreeSet;
 use trace::{Step, traces};
 use twin::Twin;
 
+/// Makes the runtime's tables usable, once for all tests.
+pub fn reserve() {
+    static RESERVED: std::sync::Once = std::sync::Once::new();
+    RESERVED.call_once(|| {
+        crate::platform::layout::reserve().unwrap();
+        crate::filter::object::ObjectId::set_up_fixed();
+    });
+}
+
 fn method(analysis: Analysis, is_exact: bool) -> Method {
     Method { analysis, is_exact, acquiring_ends_region: false }
 }

@@ -6,11 +6,9 @@ use crate::access::{Access, Span};
 use crate::conflicts;
 use crate::detector::{self, Method};
 use crate::filter::context::Context;
-use crate::filter::object::ObjectId;
 use crate::filter::{self, map, policy};
 use crate::finding::unchecked::{self, Cause};
 use crate::memory::heap::{self, Block, Request};
-use crate::platform::layout;
 use crate::races::atomic::{self, Operation};
 use crate::races::variable::Locked;
 use crate::stack::depot::{Label, Node};
@@ -90,8 +88,7 @@ pub fn replay(steps: &[Step], method: Method) -> Outcome {
     turn.0 += 1;
     let sites = Sites(turn.0);
     let parent = thread(*turn.1.get_or_insert_with(|| {
-        layout::reserve().unwrap();
-        ObjectId::set_up_fixed();
+        super::reserve();
         registry::create(None, Node::ROOT, false)
     }));
     parent.set_method(method);
