@@ -125,7 +125,8 @@ fn bytes(Side { access, object, .. }: Side<'_>) -> String {
         (_, Some(_)) if !name.is_empty() => {
             format!("{} at offset {offset} of {}", words::bytes(*size), quote(""))
         }
-        (_, Some(whole)) => format!("{} at offset {offset} of {whole}", words::bytes(*size)),
+        (_, Some(whole)) if whole == size => format!("the {}", words::bytes(*size)),
+        (_, Some(_)) => format!("{} at offset {offset}", words::bytes(*size)),
         (_, None) => format!("{} at {offset:#x}", words::bytes(*size)),
     }
 }
@@ -147,7 +148,7 @@ pub fn giving(ranking: &Ranking<'_>, row: &Row<'_>) -> Option<String> {
         _ if row.within_object => String::new(),
         _ if giver.object_key() == row.taker.object_key() => " of another such object".to_owned(),
         Some(_) => String::new(),
-        None => format!(" (in {})", heading(giver.object)),
+        None => format!(" (of {})", heading(giver.object)),
     };
     Some(format!("after {}", deed(ranking, giver, &owner)))
 }

@@ -53,7 +53,9 @@ pub fn render(ranking: &Ranking<'_>) -> String {
     if !ranking.objects.is_empty() {
         page.heading(["true", "false"], "object");
         ranking.objects.iter().take(SHOWN).for_each(|it| object(&mut page, ranking, it));
-        page.remark(phrases::rest(ranking.objects.iter().map(|it| it.passes.total()), SHOWN));
+        let rest: Option<String> =
+            phrases::rest(ranking.objects.iter().map(|it| it.passes.total()), SHOWN);
+        rest.inspect(|rest| page.heading(["", ""], rest));
         lines(&mut page, ranking);
         flows(&mut page, ranking);
     }
@@ -74,13 +76,15 @@ fn shown_rows<'a>(ranked: &'a RankedObject<'a>) -> impl Iterator<Item = &'a Row<
 }
 
 fn object(page: &mut Page, ranking: &Ranking<'_>, ranked: &RankedObject<'_>) {
-    page.counted(ranked.passes, &format!("{BOLD}{}{PLAIN}", phrases::heading(ranked.object)));
+    let Passes { truly, falsely }: Passes = ranked.passes;
+    page.heading([&number(truly), &number(falsely)], &phrases::heading(ranked.object));
     page.remark(phrases::callers(ranked.object).map(|it| format!("  {it}")));
     page.remark(Some(format!("  {}", phrases::takers(ranked))));
     for row in shown_rows(ranked) {
-        let label: String = format!("  {} {}: ", number(row.passes), phrases::kind(row));
-        page.remark(Some(format!("{label}{}", phrases::taking(ranking, row))));
-        page.remark(phrases::giving(ranking, row).map(|it| " ".repeat(label.len()) + &it));
+        let count: String = number(row.passes);
+        let columns: [&str; 2] = if row.giver.is_some() { ["", &count] } else { [&count, ""] };
+        page.row(columns, &format!("  {}", phrases::taking(ranking, row)));
+        page.remark(phrases::giving(ranking, row).map(|it| format!("    {it}")));
     }
     let rest: Option<String> = phrases::rest(ranked.rows.iter().map(|it| it.passes), SHOWN_ROWS);
     page.remark(rest.map(|it| format!("  {it}")));

@@ -124,8 +124,10 @@ impl Index {
     fn add<'a>(&mut self, die: Die<'_, 'a>, unit: UnitRef<'_, Reader<'a>>, entry: &Entry<'a>) {
         match entry.tag() {
             gimli::DW_TAG_variable => {
-                if let Some(address) = fixed_address(unit, entry) {
-                    self.variables.insert(address, die.place);
+                let address: Option<u64> = fixed_address(unit, entry);
+                self.variables.extend(address.map(|address| (address, die.place)));
+                // One that the optimiser has removed still has its type.
+                if address.is_some() || entry.depth() == 1 {
                     let name: String = die.name().unwrap_or_default();
                     self.variables_by_name.entry(name).or_default().push(die.place);
                 }

@@ -121,6 +121,8 @@ impl<'d, 'a> Die<'d, 'a> {
             } else if die.tag() == gimli::DW_TAG_array_type {
                 let show = |it: Option<u64>| it.map_or("[]".to_owned(), |it| format!("[{it}]"));
                 suffix.insert_str(0, &die.lengths().into_iter().map(show).collect::<String>());
+            } else if die.is_structure() || die.tag() == gimli::DW_TAG_union_type {
+                return None;
             }
         }
         suffix.starts_with(" *").then(|| format!("void{suffix}"))
