@@ -4,6 +4,7 @@
 //! is the child of a go-between that does neither.
 
 use super::file::{Fd, File, Path};
+use super::journal::gate::{Registers, Request};
 use super::start::environment_value;
 use super::system::{self, Call, Errno, address_of, address_of_mut, call};
 use crate::support::list::List;
@@ -11,23 +12,14 @@ use core::ffi::c_char;
 use raddle_abi::finding::Answer;
 use raddle_abi::link::{REPORTER_FIELD_BYTES, REPORTER_MARKER};
 
-const SHARE_MEMORY_AND_WAIT: i32 = 0x4100;
-const CHILD_SIGNAL: i32 = 17;
+const SHARE_MEMORY_AND_WAIT: usize = 0x4100;
+const CHILD_SIGNAL: usize = 17;
 const STACK_BYTES: usize = 64 << 10;
 
-// libc passes the job on without looking at it.
-#[allow(improper_ctypes)]
 unsafe extern "C" {
-    // A C program may use the plain names for things of its own.
+    // A C program may use the plain name for a thing of its own.
     #[link_name = "__environ"]
     static environ: *const *const c_char;
-    #[link_name = "__clone"]
-    fn clone(
-        run: extern "C" fn(&Job<'_>) -> i32,
-        stack_top: usize,
-        flags: i32,
-        job: &Job<'_>,
-    ) -> i32;
 }
 
 static LINKED_REPORTER: [u8; REPORTER_FIELD_BYTES] = {
@@ -82,40 +74,44 @@ pub fn ask_reporter(
         stack_top: stack + STACK_BYTES,
     };
     // The program's handlers must not run in processes that share its memory.
-    let mask: u64 = system::block_signals(u64::MAX);
+    let mask: u64 = system::change_true_mask(system::BLOCK, u64::MAX);
     run_and_wait(go_between, stack + 2 * STACK_BYTES, 0, &job);
-    system::set_signal_mask(mask);
+    system::change_true_mask(system::SET_MASK, mask);
     // SAFETY: both processes have ended.
     unsafe { system::unmap(stack, 2 * STACK_BYTES) };
     output.0.rewind()?;
     output.0.read_up_to(raddle_abi::trace::MAX_ANSWER_BYTES.max(Answer::MAX_BYTES))
 }
 
-fn run_and_wait(run: extern "C" fn(&Job<'_>) -> i32, stack_top: usize, signal: i32, job: &Job<'_>) {
+type Child = for<'a> extern "C" fn(&'a Job<'_>) -> &'a Registers;
+
+fn run_and_wait(run: Child, stack_top: usize, signal: usize, job: &Job<'_>) {
     const ANY_KIND: usize = 0x4000_0000;
     let mut status: i32 = 0;
+    let clone: Request =
+        Request::new(Call::Clone as usize, [SHARE_MEMORY_AND_WAIT | signal, stack_top]);
     // SAFETY: the child has its own stack, and this thread is suspended while it shares our memory.
     unsafe {
-        let child: i32 = clone(run, stack_top, SHARE_MEMORY_AND_WAIT | signal, job);
-        if child > 0 {
-            let _ = call(Call::Wait4, [child as usize, address_of_mut(&mut status), ANY_KIND]);
+        let child: usize = clone.make_clone(run, job);
+        if child as isize > 0 {
+            let _ = call(Call::Wait4, [child, address_of_mut(&mut status), ANY_KIND]);
         }
     }
 }
 
-extern "C" fn go_between(job: &Job<'_>) -> i32 {
+extern "C" fn go_between<'a>(job: &'a Job<'_>) -> &'a Registers {
     run_and_wait(become_reporter, job.stack_top, CHILD_SIGNAL, job);
-    0
+    system::exit(0)
 }
 
-extern "C" fn become_reporter(job: &Job<'_>) -> i32 {
+extern "C" fn become_reporter<'a>(job: &'a Job<'_>) -> &'a Registers {
     let default_action: [usize; 4] = [0; 4];
     // SAFETY: this process has its own descriptors and handlers, and the strings end with zeroes.
     unsafe {
         for signal in 1..=64 {
             let _ = call(Call::SigAction, [signal, address_of(&default_action), 0, 8]);
         }
-        system::set_signal_mask(0);
+        system::change_true_mask(system::SET_MASK, 0);
         let _ = call(Call::Dup2, [job.input.0, 0]);
         let _ = call(Call::Dup2, [job.output.0, 1]);
         let _ = call(Call::Dup2, [job.errors.0, 2]);
@@ -127,5 +123,5 @@ extern "C" fn become_reporter(job: &Job<'_>) -> i32 {
             );
         }
     }
-    127
+    system::exit(127)
 }
