@@ -37,7 +37,7 @@ impl Printer {
             {
                 // The replay goes on whether or not anyone reads.
                 let _: io::Result<()> = print.show();
-                exchange.outputs.fetch_add(1, SeqCst);
+                exchange.outputs.fetch_max(print.number.saturating_add(1), SeqCst);
                 exchange::wake(&exchange.outputs);
             }
             exchange.ring_bell();
@@ -65,8 +65,9 @@ fn await_turn(exchange: &Shared, number: u32, must_stop: &AtomicBool) -> bool {
     loop {
         let is_last_look: bool = must_stop.load(SeqCst);
         let seen: u32 = exchange.outputs.load(SeqCst);
-        if seen == number || is_last_look {
-            return seen == number;
+        // A process that was killed as it printed has left a gap, which the runtime steps over.
+        if seen >= number || is_last_look {
+            return seen >= number;
         }
         exchange::wait(&exchange.outputs, seen, LOOK_EVERY);
     }
