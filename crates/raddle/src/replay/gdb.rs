@@ -14,9 +14,10 @@ use anyhow::{Context, Result, bail};
 use raddle_abi::journal::{EXCHANGE_FILE, ROOT_FOLDER, Verdict};
 use rustix::process::{Pid, Signal, kill_process};
 
-use super::Replay;
 use super::printer::Printer;
+use super::sections::Withheld;
 use super::watch::RUN_ON;
+use super::{Replay, sections};
 use crate::recording::ending::Ending;
 use crate::recording::exchange::{self, LOOK_EVERY, Shared};
 use crate::recording::family::{self, Family};
@@ -105,16 +106,37 @@ fn script_for(replay: &Replay) -> Result<String> {
         [process::own_path()?.as_os_str(), START_COMMAND.as_ref(), folder.as_ref()]
             .map(console::shell_word)
             .join(" ");
+    let sysroot: String = format!("set sysroot {folder}/{ROOT_FOLDER}");
+    // gdb saw no loader start. Setting the sysroot makes it read the loader's list, and watch it.
+    let find_libraries: String = match sections::add_dynamic(&replay.launcher.path)? {
+        Some(Withheld { address, value }) => {
+            format!("with language c -- set var *(long *) {address:#x} = {value:#x}\n{sysroot}")
+        }
+        None => String::new(),
+    };
     Ok(format!(
-        "exec-file \"{launcher}\"\n\
-         set sysroot {folder}/{ROOT_FOLDER}\n\
-         symbol-file -o {bias:#x} \"{folder}/{PROGRAM_FILE}\"\n\
-         set startup-with-shell on\n\
-         set exec-wrapper {wrapper}\n\
-         handle SIGSYS nostop noprint pass\n\
-         handle SIGSTOP stop print nopass\n\
-         tbreak {READY_FUNCTION}\n\
-         run\n",
+        r#"exec-file "{launcher}"
+{sysroot}
+symbol-file -o {bias:#x} "{folder}/{PROGRAM_FILE}"
+set startup-with-shell on
+set exec-wrapper {wrapper}
+handle SIGSYS nostop noprint pass
+handle SIGSTOP stop print nopass
+tbreak {READY_FUNCTION}
+run
+{find_libraries}
+define hook-run
+tbreak {READY_FUNCTION}
+end
+define hookpost-run
+{find_libraries}
+continue
+end
+define hookpost-start
+{find_libraries}
+end
+echo The replay is stopped before any of the program's code. Use `continue` to go on.\n
+"#,
         launcher = replay.launcher.path.display(),
         bias = replay.launcher.bias,
     ))

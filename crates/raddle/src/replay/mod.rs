@@ -6,6 +6,7 @@ mod info;
 mod launcher;
 mod printer;
 mod script;
+mod sections;
 mod watch;
 
 use std::ffi::{OsStr, OsString};
