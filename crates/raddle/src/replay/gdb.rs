@@ -61,6 +61,7 @@ pub(super) fn debug(replay: &Replay, arguments: &[OsString]) -> Result<Ending> {
         if let Some(id) =
             started(replay.folder).filter(|&id| attempt.as_ref().is_none_or(|it| it.id != id))
         {
+            drop(attempt.take());
             let printer: Printer = Printer::start(replay.folder, &replay.exchange)?;
             attempt = Some(Attempt { id, _printer: printer, ran_out: None, is_interrupted: false });
         }

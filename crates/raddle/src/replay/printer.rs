@@ -40,14 +40,8 @@ impl Printer {
                 exchange.outputs.fetch_max(print.number.saturating_add(1), SeqCst);
                 exchange::wake(&exchange.outputs);
             }
-            exchange.ring_bell();
         })?;
         Ok(Self { is_over, thread: Some(thread) })
-    }
-
-    /// Has it print what is due already, and then stop.
-    pub fn finish(&self) {
-        self.is_over.store(true, SeqCst);
     }
 
     pub fn is_done(&self) -> bool {
@@ -57,17 +51,19 @@ impl Printer {
 
 impl Drop for Printer {
     fn drop(&mut self) {
-        self.finish();
+        self.is_over.store(true, SeqCst);
     }
 }
 
 fn await_turn(exchange: &Shared, number: u32, must_stop: &AtomicBool) -> bool {
     loop {
-        let is_last_look: bool = must_stop.load(SeqCst);
         let seen: u32 = exchange.outputs.load(SeqCst);
+        if must_stop.load(SeqCst) {
+            return false;
+        }
         // A process that was killed as it printed has left a gap, which the runtime steps over.
-        if seen >= number || is_last_look {
-            return seen >= number;
+        if seen >= number {
+            return true;
         }
         exchange::wait(&exchange.outputs, seen, LOOK_EVERY);
     }

@@ -48,15 +48,13 @@ pub fn run(replay: &Replay, with_findings: Option<Ending>) -> Result<Ending> {
     // It may have crashed while it ran on.
     let own: Option<Ending> = family.ending();
     family.kill();
-    let is_faithful: bool = !has(replay, Verdict::Diverged) && signals::received().is_none();
-    if is_faithful && replay.contents.end.is_some() {
+    if !has(replay, Verdict::Diverged) && signals::received().is_none() {
         // All that is left is due, whatever gaps come before it.
         replay.exchange.outputs.store(u32::MAX, SeqCst);
         exchange::wake(&replay.exchange.outputs);
-    }
-    printer.finish();
-    while !printer.is_done() && signals::received().is_none() {
-        thread::sleep(PAUSE);
+        while !printer.is_done() && signals::received().is_none() {
+            thread::sleep(PAUSE);
+        }
     }
     Ok(match signals::received() {
         Some(received) => Ending::Stopped(received.signal),
