@@ -2,6 +2,7 @@
 
 use crate::access::{Access, Kind, Span, Stamp};
 use crate::conflicts::{self, valor};
+use crate::control;
 use crate::filter::object::ObjectId;
 use crate::finding::{Deed, Event};
 use crate::platform::{layout, system};
@@ -39,6 +40,14 @@ pub struct Method {
 
 impl Method {
     pub fn of(options: &Options<'_>) -> Self {
+        if control::is_on() {
+            let analysis: Analysis = Analysis::FastTrack;
+            return Method {
+                analysis,
+                is_exact: !control::is_quiet(),
+                acquiring_ends_region: false,
+            };
+        }
         let analysis: Analysis = match (options.mode(), options.algorithm) {
             (Mode::Races | Mode::Sharing | Mode::Tracking, _) => Analysis::FastTrack,
             (Mode::Conflicts, Some(Algorithm::FastRcd)) => Analysis::FastRcd,

@@ -6,7 +6,7 @@ use crate::finding::{self, Tally, output, unchecked};
 use crate::platform::{program, system, tsan};
 use crate::support::list::List;
 use crate::thread::{self, Inside};
-use crate::{misuse, settings, sharing};
+use crate::{control, misuse, settings, sharing};
 use core::sync::atomic::{AtomicI32, AtomicPtr, Ordering};
 use raddle_abi::options::Options;
 
@@ -102,7 +102,9 @@ fn conclude(may_lock: bool) -> bool {
     }
     sharing::report(may_lock);
     let found: Tally = finding::close(may_lock);
-    unchecked::announce(may_lock, may_lock && profile::save());
+    if !control::is_quiet() {
+        unchecked::announce(may_lock, may_lock && profile::save());
+    }
     if !found.is_empty() {
         output::say(format_args!("found {found}"));
     }

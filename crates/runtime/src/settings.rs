@@ -31,12 +31,6 @@ pub fn options<'a>(variable: impl Fn(&str) -> &'a [u8]) -> Options<'static> {
     if let Err(error) = options.check() {
         message::fatal(format_args!("{error}"));
     }
-    if options.mode().needs_control() && !program::is_control_build() {
-        message::fatal(format_args!(
-            "mode `{}` needs a control build; build with `raddle cc --control` or `cargo raddle --control`",
-            options.mode().name()
-        ));
-    }
     if output::is_file_prefix(options.log_path) {
         options.log_path = keep(Path::absolute(options.log_path).bytes());
     }

@@ -40,6 +40,13 @@ pub trait Client: Sync + Sized {
         Verdict::Grant
     }
 
+    /// A request has been left for the running thread that `shared` belongs to. This runs on the
+    /// requester, for a client whose safe points do not poll.
+    fn asked(&self, shared: &Self::Shared) {}
+
+    /// The thread is about to let go of a pessimistic lock, and so of its permission.
+    fn unlocking(&self, local: &mut Self::Local, object: ObjectId) {}
+
     /// Whether a [`Member`](crate::Member) that is waiting for an object should stop.
     fn gives_up(&self, local: &mut Self::Local) -> bool {
         false

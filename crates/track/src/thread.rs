@@ -85,6 +85,28 @@ impl<'t, C: Client> Thread<'t, C> {
         }
     }
 
+    /// Gets the permission for accesses that the caller makes afterwards. It lasts until
+    /// [`Client::respond`] or [`Client::unlocking`] names the object. The wait for it is a safe point.
+    #[inline(always)]
+    pub fn hold(&mut self, state: &'t State, access: Access) {
+        if !self.permits(state, access) {
+            self.acquire(state, access);
+        }
+    }
+
+    /// Whether the object is biased in a way that allows the access.
+    #[inline(always)]
+    pub fn permits(&self, state: &State, access: Access) -> bool {
+        // With no fence transitions, the check itself must acquire a read-shared object.
+        self.agent.permits(if C::EDGES { state.peek() } else { state.load() }, access)
+    }
+
+    /// Whether the next safe point has work to do although nobody has [`Client::asked`].
+    #[inline(always)]
+    pub fn is_due(&self) -> bool {
+        self.due
+    }
+
     /// Answers other threads' requests.
     #[inline(always)]
     pub fn safe_point(&mut self) {
@@ -105,6 +127,21 @@ impl<'t, C: Client> Thread<'t, C> {
         self.agent.park();
         let _resume: Resume<'_, 't, C> = Resume(&mut self.agent);
         wait()
+    }
+
+    /// The start of [`Thread::blocking`], for a wait that no closure can stand for.
+    ///
+    /// # Safety
+    ///
+    /// The next use of this thread, if there is one, must be [`Thread::resume`]. Dropping it is a use.
+    pub unsafe fn park(&mut self) {
+        self.settle();
+        self.agent.park();
+    }
+
+    /// Ends what [`Thread::park`] began.
+    pub fn resume(&mut self) {
+        self.agent.enter();
     }
 
     /// Call this before any operation of the program that releases, other than [`Thread::unlock`]:
@@ -131,12 +168,6 @@ impl<'t, C: Client> Thread<'t, C> {
     #[must_use]
     pub fn before_lock(&mut self, lock: &dyn Lock) -> bool {
         self.reclaim_release(lock)
-    }
-
-    #[inline(always)]
-    fn permits(&self, state: &State, access: Access) -> bool {
-        // With no fence transitions, the check itself must acquire a read-shared object.
-        self.agent.permits(if C::EDGES { state.peek() } else { state.load() }, access)
     }
 
     #[inline(always)]

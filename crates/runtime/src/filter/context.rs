@@ -45,6 +45,8 @@ pub struct ContextId(pub u32);
 pub struct Context {
     key: AtomicU64,
     heat: AtomicU32,
+    /// Where ownership is tracked: how often its objects were taken from running threads.
+    pub moves: AtomicU32,
     belief: AtomicU8,
     visited: AtomicBool,
     /// The profile says that a contact hit one of its large objects whole, so a race may be anywhere.

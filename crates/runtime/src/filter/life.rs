@@ -6,6 +6,7 @@ use super::object::{Class, Object, ObjectId, State};
 use super::{demotion, map, owned, split};
 use crate::access::{Kind, Span, Stamp};
 use crate::clock::Epoch;
+use crate::control::{self, objects};
 use crate::detector;
 use crate::stack::depot::Node;
 use crate::support::plain::Plain;
@@ -17,6 +18,9 @@ use raddle_abi::layout::GRANULE;
 /// Brings a vacant or freed record to life, as allocated by `thread` at `origin`.
 #[inline(always)]
 pub fn allocate(thread: &mut Thread, id: ObjectId, class: Class, span: Span, origin: Node) {
+    if control::is_quiet() {
+        return objects::born(thread, id, class, span, origin);
+    }
     let object: &Object = id.object();
     object.describe(class, span, origin, thread.epoch);
     if thread.is_exact() {
@@ -42,6 +46,9 @@ pub fn allocate(thread: &mut Thread, id: ObjectId, class: Class, span: Span, ori
 
 /// As [`allocate`], for an object whose making is no access.
 pub fn appear(thread: &Thread, id: ObjectId, class: Class, span: Span, origin: Node) {
+    if control::is_quiet() {
+        return objects::born(thread, id, class, span, origin);
+    }
     let maker: Epoch = if class == Class::ThreadLocals { thread.epoch } else { Epoch::DAWN };
     id.object().describe(class, span, origin, maker);
     id.object().set_state(if thread.is_exact() { State::Watched } else { State::Trial });
@@ -50,6 +57,9 @@ pub fn appear(thread: &Thread, id: ObjectId, class: Class, span: Span, origin: N
 /// Frees a heap block, as a write at `site` unless that is `None`. Returns false if it was not alive.
 #[inline(always)]
 pub fn free(thread: &mut Thread, id: ObjectId, site: Option<Node>) -> bool {
+    if control::is_quiet() {
+        return objects::free(id);
+    }
     let object: &Object = id.object();
     let held: RawGuard<'_> = object.lock();
     let state: State = object.state();
@@ -110,6 +120,10 @@ fn settle(thread: &mut Thread, id: ObjectId, state: State, missed: bool, site: O
 /// Ends an object that has an id of its own, with no access, and gives its granules to `heir`.
 /// Returns whether an unrecorded access to it is unordered with `thread`.
 pub fn remove(thread: &mut Thread, id: ObjectId, heir: ObjectId) -> bool {
+    if control::is_quiet() {
+        objects::remove(thread, id, heir);
+        return false;
+    }
     let object: &Object = id.object();
     let held: RawGuard<'_> = object.lock();
     let state: State = object.state();

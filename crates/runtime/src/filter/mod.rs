@@ -34,6 +34,7 @@ mod stamps;
 mod trial;
 
 use crate::access::{Access, Kind, Span};
+use crate::control;
 use crate::detector::{self, Analysis};
 use crate::memory::locals;
 use crate::races::{self, lodged};
@@ -48,7 +49,7 @@ use raddle_abi::layout::GRANULE;
 #[inline(always)]
 pub fn check(thread: &mut Thread, access: Access) -> Grant {
     if thread.ignores_accesses() {
-        return Grant::Nothing;
+        return control::observe(thread, access);
     }
     let Access { span, kind, pc }: Access = access;
     let id: ObjectId = map::peek(span.start);
@@ -71,7 +72,7 @@ pub fn check(thread: &mut Thread, access: Access) -> Grant {
 #[inline(never)]
 pub fn check_fully(thread: &mut Thread, whole: Span, kind: Kind, pc: usize) -> Grant {
     if thread.ignores_accesses() {
-        return Grant::Nothing;
+        return control::observe(thread, Access { span: whole, kind, pc });
     }
     let mut grant: Grant = Grant::Object;
     let mut rest: Span = whole;

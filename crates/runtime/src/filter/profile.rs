@@ -42,7 +42,8 @@ fn warn(path: &Path, trouble: core::fmt::Arguments<'_>) {
 
 pub fn load(options: &Options<'_>) {
     // An exact run has no use for a profile, and learns nothing for one.
-    let path: Option<Path> = choose_path(options).filter(|_| !options.exact);
+    let path: Option<Path> =
+        choose_path(options).filter(|_| !options.exact && !crate::control::is_on());
     *PATH.lock() = path.filter(absorb);
 }
 

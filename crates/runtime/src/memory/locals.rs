@@ -7,6 +7,7 @@
 
 use crate::access::Span;
 use crate::clock::Epoch;
+use crate::control;
 use crate::detector;
 use crate::filter::context::{Belief, Context, ContextId};
 use crate::filter::object::{Class, Object, ObjectId, State};
@@ -64,6 +65,10 @@ fn context_of(site: &AtomicU32) -> ContextId {
 
 /// A local's life begins. On a stack that is not the thread's own, it is part of that memory.
 pub fn register(thread: &mut Thread, span: Span, site: &AtomicU32, pc: usize) {
+    // For the tracker, every local is part of its stack.
+    if control::is_quiet() {
+        return site.set(PRIVATE);
+    }
     let context_id: ContextId = context_of(site);
     let context: &Context = context_id.context();
     if !thread.is_exact() {

@@ -3,6 +3,7 @@
 //! libc maps and unmaps behind our back, so whoever is given pages forgets their past first.
 
 use crate::access::Span;
+use crate::control;
 use crate::detector;
 use crate::filter::context::ContextId;
 use crate::filter::object::{Class, Object, ObjectId, State};
@@ -27,7 +28,8 @@ pub fn forget(thread: &mut Thread, span: Span) {
             let whole: ObjectId = id.whole();
             let is_in_region: bool =
                 matches!(whole.object().class(), Class::Mapping | Class::Heap(_));
-            life::remove(thread, if is_in_region { id } else { whole }, ObjectId::UNTRACKED);
+            let goes_alone: bool = is_in_region || control::is_quiet();
+            life::remove(thread, if goes_alone { id } else { whole }, ObjectId::UNTRACKED);
         }
     });
     while let Some((id, is_left)) = map::cut_region(span) {
@@ -71,10 +73,13 @@ pub fn add_mapping(thread: &mut Thread, span: Span, site: Node, is_access: bool)
 }
 
 /// A mapping has grown by the pages of `tail`. Code that checked its old part may go on into the new, so
-/// no permit for the old part may stand, and it is split.
+/// no permit for the old part may stand, and it is split. For the tracker they are one object instead.
 pub fn extend(thread: &mut Thread, tail: Span) {
     let old: ObjectId = map::id_at(tail.start - 1).whole();
-    if old.object().is(Class::Mapping) {
+    if old.object().is(Class::Mapping) && control::is_quiet() {
+        forget(thread, tail);
+        map::add_region(tail, old);
+    } else if old.object().is(Class::Mapping) {
         demotion::distrust(thread, old);
         add_mapping(thread, tail, old.object().origin(), false);
     } else {
@@ -137,6 +142,9 @@ pub fn add_stack(thread: &mut Thread, pages: Span, frames: Span) {
         object.set_state(State::Stack);
     }
     map::add_region(pages.round_out(PAGE), thread.stack_object);
+    if control::is_quiet() {
+        control::objects::make_whole(thread.stack_object);
+    }
     crate::sharing::born(thread.stack_object);
     thread.stack = frames;
 }

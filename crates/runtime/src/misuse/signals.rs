@@ -1,6 +1,7 @@
 //! Handlers of asynchronous signals that use the heap or change `errno`.
 
 use crate::access::Span;
+use crate::control;
 use crate::finding::{Deed, Event, Finding};
 use crate::platform::handler::{self, Delivery};
 use crate::run;
@@ -9,7 +10,8 @@ use crate::thread::{Thread, enter_unless_inside};
 use raddle_abi::finding::{Action, Kind};
 
 pub fn run_handler(delivery: Delivery) {
-    let is_checked: bool = run::options().report_signal_unsafe && delivery.is_asynchronous();
+    let is_checked: bool =
+        run::options().report_signal_unsafe && !control::is_quiet() && delivery.is_asynchronous();
     let Some(mut thread) = is_checked.then(enter_unless_inside).flatten() else {
         return delivery.call();
     };

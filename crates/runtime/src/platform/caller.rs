@@ -3,7 +3,6 @@
 use super::modules::{self, Code};
 use super::system::PAGE;
 use crate::stack::depot::Node;
-use crate::support::plain::Plain;
 use crate::thread::Thread;
 
 /// How many words of the C++ runtime's frames are searched for the call into it.

@@ -9,10 +9,10 @@ use crate::races::atomic::{self, Operation};
 use crate::races::variable::{Lane, Locked, Variables};
 use crate::races::{outside, sync};
 use crate::thread::{Inside, briefly, enter};
-use crate::{conflicts, detector, sharing};
+use crate::{conflicts, control, detector, sharing};
 use core::sync::atomic::{AtomicU8, AtomicU16, AtomicU32, AtomicU64, Ordering};
 use raddle_abi::entry::Grant;
-use raddle_abi::entry::atomic::{COMPARES, WRITES};
+use raddle_abi::entry::atomic::{COMPARES, RELEASE, WRITES};
 
 export!("__raddle_": register_globals, atomic_load, atomic_begin, atomic_end, fence, assembly_release, assembly_acquire);
 
@@ -114,6 +114,9 @@ pub extern "C" fn leave(boundary: usize) {
 extern "C" fn register_globals(table: *const [usize; 2], count: usize) {
     modules::refresh();
     if let Some(mut thread) = enter() {
+        if control::is_on() {
+            modules::refuse_default_builds();
+        }
         for index in 0..count {
             // SAFETY: the instrumenter passes a table of that many entries.
             let [address, size]: [usize; 2] = unsafe { table.add(index).read() };
@@ -136,10 +139,24 @@ fn value_at(address: usize, size: usize) -> u64 {
     }
 }
 
+/// Returns whether the detector must hear of the operation too.
+#[inline(never)]
+fn hold_atomic(address: usize, operation: Operation, kind: Kind, caller: Caller) -> bool {
+    let span: Span = Span::at(address, operation.size().max(1));
+    control::hold(span, kind);
+    if control::is_quiet() && control::is_observed() {
+        access(address, span.len(), kind, caller.pc());
+    }
+    !control::is_quiet()
+}
+
 pub extern "C" fn atomic_load(address: usize, operation: Operation, caller: Caller) -> u64 {
     let read = || value_at(address, operation.size());
     runs::prefetch_record(address);
     touch(address);
+    if control::is_on() && !hold_atomic(address, operation, Kind::AtomicRead, caller) {
+        return read();
+    }
     match enter() {
         Some(mut thread) if thread.has_regions() => {
             let value: u64 = read();
@@ -160,6 +177,11 @@ pub extern "C" fn atomic_begin(
     prefetch_to_write(address);
     runs::prefetch_record(address);
     touch(address);
+    let is_load: bool = !intent.writes() && !intent.has(COMPARES);
+    let kind: Kind = if is_load { Kind::AtomicRead } else { Kind::AtomicWrite };
+    if control::is_on() && !hold_atomic(address, intent, kind, caller) {
+        return None;
+    }
     let mut thread: Inside = enter()?;
     if thread.has_regions() {
         let would_fail: bool = intent.has(COMPARES)
@@ -195,15 +217,23 @@ pub extern "C" fn atomic_end(
             caller.pc(),
         );
     }
+    if control::is_on() && operation.has(RELEASE) {
+        control::release();
+    }
 }
 
 pub extern "C" fn fence(operation: Operation) {
-    if let Some(mut thread) = enter() {
+    if !control::is_quiet()
+        && let Some(mut thread) = enter()
+    {
         detector::fence(&mut thread, operation);
     }
 }
 
 extern "C" fn assembly_release(address: usize) {
+    if control::is_on() {
+        control::hold(Span::at(address, 1), Kind::AtomicWrite);
+    }
     if let Some(mut thread) = enter() {
         sync::release(&mut thread, address, Lane::Main);
     }

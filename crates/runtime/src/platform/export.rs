@@ -89,15 +89,23 @@ macro_rules! export {
 }
 
 /// Calls the definition that an interceptor hides, with the program's own arguments.
+///
+/// A tracked thread goes out for the call, as it does `@through` an address, unless that is `@raw`.
 macro_rules! real {
     ($name:ident $(@ $version:literal)? ($($argument:expr),*) -> $result:ty) => {{
+        let address: usize = real!(@find $name $($version)?);
+        real!(@through address, $result, $($argument),*)
+    }};
+    (@find $name:ident $($version:literal)?) => {{
         #[unsafe(link_section = "raddle_next")]
         static NEXT: $crate::platform::export::Next =
             $crate::platform::export::Next::new(concat!(stringify!($name), "\0"), &[$($version)?]);
-        let address: usize = NEXT.get();
-        real!(@through address, $result, $($argument),*)
+        NEXT.get()
     }};
     (@through $address:ident, $result:ty, $($argument:expr),*) => {
+        $crate::platform::control::calls::calling($address, || real!(@raw $address, $result, $($argument),*))
+    };
+    (@raw $address:ident, $result:ty, $($argument:expr),*) => {
         // SAFETY: every parameter is an integer or pointer, which System V passes alike, and the
         // program vouches for the values.
         unsafe {
@@ -107,6 +115,15 @@ macro_rules! real {
         }
     };
     (@word $argument:expr) => { usize };
+}
+
+/// As `real!`, for a function that touches nothing but these synchronisation objects.
+macro_rules! synchronise {
+    ($objects:expr, $wait:expr, $name:ident $(@ $version:literal)? ($($argument:expr),*)) => {{
+        let address: usize = real!(@find $name $($version)?);
+        let call = || real!(@raw address, i32, $($argument),*);
+        $crate::platform::control::calls::synchronising($objects, || $wait, call)
+    }};
 }
 
 unsafe extern "C" {

@@ -43,7 +43,7 @@ impl Delivery {
 
     pub fn call(self) {
         let Delivery { handler, number, info, context }: Delivery = self;
-        real!(@through handler, (), number, info, context);
+        real!(@raw handler, (), number, info, context);
     }
 
     /// As [`Delivery::call`], from a return address that [`is_mark`] knows.

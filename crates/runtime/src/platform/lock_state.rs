@@ -54,6 +54,11 @@ impl Lock {
         }
     }
 
+    /// A hint, for mutexes only.
+    pub fn has_waiters(self) -> bool {
+        self.family == Family::Mutex && self.field(0) == 2
+    }
+
     /// A mutex's type and attributes.
     fn kind(self) -> u32 {
         if self.family == Family::Mutex { self.field(4) } else { 0 }

@@ -4,6 +4,8 @@
 mod export;
 #[macro_use]
 mod original;
+#[macro_use]
+mod stubs;
 
 mod arena;
 pub mod caller;
@@ -23,7 +25,6 @@ pub mod program;
 pub mod register;
 pub mod spawn;
 mod start;
-mod stubs;
 pub mod system;
 pub mod tsan;
 mod zombies;

@@ -11,6 +11,8 @@ use crate::support::spin::{Guard, Spin};
 use crate::thread::{self, Thread};
 use core::ffi::{CStr, c_char};
 use core::sync::atomic::{AtomicU8, AtomicU64, AtomicUsize, Ordering};
+use raddle_abi::link::Kind;
+use raddle_abi::text::Shown;
 
 const LOAD: u32 = 1;
 const DYNAMIC: u32 = 2;
@@ -151,6 +153,11 @@ impl Loaded {
         let is_ours = |name: &[u8]| {
             name.starts_with(raddle_abi::entry::PREFIX.as_bytes()) || name == b"__tsan_init"
         };
+        if Kind::of_imports(names.split(|&byte| byte == 0)) == Some(Kind::Default) {
+            let mut name: Guard<'_, List<u8>> = DEFAULT_BUILD.lock();
+            name.truncate(0);
+            name.extend(self.name());
+        }
         if names.split(|&byte| byte == 0).any(is_ours) { Code::Instrumented } else { Code::Foreign }
     }
 
@@ -270,6 +277,20 @@ pub static MODULES: Spin<Modules> = Spin::new(Modules { list: List::new(), paths
 static CHANGES: AtomicU64 = AtomicU64::new(0);
 static PROGRAM: [AtomicUsize; 2] = [const { AtomicUsize::new(0) }; 2];
 static IDENTITY: AtomicU64 = AtomicU64::new(0);
+
+/// The name of a library that was instrumented without safe points, if any was loaded.
+static DEFAULT_BUILD: Spin<List<u8>> = Spin::new(List::new());
+
+/// Such a library would use objects without owning them, and hold up every thread that wants its own.
+pub fn refuse_default_builds() {
+    let name: Guard<'_, List<u8>> = DEFAULT_BUILD.lock();
+    if !name.is_empty() {
+        crate::support::message::fatal(format_args!(
+            "{} is not a control build, so it cannot be tracked; build it with `--control` too",
+            Shown(&name)
+        ));
+    }
+}
 
 /// Callees that were noted, so that a call seldom takes the lock.
 static NOTED_CALLEES: [AtomicUsize; 251] = [const { AtomicUsize::new(0) }; 251];

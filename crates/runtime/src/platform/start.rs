@@ -58,6 +58,7 @@ extern "C" fn start(_count: i32, _arguments: usize, environment: *const *const c
         // SAFETY: as above.
         None => unsafe { environment_value(environment, name) },
     });
+    crate::control::set_up();
     let [limit, hard_limit]: [usize; 2] = system::stack_limits();
     let mut limit: usize = journal::value(|| limit as u64) as usize;
     if limit == ROOMY_STACK {
@@ -117,6 +118,9 @@ pub fn adopt_thread() -> &'static Segment {
         // Nobody will tell us when it ends, so the kernel is asked from now on.
         registry::note_exiting(&thread);
         unchecked::count(Cause::UnseenThread);
+    }
+    if crate::control::is_on() {
+        intercept::threads::expect_exit();
     }
     system::set_signal_mask(mask);
     segment

@@ -6,6 +6,7 @@
 use super::sync;
 use super::variable::{self, Lane, Locked};
 use crate::clock::{Epoch, VectorClock};
+use crate::control;
 use crate::filter::map;
 use crate::filter::object::{Class, Object, ObjectId};
 use crate::finding::unchecked::{self, Cause};
@@ -21,6 +22,9 @@ fn clock() -> usize {
 }
 
 pub fn release(thread: &mut Thread) {
+    if control::is_quiet() {
+        return;
+    }
     if !IS_IN_USE.get() {
         IS_IN_USE.set(true);
     }

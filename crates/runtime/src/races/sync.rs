@@ -2,21 +2,24 @@
 //! acquisition after the real one. Where conflicts are looked for, they only bound regions.
 
 use super::variable::{self, Lane, Locked, Variable};
-use crate::conflicts;
 use crate::stack::depot::Node;
 use crate::support::plain::Plain;
 use crate::thread::Thread;
+use crate::{conflicts, control};
 use core::sync::atomic::AtomicU64;
 
 pub fn acquire(thread: &mut Thread, address: usize, lane: Lane) {
     if thread.has_regions() {
         conflicts::acquire(thread)
-    } else {
+    } else if !control::is_quiet() {
         take_clock(thread, address, lane)
     }
 }
 
 pub fn release(thread: &mut Thread, address: usize, lane: Lane) {
+    if control::is_quiet() {
+        return;
+    }
     if !thread.has_regions() {
         give_clock(thread, address, lane);
     }

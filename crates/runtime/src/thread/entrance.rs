@@ -124,7 +124,7 @@ impl Drop for Inside {
 }
 
 #[cold]
-fn deliver_deferred(header: &Header) {
+pub fn deliver_deferred(header: &Header) {
     system::unblock_signals(header.deferred_signals.swap(0, Ordering::SeqCst));
 }
 

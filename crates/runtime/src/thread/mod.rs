@@ -7,7 +7,7 @@ pub mod readings;
 pub mod registry;
 pub mod segment;
 
-pub use entrance::{Inside, briefly, enter, enter_unless_inside, fork_gate};
+pub use entrance::{Inside, briefly, deliver_deferred, enter, enter_unless_inside, fork_gate};
 
 use crate::access::Span;
 use crate::clock::{Epoch, VectorClock};
@@ -51,6 +51,7 @@ pub struct Thread {
     /// The asynchronous signal whose handler it last entered and did not return from, or zero.
     pub signal: i32,
     pub object_ids: Shelf,
+    pub chunk_ids: Shelf,
     pub sync_ids: Shelf,
     pub pool: Pool,
     pub heap: heap::Cache,

@@ -149,6 +149,7 @@ pub fn create(creator: Option<&mut Thread>, created_at: Node, detached: bool) ->
     thread.set_method(creator.as_ref().map_or(Method::of(run::options()), |it| it.method()));
     crate::memory::locals::reset(thread);
     crate::platform::tsan::reset(thread);
+    crate::control::prepare_thread(segment);
     crate::sharing::begin_thread(slot, id);
     if let Some(creator) = creator {
         thread.clock.join(&creator.clock);

@@ -8,6 +8,7 @@ use super::permits::Permits;
 use super::readings::Readings;
 use crate::access::Stamp;
 use crate::clock::{Epoch, SLOTS, Slot};
+use crate::control::Part;
 use crate::memory::locals::Locals;
 use crate::platform::{self, layout};
 use crate::races::lodged::Lodged;
@@ -18,7 +19,7 @@ use crate::support::spin::Spin;
 use crate::support::table::{Table, Zeroed};
 use core::cell::UnsafeCell;
 use core::mem::offset_of;
-use core::sync::atomic::{AtomicBool, AtomicU32, AtomicU64, AtomicUsize};
+use core::sync::atomic::{AtomicBool, AtomicU8, AtomicU32, AtomicU64, AtomicUsize};
 use raddle_abi::layout as abi;
 
 const BYTES: usize = layout::SEGMENTS.bytes / SLOTS;
@@ -32,7 +33,7 @@ pub struct Header {
     pub locals_floor: AtomicUsize,
     /// The current epoch with its spare bits set, twice, as the stubs compare it.
     pub full_stamp: [AtomicU64; 2],
-    pub in_foreign_code: AtomicBool,
+    pub in_foreign_code: Whereabouts,
     /// Whether the thread is inside the runtime.
     pub busy: AtomicBool,
     /// Whether the filter is off.
@@ -52,12 +53,47 @@ pub struct Header {
     pub owner: AtomicUsize,
     /// Whether the program has asked that its accesses go unchecked.
     pub ignores: AtomicBool,
+    /// Whether it is using its part in tracking.
+    pub in_control: AtomicBool,
+    /// Whether the hooks of a control build do more than those of a default one.
+    pub diverts: AtomicBool,
     /// The start of the table of cells that its analysis uses.
     pub cells: AtomicUsize,
     pub read_log: AtomicUsize,
     pub tick: AtomicU64,
     pub tick_limit: AtomicU64,
     pub diverted_value: AtomicU64,
+}
+
+/// Instrumented code reports a callback if either of its two flags is set.
+#[repr(transparent)]
+pub struct Whereabouts(AtomicU8);
+
+impl Whereabouts {
+    const FOREIGN: u8 = 1;
+    const OUT: u8 = 2;
+
+    #[inline(always)]
+    fn change(&self, flag: u8, is_set: bool) {
+        self.0.set(self.0.get() & !flag | if is_set { flag } else { 0 });
+    }
+
+    /// Whether the thread is in code that is assumed to synchronise.
+    #[inline(always)]
+    pub fn get(&self) -> bool {
+        self.0.get() & Self::FOREIGN != 0
+    }
+
+    #[inline(always)]
+    pub fn set(&self, is_foreign: bool) {
+        self.change(Self::FOREIGN, is_foreign);
+    }
+
+    /// Says whether a tracked thread is in any code that is not instrumented, libc included.
+    #[inline(always)]
+    pub fn set_out(&self, is_out: bool) {
+        self.change(Self::OUT, is_out);
+    }
 }
 
 impl Header {
@@ -72,8 +108,11 @@ impl Header {
     }
 }
 
-const BEFORE_THREAD: usize =
-    abi::PERMITS + size_of::<Permits>() + size_of::<Readings>() + size_of::<Lodged>();
+const BEFORE_THREAD: usize = abi::PERMITS
+    + size_of::<Permits>()
+    + size_of::<Readings>()
+    + size_of::<Lodged>()
+    + size_of::<Part>();
 
 #[repr(C)]
 pub struct Segment {
@@ -83,6 +122,7 @@ pub struct Segment {
     pub permits: Permits,
     pub readings: Readings,
     pub lodged: Lodged,
+    pub control: Part,
     thread: UnsafeCell<Thread>,
     _to_calls: [u8; CALLS - BEFORE_THREAD - size_of::<Thread>()],
     calls: [AtomicU64; (BYTES - CALLS) / 8],

@@ -156,6 +156,9 @@ impl<'t, C: Client> Agent<'t, C> {
                 if parked {
                     // SAFETY: a parked thread takes the lock before it runs again.
                     unsafe { mailbox.answer(self.tracker, true) };
+                } else {
+                    drop(mailbox);
+                    hook(|| self.tracker.client().asked(&target.shared));
                 }
                 return !parked;
             }

@@ -170,6 +170,17 @@ impl<'t, C: Client> Thread<'t, C> {
         }
     }
 
+    /// As [`Thread::hold`] for writing, but the object ends up biased. A thread has room for only
+    /// so many locks, so this is how to hold any number of objects at once.
+    pub fn hold_biased(&mut self, state: &'t State) {
+        self.hold(state, Access::Write);
+        if let Some(index) = self.locks.iter().position(|&held| core::ptr::eq(held, state)) {
+            self.locks.remove(index);
+            state.store(Word::write_exclusive(self.agent.id));
+            self.agent.report(state.id(), Transition::ToOptimistic);
+        }
+    }
+
     /// The contended transition: if a deferred lock is in the way, asks its holders to let go.
     pub(crate) fn contend(&mut self, state: &State, access: Access) -> bool {
         let word: Word = state.load();
@@ -195,6 +206,7 @@ impl<'t, C: Client> Thread<'t, C> {
     fn flush_locks(&mut self) {
         self.agent.end_epoch();
         while let Some(state) = self.locks.pop() {
+            self.agent.call(|client, local| client.unlocking(local, state.id()));
             let mut round: u32 = 0;
             while !self.try_unlock(state) {
                 // Another reader is joining or leaving, which waits for nothing.

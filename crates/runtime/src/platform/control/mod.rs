@@ -1,22 +1,86 @@
 //! What a control build calls; [`raddle_abi::control`] has the contracts.
 
-use raddle_abi::layout::TICK_LIMIT;
+pub mod calls;
 
-macro_rules! forward {
-    ($name:literal, $plain:literal, $($size:literal)+) => {$(
+use crate::access::{Access, Kind, Span};
+use crate::platform::entry::plain_kind;
+use crate::thread::segment::Header;
+use crate::{control, journal};
+use core::mem::offset_of;
+use raddle_abi::layout::{MIN_CHUNK, OBJECT_MAP, PERMITS};
+
+/// Goes on to the hook of a default build, unless ownership is tracked or a replay seeks a position.
+/// The part in between is the assembly twin of `Permits::held`.
+macro_rules! hooks {
+    ($name:literal, $plain:literal, $writes:literal, $($size:literal)+) => {$(
         assemble!(
             symbol!("__raddle_control_", $name, $size);
-            concat!("jmp ", symbol!("__raddle_", $plain, $size));
+            "cmp byte ptr gs:[{diverts}], 0",
+            concat!("je ", symbol!("__raddle_", $plain, $size)),
+            "mov rax, rdi\n shr rax, 4\n mov eax, [rax * 4 + {map}]\n movzx r11d, ax
+             xor eax, gs:[r11 * 8 + {permits}]\n add eax, eax\n jnz 3f
+             mov eax, 2\n jnc 2f
+             lea eax, [rdi + {size} - 1]\n xor eax, edi\n cmp eax, {min_chunk}\n jae 3f
+             mov eax, 1
+             2: ret
+             3:",
+            call_saving!("mov esi, {size}", "rdx"),
+            "ret";
+            diverts = const offset_of!(Header, diverts),
+            map = const OBJECT_MAP,
+            permits = const PERMITS + if $writes { 4 } else { 0 },
+            size = const $size,
+            min_chunk = const MIN_CHUNK,
+            target = sym access::<$writes>
         );
     )+};
 }
 
-forward!("read", "read", 1 2 4 8 16);
-forward!("write", "write", 1 2 4 8 16);
-forward!("load", "read", 1 2 4 8);
-forward!("store", "write", 1 2 4 8);
+hooks!("read", "read", false, 1 2 4 8 16);
+hooks!("write", "write", true, 1 2 4 8 16);
+hooks!("load", "read", false, 1 2 4 8);
+hooks!("store", "write", true, 1 2 4 8);
 
-assemble!(symbol!("__raddle_safe_point"); "mov qword ptr gs:[{}], -1", "ret"; const TICK_LIMIT);
-assemble!(symbol!("__raddle_hold"); "xor eax, eax", "ret";);
-assemble!(symbol!("__raddle_hold_all"); "xor eax, eax", "ret";);
-assemble!(symbol!("__raddle_input"); "mov rax, rdi", "ret";);
+assemble!(symbol!("__raddle_safe_point"); call_saving_all!(), "ret"; target = sym safe_point);
+
+macro_rules! holds {
+    ($name:literal, $pc:literal, $target:ident) => {
+        assemble!(
+            symbol!($name);
+            "xor eax, eax\n cmp byte ptr gs:[{diverts}], 0\n je 2f", call_saving!("", $pc), "2: ret";
+            diverts = const offset_of!(Header, diverts), target = sym $target
+        );
+    };
+}
+
+holds!("__raddle_hold", "r8", hold);
+holds!("__raddle_hold_all", "rdx", hold_all);
+
+export!("__raddle_": input);
+
+extern "C" fn access<const WRITES: bool>(address: usize, size: usize, pc: usize) -> u32 {
+    control::access(Access { span: Span::at(address, size), kind: plain_kind(WRITES), pc })
+}
+
+extern "C" fn safe_point() {
+    control::safe_point();
+}
+
+extern "C" fn hold(to: usize, to_len: usize, from: usize, from_len: usize, pc: usize) -> u32 {
+    let ranges: [(Span, Kind); 2] =
+        [(Span::at(to, to_len), Kind::Write), (Span::at(from, from_len), Kind::Read)];
+    control::hold_all(ranges.into_iter(), pc)
+}
+
+extern "C" fn hold_all(list: *const [usize; 3], count: usize, pc: usize) -> u32 {
+    let range = |index: usize| -> (Span, Kind) {
+        // SAFETY: the instrumenter passes a list of that many entries.
+        let [address, len, writes]: [usize; 3] = unsafe { list.add(index).read() };
+        (Span::at(address, len), plain_kind(writes != 0))
+    };
+    control::hold_all((0..count).map(range), pc)
+}
+
+extern "C" fn input(value: u64) -> u64 {
+    journal::value(|| value)
+}

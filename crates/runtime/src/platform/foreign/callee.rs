@@ -33,6 +33,12 @@ fn linked_to(function: usize) -> Option<usize> {
     Some(usize::from_le_bytes(bytes_at(word)))
 }
 
+/// The function behind `function`, if that is an entry of the procedure linkage table.
+pub fn resolved(function: usize) -> usize {
+    let may_be_entry: bool = modules::code_at(function) == Code::Instrumented;
+    may_be_entry.then(|| linked_to(function)).flatten().unwrap_or(function)
+}
+
 pub fn is_foreign(function: usize) -> bool {
     const PUSH: u8 = 0x68;
     match modules::code_at(function) {

@@ -4,9 +4,11 @@
 //! returns are caught by [`returns`], which changes the return address.
 
 mod callee;
+mod libraries;
 mod returns;
 
 use super::{modules, register, zombies};
+use crate::control;
 use crate::finding::unchecked::{self, Cause};
 use crate::races::outside;
 use crate::support::plain::Plain;
@@ -16,24 +18,52 @@ use core::mem::offset_of;
 use returns::Crossing;
 
 pub use callee::is_foreign;
-pub use returns::set_up;
+pub use libraries::needs_crossing;
+
+pub fn set_up() {
+    returns::set_up();
+    if control::is_on() {
+        libraries::set_up();
+    }
+}
 
 /// Is jumped to in place of a function. Calls `$target` with `r10`, `r11` and the address of the return
 /// address, and jumps to its result with the arguments intact.
+///
+/// While ownership is tracked every call of libc comes here. So `$light` is tried first, for which only
+/// the lower halves of vectors are saved. It returns zero to pass.
 macro_rules! stand_in {
-    ($name:literal, $prepare:literal, $target:path) => {
+    ($name:literal, $prepare:literal, $target:path, $light:path) => {
         assemble!(
             symbol!($name);
-            $prepare, keeping_arguments!("mov rdi, r10\n mov rsi, r11\n lea rdx, [rbp + 8]"), "jmp r11";
-            target = sym $target, vectors = sym returns::HAS_XSAVE, callee = const offset_of!(Header, foreign_callee)
+            $prepare,
+            "cmp byte ptr [rip + {is_tracked}], 0\n je 7f
+            .irp register, rax, rcx, rdx, rsi, rdi, r8, r9, r10, r11\n push \\register\n .cfi_adjust_cfa_offset 8\n .endr
+            sub rsp, 128\n .cfi_adjust_cfa_offset 128
+            .irp index, 0, 1, 2, 3, 4, 5, 6, 7\n movups [rsp + 16 * \\index], xmm\\index\n .endr
+            mov rdi, r10\n mov rsi, r11\n lea rdx, [rsp + 200]\n call {light}
+            .irp index, 0, 1, 2, 3, 4, 5, 6, 7\n movups xmm\\index, [rsp + 16 * \\index]\n .endr
+            add rsp, 128\n .cfi_adjust_cfa_offset -128
+            test rax, rax\n jz 6f\n mov [rsp], rax
+            6:\n .irp register, r11, r10, r9, r8, rdi, rsi, rdx, rcx, rax\n pop \\register\n .cfi_adjust_cfa_offset -8\n .endr
+            jz 7f\n jmp r11
+            7:",
+            keeping_arguments!("mov rdi, r10\n mov rsi, r11\n lea rdx, [rbp + 8]"), "jmp r11";
+            target = sym $target, light = sym $light, is_tracked = sym control::IS_ON,
+            vectors = sym returns::HAS_XSAVE, callee = const offset_of!(Header, foreign_callee)
         );
     };
 }
 
-stand_in!("__raddle_bind", "/* {callee} */", bind);
-stand_in!("__raddle_bind_output", "/* {callee} */", bind_understood);
-stand_in!("__raddle_bind_synchronising", "/* {callee} */", bind_synchronising);
-stand_in!("__raddle_call_foreign", "mov r10, gs:[{callee}]", call_foreign);
+stand_in!("__raddle_bind", "/* {callee} */", bind, libraries::bind);
+stand_in!("__raddle_bind_output", "/* {callee} */", bind_understood, libraries::bind_understood);
+stand_in!("__raddle_bind_synchronising", "/* {callee} */", bind_synchronising, bind_synchronising);
+stand_in!(
+    "__raddle_call_foreign",
+    "mov r10, gs:[{callee}]",
+    call_foreign,
+    libraries::call_indirectly
+);
 
 extern "C" fn bind(
     callee: usize,
@@ -71,6 +101,7 @@ extern "C" fn bind_synchronising(
             thread.is_in_cxx_runtime = true;
             go_out(&mut thread);
         }
+        control::go_out(callee);
     }
     callee
 }
@@ -82,6 +113,7 @@ extern "C" fn call_foreign(callee: usize, _: usize, slot: &mut usize) -> usize {
         thread.is_in_cxx_runtime = false;
         go_out(&mut thread);
     }
+    control::go_out(callee);
     callee
 }
 
@@ -90,7 +122,8 @@ pub extern "C" fn indirect(callee: usize) -> usize {
         #[cfg_attr(not(raddle_guest), link_name = "__raddle_host___raddle_call_foreign")]
         safe fn __raddle_call_foreign();
     }
-    let Some(own) = register::own_segment().filter(|_| is_foreign(callee)) else {
+    let is_seen: bool = is_foreign(callee) || control::is_on() && needs_crossing(callee);
+    let Some(own) = register::own_segment().filter(|_| is_seen) else {
         if zombies::calls::is_guarded(callee) {
             zombies::before_output();
         }
@@ -101,13 +134,26 @@ pub extern "C" fn indirect(callee: usize) -> usize {
 }
 
 pub extern "C" fn callback(slot: Option<&mut usize>) {
+    if control::is_on() {
+        control::come_in();
+    }
     if let Some(mut thread) = enter() {
-        come_in(&mut thread);
+        let crossing: Crossing = if is_in_library(&thread) {
+            Crossing::ToLibrary
+        } else {
+            come_in(&mut thread);
+            Crossing::Outwards
+        };
         // Foreign code may have jumped here in place of returning.
         if let Some(slot) = slot.filter(|slot| !returns::is_stub(**slot)) {
-            *slot = returns::through(*slot, Crossing::Outwards);
+            *slot = returns::through(*slot, crossing);
         }
     }
+}
+
+/// Whether a thread that is out is in code that orders nothing for the race detector.
+fn is_in_library(thread: &Thread) -> bool {
+    control::is_on() && !thread.segment().header.in_foreign_code.get()
 }
 
 pub fn go_out(thread: &mut Thread) {
@@ -122,7 +168,12 @@ pub fn come_in(thread: &mut Thread) {
     }
 }
 
-fn cross(crossing: Crossing) {
+/// `address` is where the return leads, or else a place in the runtime.
+fn cross(crossing: Crossing, address: usize) {
+    let is_outwards: bool = matches!(crossing, Crossing::Outwards | Crossing::ToLibrary);
+    if control::is_on() && !is_outwards {
+        control::come_in();
+    }
     if let Some(mut thread) = enter() {
         match crossing {
             Crossing::Inwards => {
@@ -130,11 +181,15 @@ fn cross(crossing: Crossing) {
                 come_in(&mut thread);
             }
             Crossing::Outwards => go_out(&mut thread),
-            Crossing::FromRuntime => {
+            Crossing::FromRuntime if !is_in_library(&thread) => {
                 thread.is_in_cxx_runtime = true;
                 come_in(&mut thread);
                 thread.is_in_cxx_runtime = false;
             }
+            Crossing::FromRuntime | Crossing::ToLibrary => {}
         }
+    }
+    if is_outwards {
+        control::go_out(address);
     }
 }

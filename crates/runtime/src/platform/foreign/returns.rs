@@ -12,8 +12,8 @@ use core::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 
 const STUB_BYTES: usize = 8;
 /// How many stubs each kind of crossing has, in the order of [`Crossing`].
-const COUNTS: [usize; 3] = [16384, 4096, 12288];
-const STUBS: usize = COUNTS[0] + COUNTS[1] + COUNTS[2];
+const COUNTS: [usize; 4] = [15360, 4096, 12288, 1024];
+const STUBS: usize = COUNTS[0] + COUNTS[1] + COUNTS[2] + COUNTS[3];
 
 /// Indexed by a stub's own address, which is all that an unwinder knows.
 // SAFETY: only this table views the area.
@@ -27,8 +27,10 @@ pub enum Crossing {
     Inwards,
     /// A callback returns to foreign code.
     Outwards,
-    /// A part of the C++ runtime that synchronises returns.
+    /// A part of the C++ runtime that synchronises returns, or to a tracked thread any understood library.
     FromRuntime,
+    /// A tracked thread's callback returns to an understood library.
+    ToLibrary,
 }
 
 pub fn set_up() {
@@ -39,7 +41,7 @@ pub fn set_up() {
 }
 
 macro_rules! stubs {
-    ($($index:literal $personality:ident)+) => {
+    ($($index:literal $personality:ident $returned:literal)+) => {
         core::arch::global_asm!(
             ".pushsection .text.raddle_entries, \"ax\", @progbits",
             ".p2align 3",
@@ -57,7 +59,7 @@ macro_rules! stubs {
                 ".cfi_escape 0x10, 16, 18, 0x80, 0, 0x0c, {mask} & 255, ({mask} >> 8) & 255, {mask} >> 16, 0, 0x1a, 0x0e, 0, 0, ({table} >> 16) & 255, ({table} >> 24) & 255, ({table} >> 32) & 255, {table} >> 40, 0, 0, 0x22",
                 // An unwinder looks one byte before a return address, so the first stub is never used.
                 concat!(".rept {count", $index, "}"),
-                concat!("call ", symbol!("__raddle_returned")),
+                concat!("call ", symbol!($returned)),
                 ".p2align 3",
                 ".endr",
                 ".cfi_endproc",
@@ -69,21 +71,39 @@ macro_rules! stubs {
             count0 = const COUNTS[0],
             count1 = const COUNTS[1],
             count2 = const COUNTS[2],
+            count3 = const COUNTS[3],
             $($personality = sym $personality,)+
         );
         $(extern "C" fn $personality(_version: i32, actions: i32) -> i32 {
             const CLEANUP_PHASE: i32 = 2;
             const CONTINUE_UNWINDING: i32 = 8;
             if actions & CLEANUP_PHASE != 0 {
-                super::cross(CROSSINGS[$index]);
+                super::cross(CROSSINGS[$index], first_stub());
             }
             CONTINUE_UNWINDING
         })+
     };
 }
 
-const CROSSINGS: [Crossing; 3] = [Crossing::Inwards, Crossing::Outwards, Crossing::FromRuntime];
-stubs!(0 unwinding_inwards 1 unwinding_outwards 2 unwinding_from_runtime);
+const CROSSINGS: [Crossing; 4] =
+    [Crossing::Inwards, Crossing::Outwards, Crossing::FromRuntime, Crossing::ToLibrary];
+stubs! {
+    0 unwinding_inwards "__raddle_returned"
+    1 unwinding_outwards "__raddle_returned"
+    2 unwinding_from_runtime "__raddle_returned_lightly"
+    3 unwinding_to_library "__raddle_returned_lightly"
+}
+
+// The libraries that we understand pass no wide vectors back, and take none.
+assemble!(
+    symbol!("__raddle_returned_lightly");
+    "sub rsp, 56\n .cfi_adjust_cfa_offset 56
+    movups [rsp], xmm0\n movups [rsp + 16], xmm1\n mov [rsp + 32], rax\n mov [rsp + 40], rdx
+    mov rdi, [rsp + 56]\n call {}\n mov [rsp + 56], rax
+    movups xmm0, [rsp]\n movups xmm1, [rsp + 16]\n mov rax, [rsp + 32]\n mov rdx, [rsp + 40]
+    add rsp, 56\n .cfi_adjust_cfa_offset -56\n ret";
+    sym returned
+);
 
 assemble!(
     symbol!("__raddle_returned");
@@ -110,8 +130,11 @@ pub fn is_stub(address: usize) -> bool {
 }
 
 extern "C" fn returned(stub: usize) -> usize {
-    CROSSINGS.into_iter().filter(|&it| stubs_of(it).contains(&stub)).for_each(super::cross);
-    ADDRESSES.get(stub / STUB_BYTES).get() as usize
+    let address: usize = ADDRESSES.get(stub / STUB_BYTES).get() as usize;
+    if let Some(crossing) = CROSSINGS.into_iter().find(|&it| stubs_of(it).contains(&stub)) {
+        super::cross(crossing, address);
+    }
+    address
 }
 
 /// The address to return to so that `crossing` is noted on the way to `address`.

@@ -1,6 +1,7 @@
 //! What the wrappers of libc's memory, string and I/O functions share.
 
-use crate::access::Kind;
+use crate::access::{Kind, Span};
+use crate::control;
 use crate::filter::map;
 use crate::filter::object::ObjectId;
 use crate::platform::caller::Caller;
@@ -44,7 +45,58 @@ macro_rules! wrappers {
     )+};
 }
 
+/// As `wrappers`, for functions that neither block nor keep state, so that a tracked thread stays in.
+///
+/// It first holds what `before` or `after` names. For the latter it calls the function until that has
+/// touched only what was held, so one that cannot be repeated says what it `holds` instead.
+macro_rules! plain_wrappers {
+    ($caller:ident; $(
+        fn $name:ident($($parameter:ident),*) $(holds $holds:block)? $(before $before:block)?
+            $(after $result:pat => $after:block)?
+    )+) => {$(
+        export!("__raddle_libc_": $name);
+        extern "C" fn $name($($parameter: usize,)* $caller: Caller) -> usize {
+            let original: usize = address_in_libc!($name);
+            let call = || real!(@raw original, usize, $($parameter),*);
+            if crate::control::is_on() {
+                let mut done: Option<usize> = None;
+                if crate::control::point() {
+                    crate::control::together(|| {
+                        done = plain_wrappers!(@round call; $(holds $holds)? $(before $before)? $(after $result => $after)?);
+                    });
+                }
+                if !crate::control::is_observed() {
+                    return done.unwrap_or_else(call);
+                }
+            }
+            $($before)?
+            let result: usize = call();
+            $(let $result: usize = result; $after)?
+            result
+        }
+    )+};
+    (@round $call:ident; holds $holds:block $($rest:tt)*) => {{ $holds; None }};
+    (@round $call:ident; before $before:block) => {{ $before; None }};
+    (@round $call:ident; after $result:pat => $after:block) => {{
+        let result: usize = $call();
+        let $result: usize = result;
+        $after;
+        Some(result)
+    }};
+}
+
 impl Caller {
+    #[inline(always)]
+    fn accesses(self, address: usize, len: usize, kind: Kind) {
+        if control::is_in_round() {
+            control::in_round(Span::at(address, len), kind);
+        } else if kind.writes() {
+            entry::write(address, len, self.pc());
+        } else {
+            entry::read(address, len, self.pc());
+        }
+    }
+
     /// The inline check's twin: a whole-object permit clears the access without entering the runtime.
     #[inline(always)]
     fn is_permitted(address: usize, kind: Kind) -> bool {
@@ -55,14 +107,14 @@ impl Caller {
     #[inline]
     pub fn reads(self, address: usize, len: usize) {
         if len != 0 && !Self::is_permitted(address, Kind::Read) {
-            entry::read(address, len, self.pc());
+            self.accesses(address, len, Kind::Read);
         }
     }
 
     #[inline]
     pub fn writes(self, address: usize, len: usize) {
         if len != 0 && !Self::is_permitted(address, Kind::Write) {
-            entry::write(address, len, self.pc());
+            self.accesses(address, len, Kind::Write);
         }
     }
 
@@ -70,7 +122,14 @@ impl Caller {
     #[inline]
     pub fn reads_lazily(self, address: usize, len: impl FnOnce() -> usize) {
         if !Self::is_permitted(address, Kind::Read) {
-            entry::read(address, len(), self.pc());
+            self.accesses(address, len(), Kind::Read);
+        }
+    }
+
+    #[inline]
+    pub fn writes_lazily(self, address: usize, len: impl FnOnce() -> usize) {
+        if !Self::is_permitted(address, Kind::Write) {
+            self.accesses(address, len(), Kind::Write);
         }
     }
 

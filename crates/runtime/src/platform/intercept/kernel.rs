@@ -5,6 +5,7 @@
 //! so all sockets count as one. Joining two channels can hide a race but not invent one.
 
 use super::{inside, signals};
+use crate::control;
 use crate::platform::caller::Caller;
 use crate::platform::file::{Fd, Status};
 use crate::platform::zombies;
@@ -34,6 +35,10 @@ fn acquire(address: usize) {
 
 /// A descriptor's clock, and whether another thread may be waiting for it.
 fn channel(fd: usize) -> Option<(usize, bool)> {
+    // A replay's descriptors are not real, so there all but the standard ones count as one.
+    if control::is_on() {
+        return (!control::is_quiet() && fd as i32 > 2).then(|| (clock(SOCKETS), true));
+    }
     let status: Status = Fd(fd).status().ok().filter(|it| !it.is_character_device())?;
     let index: usize = if status.is_socket() { SOCKETS } else { status.inode as usize % INODES };
     // Printing must not order threads just because the output goes to a pipe.

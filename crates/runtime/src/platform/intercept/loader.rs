@@ -20,8 +20,8 @@ fn in_turn<T>(work: impl FnOnce() -> T) -> T {
     let (own, clock): (usize, usize) = (register::thread_pointer(), HOLDER.as_ptr() as usize);
     if HOLDER.load(Ordering::SeqCst) == own {
         return work();
-    } else if crate::journal::is_on() {
-        // The journal has its own order, which a second lock could contradict.
+    } else if crate::control::is_on() {
+        // The journal has its own order, which a second lock could contradict, and tracking needs none.
         inside(|thread| sync::acquire(thread, clock, Lane::Main));
         let result: T = work();
         inside(|thread| {

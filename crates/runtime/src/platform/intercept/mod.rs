@@ -25,9 +25,16 @@ mod strings;
 pub mod threads;
 mod waits;
 
+use crate::control;
 use crate::thread::{Thread, enter};
 
 #[inline(always)]
 fn inside<T>(work: impl FnOnce(&mut Thread) -> T) -> Option<T> {
     enter().map(|mut thread| work(&mut thread))
+}
+
+/// As [`inside`], for work that only serves the search for races and misuse.
+#[inline(always)]
+fn checking<T>(work: impl FnOnce(&mut Thread) -> T) -> Option<T> {
+    if control::is_quiet() { None } else { inside(work) }
 }

@@ -1,6 +1,8 @@
 //! One-time initialisation: `pthread_once`, and the guards of C++ statics.
 
 use super::inside;
+use crate::access::{Kind, Span};
+use crate::control;
 use crate::platform::system::{Call, call};
 use crate::races::sync;
 use crate::races::variable::Lane;
@@ -98,9 +100,14 @@ fn futex(guard: &AtomicU32, operation: usize, value: u32) {
     let _ = unsafe { call(Call::Futex, [guard.as_ptr() as usize, operation, value as usize]) };
 }
 
+fn hold(guard: &AtomicU32) {
+    control::hold(Span::at(guard.as_ptr() as usize, size_of_val(guard)), Kind::AtomicWrite);
+}
+
 extern "C" fn guard_acquire(guard: &AtomicU32) -> i32 {
     const WAIT_PRIVATE: usize = 128;
     loop {
+        hold(guard);
         let state: Result<u32, u32> =
             guard.compare_exchange(0, RUNNING, Ordering::SeqCst, Ordering::SeqCst);
         match state {
@@ -109,7 +116,12 @@ extern "C" fn guard_acquire(guard: &AtomicU32) -> i32 {
                     .compare_exchange(seen, seen | AWAITED, Ordering::SeqCst, Ordering::SeqCst)
                     .is_ok()
                 {
-                    futex(guard, WAIT_PRIVATE, seen | AWAITED);
+                    // A replay waits at its next try, for as long as the recording says.
+                    let wait = || {
+                        (!control::is_replaying())
+                            .then(|| futex(guard, WAIT_PRIVATE, seen | AWAITED))
+                    };
+                    control::blocking(wait);
                 }
             }
             _ => {
@@ -123,6 +135,7 @@ extern "C" fn guard_acquire(guard: &AtomicU32) -> i32 {
 fn finish_guard(guard: &AtomicU32, state: u32) {
     const WAKE_PRIVATE: usize = 129;
     release(guard.as_ptr() as usize);
+    hold(guard);
     if guard.swap(state, Ordering::SeqCst) & AWAITED != 0 {
         futex(guard, WAKE_PRIVATE, i32::MAX as u32);
     }

@@ -51,6 +51,9 @@ extern "C" fn after_fork() {
 extern "C" fn in_child() {
     fork_gate::open();
     watchdog::begin_in_child();
+    if super::super::control::calls::are_waits_unseen() {
+        crate::control::begin_in_child();
+    }
     inside(|thread| {
         registry::bury_others(thread);
         run::begin_in_child();

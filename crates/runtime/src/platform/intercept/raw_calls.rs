@@ -4,6 +4,7 @@
 
 use super::kernel::{self, closing, received, sending};
 use super::{inside, mapping};
+use crate::control;
 use crate::platform::caller::Caller;
 use crate::platform::zombies;
 use crate::races::sync;
@@ -43,7 +44,17 @@ fn effect_of(number: usize) -> Option<Effect> {
     })
 }
 
-export!("__raddle_": before as system_call, after as system_call_ended);
+export!("__raddle_": before_inline as system_call, after_inline as system_call_ended);
+
+extern "C" fn before_inline(number: usize, a: usize, b: usize) {
+    before(number, a, b);
+    control::before_system_call();
+}
+
+extern "C" fn after_inline(number: usize, a: usize, b: usize, result: usize, caller: Caller) {
+    control::end_wait();
+    after(number, a, b, result, caller);
+}
 
 extern "C" fn before(number: usize, a: usize, b: usize) {
     match (effect_of(number), Futex::of(b)) {

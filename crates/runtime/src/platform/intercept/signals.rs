@@ -4,6 +4,7 @@
 //! still delivers it, with a true context and on the right stack, a few instructions late.
 
 use super::inside;
+use crate::control;
 use crate::misuse;
 use crate::platform::handler::Delivery;
 use crate::platform::system::{self, Call, address_of, address_of_mut, call};
@@ -155,8 +156,11 @@ extern "C" fn on_signal(number: i32, info: usize, context: *mut u64) {
         zombies::before_fault();
     }
     // A handler that ran just before others were unblocked would block them again by returning.
-    let must_wait =
-        |own: &&Segment| own.header.busy.get() || own.header.deferred_signals.get() != 0;
+    let must_wait = |own: &&Segment| {
+        own.header.busy.get()
+            || own.header.in_control.get()
+            || own.header.deferred_signals.get() != 0
+    };
     match register::own_segment().filter(must_wait) {
         Some(own) if !FAULTS.contains(&index) => {
             let bit: u64 = 1 << (index - 1);
@@ -171,9 +175,12 @@ extern "C" fn on_signal(number: i32, info: usize, context: *mut u64) {
     let handler: usize = installed.handler.load(Ordering::SeqCst);
     // The handler is no callback of the code that it interrupts, which may be about to make a call.
     let header: Option<&Header> = register::own_segment().map(|own| &own.header);
-    let saved: Option<(bool, usize)> = header
-        .map(|it| (it.in_foreign_code.swap(false, Ordering::SeqCst), it.foreign_callee.get()));
-    misuse::signals::run_handler(Delivery { handler, number, info, context });
+    let saved: Option<(bool, usize)> =
+        header.map(|it| (it.in_foreign_code.get(), it.foreign_callee.get()));
+    header.inspect(|header| header.in_foreign_code.set(false));
+    control::around_handler(|| {
+        misuse::signals::run_handler(Delivery { handler, number, info, context })
+    });
     if let Some((header, (in_foreign_code, callee))) = header.zip(saved) {
         header.in_foreign_code.set(in_foreign_code);
         header.foreign_callee.set(callee);

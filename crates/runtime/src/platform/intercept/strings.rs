@@ -79,6 +79,16 @@ fn tokenised(caller: Caller, token: usize, delimiters: usize, rest: usize) {
     }
 }
 
+/// A tokeniser may write anywhere in `text`, or if that is null in the string that `rest` points to.
+fn may_tokenise(caller: Caller, text: usize, delimiters: usize, rest: usize) {
+    caller.reads_string(delimiters);
+    caller.writes(rest, 8);
+    let text: usize = if text == 0 { word_at(rest) } else { text };
+    if text != 0 {
+        caller.writes_lazily(text, || string_size(text, ANY));
+    }
+}
+
 // These came with glibc 2.38.
 core::arch::global_asm!(
     ".weak __isoc23_strtol, __isoc23_strtoul, __isoc23_strtoll, __isoc23_strtoull"
@@ -92,7 +102,7 @@ extern "C" fn printed(buffer: usize, limit: usize, result: i32, caller: Caller) 
     }
 }
 
-wrappers! { caller, {};
+plain_wrappers! { caller;
     fn memcpy(to, from, len) before { caller.copies(to, from, len) }
     fn memmove(to, from, len) before { caller.copies(to, from, len) }
     fn mempcpy(to, from, len) before { caller.copies(to, from, len) }
@@ -154,8 +164,10 @@ wrappers! { caller, {};
     fn strncat(to, from, limit) before { appends(caller, to, from, limit) }
     fn __strncat_chk(to, from, limit, room) before { appends(caller, to, from, limit) }
 
-    fn strsep(rest, delimiters) after token => { if token != 0 { tokenised(caller, token, delimiters, rest) } }
-    fn strtok_r(text, delimiters, rest) after token => { tokenised(caller, token, delimiters, rest) }
+    fn strsep(rest, delimiters) holds { may_tokenise(caller, 0, delimiters, rest) }
+        after token => { if token != 0 { tokenised(caller, token, delimiters, rest) } }
+    fn strtok_r(text, delimiters, rest) holds { may_tokenise(caller, text, delimiters, rest) }
+        after token => { tokenised(caller, token, delimiters, rest) }
     fn strtol(text, end, base) after _ => { parsed(caller, text, end) }
     fn strtoul(text, end, base) after _ => { parsed(caller, text, end) }
     fn strtoll(text, end, base) after _ => { parsed(caller, text, end) }
@@ -167,13 +179,14 @@ wrappers! { caller, {};
     fn atoi(text) before { parsed(caller, text, 0) }
     fn atol(text) before { parsed(caller, text, 0) }
 
-    fn vsprintf(to, format, arguments) after len => { printed(to, ANY, len as i32, caller) }
-    fn vsnprintf(to, limit, format, arguments) after len => { printed(to, limit, len as i32, caller) }
-    fn __vsprintf_chk(to, flag, room, format, arguments) after len => { printed(to, ANY, len as i32, caller) }
-    fn __vsnprintf_chk(to, limit, flag, room, format, arguments) after len => { printed(to, limit, len as i32, caller) }
+    fn vsprintf(to, format, arguments) holds {} after len => { printed(to, ANY, len as i32, caller) }
+    fn vsnprintf(to, limit, format, arguments) holds {} after len => { printed(to, limit, len as i32, caller) }
+    fn __vsprintf_chk(to, flag, room, format, arguments) holds {} after len => { printed(to, ANY, len as i32, caller) }
+    fn __vsnprintf_chk(to, limit, flag, room, format, arguments) holds {} after len => { printed(to, limit, len as i32, caller) }
 
-    fn strdup(text) after copy => { if copy != 0 { copies_string(caller, copy, text) } }
-    fn strndup(text, limit) after copy => {
+    fn strdup(text) holds { caller.reads_string(text) }
+        after copy => { if copy != 0 { copies_string(caller, copy, text) } }
+    fn strndup(text, limit) holds { caller.reads(text, string_size(text, limit)) } after copy => {
         caller.reads(text, string_size(text, limit));
         if copy != 0 { caller.writes(copy, string_size(copy, ANY)) }
     }

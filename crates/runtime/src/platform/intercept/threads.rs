@@ -46,13 +46,18 @@ pub fn set_up() {
     let mut key: u32 = 0;
     pthread_key_create(&mut key, on_thread_exit);
     EXIT_KEY.set(key);
-    pthread_setspecific(key, 1);
+    expect_exit();
+}
+
+pub fn expect_exit() {
+    pthread_setspecific(EXIT_KEY.get(), 1);
 }
 
 /// libc runs the destructors of keys in up to four rounds. A thread's end is a release, and the program's
 /// own destructors are part of the thread, so this one asks for every round.
 extern "C" fn on_thread_exit(round: usize) {
     const LAST_ROUND: usize = 4;
+    crate::control::end_thread();
     inside(|thread| {
         registry::note_exiting(thread);
         if thread.has_regions() {
@@ -158,7 +163,7 @@ extern "C" fn run_thread(segment: &'static Segment) -> usize {
     if launch.has_own_stack {
         register_stack(system::address_of(&launch));
     }
-    pthread_setspecific(EXIT_KEY.get(), 1);
+    expect_exit();
     zombies::begin_thread();
     launch.signal_mask.inspect(|&mask| system::set_signal_mask(mask));
     let routine: usize = launch.routine;

@@ -1,7 +1,8 @@
 //! Condition variables, semaphores and barriers.
 
-use super::inside;
+use super::checking;
 use super::locks::{before_lock, note_locked, note_unlocking};
+use crate::control::Wait;
 use crate::platform::caller::Caller;
 use crate::platform::lock_state::Family;
 use crate::races::sync::{self, Hold};
@@ -45,7 +46,9 @@ macro_rules! condition_waits {
     ($($name:ident $(@ $version:literal)? ($($extra:ident),*))+) => {$(
         export!("": $name);
         extern "C" fn $name(condition: usize, mutex: usize, $($extra: usize,)* caller: Caller) -> i32 {
-            wait(Waiter { mutex, caller }, || real!($name $(@ $version)? (condition, mutex $(, $extra)*) -> i32))
+            wait(Waiter { mutex, caller }, || {
+                synchronise!([condition, mutex], Wait::Park, $name $(@ $version)? (condition, mutex $(, $extra)*))
+            })
         }
     )+};
 }
@@ -56,13 +59,28 @@ condition_waits! {
     pthread_cond_clockwait(clock, time) cnd_wait() cnd_timedwait(time)
 }
 
+/// These order nothing, but a recording must order them.
+macro_rules! others {
+    ($($name:ident $(@ $version:literal)? ($($extra:ident),*))+) => {$(
+        export!("": $name);
+        extern "C" fn $name(object: usize, $($extra: usize),*) -> i32 {
+            synchronise!([object, 0], Wait::Park, $name $(@ $version)? (object $(, $extra)*))
+        }
+    )+};
+}
+
+others! {
+    pthread_cond_signal @ c"GLIBC_2.3.2" () pthread_cond_broadcast @ c"GLIBC_2.3.2" ()
+    pthread_cond_destroy @ c"GLIBC_2.3.2" () cnd_signal() cnd_broadcast() cnd_destroy() sem_getvalue(value)
+}
+
 macro_rules! semaphore_waits {
     ($($name:ident($($extra:ident),*))+) => {$(
         export!("": $name);
         extern "C" fn $name(semaphore: usize, $($extra: usize),*) -> i32 {
-            let result: i32 = real!($name(semaphore $(, $extra)*) -> i32);
+            let result: i32 = synchronise!([semaphore, 0], Wait::Park, $name(semaphore $(, $extra)*));
             if result == 0 {
-                inside(|thread| sync::acquire(thread, semaphore, Lane::Main));
+                checking(|thread| sync::acquire(thread, semaphore, Lane::Main));
             }
             result
         }
@@ -72,28 +90,29 @@ macro_rules! semaphore_waits {
 semaphore_waits!(sem_wait() sem_trywait() sem_timedwait(time) sem_clockwait(clock, time));
 
 extern "C" fn sem_post(semaphore: usize) -> i32 {
-    inside(|thread| sync::release(thread, semaphore, Lane::Main));
-    real!(sem_post(semaphore) -> i32)
+    checking(|thread| sync::release(thread, semaphore, Lane::Main));
+    synchronise!([semaphore, 0], Wait::Park, sem_post(semaphore))
 }
 
 extern "C" fn pthread_barrier_init(barrier: usize, attributes: usize, parties: u32) -> i32 {
-    inside(|thread| sync::barrier_created(thread, barrier, parties));
-    real!(pthread_barrier_init(barrier, attributes, parties) -> i32)
+    checking(|thread| sync::barrier_created(thread, barrier, parties));
+    synchronise!([barrier, 0], Wait::Park, pthread_barrier_init(barrier, attributes, parties))
 }
 
 extern "C" fn pthread_barrier_wait(barrier: usize) -> i32 {
-    let lane: Option<Lane> = inside(|thread| sync::barrier_reached(thread, barrier));
-    let result: i32 = real!(pthread_barrier_wait(barrier) -> i32);
-    inside(|thread| lane.map(|lane| sync::barrier_passed(thread, barrier, lane)));
+    let lane: Option<Lane> = checking(|thread| sync::barrier_reached(thread, barrier));
+    let result: i32 = synchronise!([barrier, 0], Wait::Park, pthread_barrier_wait(barrier));
+    checking(|thread| lane.map(|lane| sync::barrier_passed(thread, barrier, lane)));
     result
 }
 
 /// One thread may destroy and free a barrier while the others are still on their way out of it.
 extern "C" fn pthread_barrier_destroy(barrier: usize) -> i32 {
     let mut backoff: Backoff = Backoff::default();
-    while inside(|_| sync::barrier_is_busy(barrier)) == Some(true) && !backoff.has_waited_seconds()
+    while checking(|_| sync::barrier_is_busy(barrier)) == Some(true)
+        && !backoff.has_waited_seconds()
     {
         backoff.wait();
     }
-    real!(pthread_barrier_destroy(barrier) -> i32)
+    synchronise!([barrier, 0], Wait::Park, pthread_barrier_destroy(barrier))
 }

@@ -22,7 +22,7 @@ constants!("Annotate", 0: IgnoreSyncBegin IgnoreSyncEnd);
 
 pub(super) fn set_depth(thread: &mut Thread, depth: u32) {
     thread.tsan.ignoring = depth;
-    thread.segment().header.ignores.set(depth != 0);
+    thread.segment().header.ignores.set(depth != 0 || crate::control::is_quiet());
 }
 
 /// Opens or closes regions. Closing one that is not open does nothing.

@@ -14,7 +14,6 @@ const HARMLESS: &[&CStr] = &[
     c"qsort", c"bsearch", c"rand", c"rand_r", c"random", c"drand48",
     c"clock_gettime", c"gettimeofday", c"time", c"__tls_get_addr",
     c"pthread_self", c"pthread_equal", c"pthread_getspecific", c"pthread_setspecific",
-    c"pthread_cond_signal", c"pthread_cond_broadcast",
 ];
 
 static ADDRESSES: [AtomicUsize; HARMLESS.len()] = [const { AtomicUsize::new(0) }; HARMLESS.len()];

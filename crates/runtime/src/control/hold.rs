@@ -1,0 +1,221 @@
+//! Getting the objects that an access touches, and granting their permits.
+//!
+//! Waiting for one object may give another away. So several are got in *rounds*, until one round has
+//! lost nothing. A thread that keeps failing shuts a gate, at which the others wait before they take
+//! anything.
+
+use super::objects::{self, Entry};
+use super::part::{self, Own, Part};
+use super::points::{enter_at_point, enter_running};
+use super::{IS_SHARING, is_replaying, noise, replay};
+use crate::access::{Access, Kind, Span};
+use crate::filter::object::ObjectId;
+use crate::filter::{self, map};
+use crate::platform::register;
+use crate::support::plain::Plain;
+use crate::support::spin::Backoff;
+use crate::thread::{self, permits::Permits};
+use core::sync::atomic::{AtomicUsize, Ordering};
+use raddle_abi::control::VOID;
+use raddle_abi::entry::Grant;
+use raddle_track::Transition;
+
+const ROUNDS_BEFORE_GATE: u32 = 4;
+/// After this many, the cause is that there are more locks than a thread has room for.
+const ROUNDS_BEFORE_BIAS: u32 = 7;
+
+/// The address of the segment of the thread that has shut it, or zero.
+static GATE: AtomicUsize = AtomicUsize::new(0);
+
+pub fn open_gate() {
+    GATE.store(0, Ordering::SeqCst);
+}
+
+#[cold]
+fn wait_at_gate(own: &mut Own, then: usize) {
+    let mut backoff: Backoff = Backoff::default();
+    own.tracked().blocking(|| {
+        while GATE.compare_exchange(0, then, Ordering::SeqCst, Ordering::SeqCst).is_err() {
+            backoff.wait();
+        }
+    });
+}
+
+/// The hook of an access whose check failed. Returns a [`Grant`], perhaps with [`VOID`].
+#[inline(always)]
+pub fn access(access: Access) -> u32 {
+    let Some(mut own): Option<Own> = enter_running() else { return VOID };
+    let Access { span, kind, pc }: Access = access;
+    if is_replaying() {
+        return replay_access(own, access) as u32;
+    }
+    own.place_at(pc);
+    own.part().has_lost.set(false);
+    // A replay calls no hook for a constant, so nothing may happen at one.
+    if own.noise().is_in_stretch() && objects::id_at(span.start) != ObjectId::CONSTANT {
+        noise::at_hook(&mut own);
+    }
+    let (end, grant): (usize, Grant) = get_piece(&mut own, span, kind);
+    let result: u32 = if end < span.end {
+        drop(own);
+        rounds(true, || in_round(span, kind));
+        VOID
+    } else {
+        own.call_if_due();
+        grant as u32 | if own.part().has_lost.get() { VOID } else { 0 }
+    };
+    if IS_SHARING.get() {
+        thread::enter().map(|mut thread| super::observe(&mut thread, access));
+    }
+    result
+}
+
+#[inline]
+fn replay_access(mut own: Own, access: Access) -> Grant {
+    let is_free: bool = replay::at_hook(&mut own, access.pc);
+    if !super::is_quiet() {
+        drop(own);
+        return thread::enter().map_or(Grant::Nothing, |mut it| filter::check(&mut it, access));
+    }
+    if is_free {
+        own.segment().permits.grant(objects::id_at(access.span.start), true, Grant::Object);
+    }
+    if is_free { Grant::Object } else { Grant::Nothing }
+}
+
+/// The hook that gets several ranges at once. Returns zero or [`VOID`].
+#[inline(always)]
+pub fn hold_all(ranges: impl Iterator<Item = (Span, Kind)> + Clone, pc: usize) -> u32 {
+    let Some(mut own): Option<Own> = enter_running() else { return VOID };
+    if is_replaying() {
+        if replay::at_hook(&mut own, pc) && super::is_quiet() {
+            for (span, _) in ranges.filter(|(span, _)| !span.is_empty()) {
+                own.segment().permits.grant(objects::id_at(span.start), true, Grant::Object);
+            }
+        }
+        return 0;
+    }
+    own.place_at(pc);
+    drop(own);
+    if rounds(true, || ranges.clone().for_each(|(span, kind)| in_round(span, kind))) {
+        VOID
+    } else {
+        0
+    }
+}
+
+/// Makes a point, and there gets what the runtime is about to touch for the program.
+#[inline]
+pub fn hold(span: Span, kind: Kind) {
+    let Some(mut own) = enter_at_point().filter(|_| !is_replaying() && !span.is_empty()) else {
+        return;
+    };
+    if get_piece(&mut own, span, kind).0 < span.end {
+        drop(own);
+        rounds(true, || in_round(span, kind));
+    } else {
+        own.call_if_due();
+    }
+}
+
+/// Repeats `round` until it needs nothing that it did not have already. So it may read what it holds to
+/// find out what else it needs. It calls [`in_round`], and follows a [`super::point`] that said to.
+#[inline]
+pub fn together(round: impl FnMut()) {
+    rounds(false, round);
+}
+
+/// Returns whether anything was given away.
+#[inline]
+fn rounds(are_ranges_fixed: bool, mut round: impl FnMut()) -> bool {
+    let Some(own) = register::own_segment() else { return true };
+    let part: &Part = &own.control;
+    let (mut number, mut has_lost): (u32, bool) = (1, false);
+    loop {
+        part.round.set(number);
+        part.has_lost.set(false);
+        part.seen.set(0);
+        round();
+        has_lost |= part.has_lost.get();
+        if !part.has_lost.get() && (are_ranges_fixed || part.seen.get() == 0) {
+            break;
+        }
+        if number == ROUNDS_BEFORE_GATE {
+            part::enter().map(|mut it| wait_at_gate(&mut it, own.header.address.get()));
+        }
+        number += 1;
+    }
+    part.round.set(0);
+    if number > ROUNDS_BEFORE_GATE {
+        open_gate();
+    }
+    has_lost
+}
+
+#[inline(always)]
+pub fn is_in_round() -> bool {
+    super::is_on() && register::own_segment().is_some_and(|own| own.control.round.get() != 0)
+}
+
+/// Gets one range of a round.
+pub fn in_round(mut span: Span, kind: Kind) {
+    let Some(mut own): Option<Own> = part::enter() else { return };
+    while !span.is_empty() {
+        span.start = get_piece(&mut own, span, kind).0;
+    }
+    own.call_if_due();
+}
+
+/// Gets the object or chunk in which `span` starts. Returns where `span` leaves it, and the permit.
+#[inline(always)]
+fn get_piece(own: &mut Own, span: Span, kind: Kind) -> (usize, Grant) {
+    loop {
+        let id: ObjectId = objects::id_at(span.start);
+        let held: Grant = own.segment().permits.held(id, kind);
+        let grant: Option<Grant> =
+            if held == Grant::Nothing { get_object(own, id, span.start, kind) } else { Some(held) };
+        if let Some(grant) = grant {
+            let is_within: bool = map::peek(span.end - 1) == id;
+            return (if is_within { span.end } else { objects::end_within(id, span) }, grant);
+        }
+    }
+}
+
+/// `None` means that `address` has become a chunk's.
+#[inline(always)]
+fn get_object(own: &mut Own, id: ObjectId, address: usize, kind: Kind) -> Option<Grant> {
+    let (permits, part): (&Permits, &Part) = (&own.segment().permits, own.part());
+    if id == ObjectId::CONSTANT && !kind.writes() {
+        permits.grant_for_good(id, false, Grant::Object);
+        return Some(Grant::Object);
+    }
+    if ![0, own.header().address.get()].contains(&GATE.get()) {
+        wait_at_gate(own, 0);
+    }
+    let entry: &'static Entry = Entry::of(id);
+    let wanted: raddle_track::Access = match kind.writes() && !entry.is_split() {
+        true => raddle_track::Access::Write,
+        false => raddle_track::Access::Read,
+    };
+    let seen_before: u16 = part.seen.get();
+    part.seen.set(0);
+    if part.round.get() > ROUNDS_BEFORE_BIAS && !own.tracked().permits(&entry.state, wanted) {
+        own.tracked().hold_biased(&entry.state);
+    } else {
+        own.tracked().hold(&entry.state, wanted);
+    }
+    if part.has_seen(Transition::Explicit) {
+        objects::note_move(id);
+    }
+    part.seen.set(part.seen.get() | seen_before);
+    if (entry.is_split() || entry.is_contested()) && objects::divide(own, id, address) {
+        return None;
+    }
+    if IS_SHARING.get() || own.noise().is_in_stretch() {
+        return Some(Grant::Nothing);
+    }
+    let writes: bool = wanted == raddle_track::Access::Write
+        || own.tracked().permits(&entry.state, raddle_track::Access::Write);
+    permits.grant(id, writes, entry.scope());
+    Some(entry.scope())
+}

@@ -1,0 +1,263 @@
+//! Points: safe points, releases, and the ways out of instrumented code and back.
+//!
+//! Invariant: a thread raises its tick only where it leaves [`Status::Running`] or stays in it, so a
+//! recording and its replay agree on the tick. A thread that may block has parked.
+
+use super::log::Place;
+use super::noise::{self, Noise};
+use super::part::{self, Own, Status};
+use super::{client, is_replaying, replay};
+use crate::journal::{self, Phase};
+use crate::platform::register;
+use crate::support::plain::Plain;
+
+/// The cold path of a safe point.
+pub fn safe_point() {
+    if let Some(mut own) = part::enter() {
+        match own.part().status() {
+            _ if !super::is_on() => own.set_limit(u64::MAX),
+            Status::Running => attend(&mut own),
+            Status::InKernel => resume(&mut own),
+            // A callback that has yet to say so.
+            Status::Out | Status::Waiting => return,
+        }
+        drop(own);
+        journal::at_safe_point();
+    }
+}
+
+#[inline]
+fn attend(own: &mut Own) {
+    if is_replaying() {
+        replay::at_point(own);
+        let limit: u64 = replay::next_tick(own);
+        return own.set_limit(limit);
+    }
+    own.place_at(0);
+    noise::at_point(own);
+    let limit: u64 = own.noise().next_tick();
+    own.set_limit(limit);
+    own.tracked().safe_point();
+    own.call_if_due();
+}
+
+/// Makes a point, at which the running thread may then use the tracker.
+#[inline]
+pub(super) fn raise(own: &mut Own) {
+    own.header().tick.set(own.header().tick.get() + 1);
+    if is_replaying() {
+        replay::at_point(own);
+    } else {
+        own.place_at(0);
+        noise::at_point(own);
+    }
+}
+
+/// Enters for a call that instrumented code has made.
+#[inline(always)]
+pub(super) fn enter_running() -> Option<Own> {
+    let mut own: Own = part::enter()?;
+    if own.part().status() != Status::Running {
+        return_unannounced(&mut own);
+    }
+    Some(own)
+}
+
+#[cold]
+fn return_unannounced(own: &mut Own) {
+    if own.part().status() == Status::Out {
+        journal::note(format_args!("code that is not instrumented jumped into code that is"));
+        journal::came_in();
+    }
+    resume(own);
+}
+
+/// Enters and makes a point, unless the caller is not instrumented.
+#[inline(always)]
+pub(super) fn enter_at_point() -> Option<Own> {
+    let mut own: Own = part::enter_if_known()?;
+    match own.part().status() {
+        Status::Running => {}
+        Status::InKernel => resume(&mut own),
+        Status::Out | Status::Waiting => return None,
+    }
+    raise(&mut own);
+    Some(own)
+}
+
+/// Makes a point. Returns whether the thread must hold what it is about to touch.
+#[inline]
+pub fn point() -> bool {
+    enter_at_point().is_some() && !is_replaying()
+}
+
+/// The program has released, so others will soon want what it has locked.
+#[inline]
+pub fn release() {
+    if let Some(mut own) = enter_at_point().filter(|_| !is_replaying()) {
+        own.tracked().before_release();
+    }
+}
+
+#[inline]
+fn park(own: &mut Own) {
+    if !is_replaying() && !own.part().is_parked.get() && own.part().has_begun.get() {
+        // SAFETY: the tracker is used only while the status is `Running`, which only `resume` sets.
+        unsafe { own.tracked().park() };
+        own.part().is_parked.set(true);
+    }
+}
+
+#[inline]
+fn resume(own: &mut Own) {
+    if !own.part().has_begun.get() {
+        begin(own);
+    } else if is_replaying() {
+        replay::at_point(own);
+    } else if own.part().is_parked.get() {
+        own.tracked().resume();
+    }
+    own.part().is_parked.set(false);
+    own.set_status(Status::Running);
+}
+
+#[cold]
+fn begin(own: &mut Own) {
+    // Until it has its events, a replayed thread must not count as finished.
+    own.part().has_events.set(is_replaying());
+    let place: u64 = journal::value(|| client::begin(own));
+    own.part().has_begun.set(true);
+    if is_replaying() {
+        replay::begin(own, Place::unpack(place));
+    } else {
+        own.place_at(0);
+        *own.noise() = Noise::new(place);
+    }
+}
+
+/// The thread is about to run the code at `address`, which is not instrumented. Returns false if it is
+/// in such code already.
+#[inline]
+pub fn go_out(address: usize) -> bool {
+    let Some(mut own): Option<Own> = enter_at_point() else { return false };
+    park(&mut own);
+    own.set_status(Status::Out);
+    own.part().out_to.set(address);
+    drop(own);
+    journal::went_out(address);
+    true
+}
+
+/// Code that is not instrumented makes a call of the code at `address`, by way of the runtime.
+pub fn detour<T>(address: usize, call: impl FnOnce() -> T) -> T {
+    let from: Option<usize> = part::enter_if_known()
+        .filter(|own| own.part().status() == Status::Out)
+        .map(|own| own.part().out_to.get())
+        .filter(|&from| from != 0);
+    from.inspect(|_| journal::went_out(address));
+    let result: T = call();
+    from.inspect(|&from| journal::went_out(from));
+    result
+}
+
+/// The thread is about to run instrumented code.
+#[inline]
+pub fn come_in() {
+    let is_out = || register::own_segment().is_none_or(|own| own.control.status() == Status::Out);
+    if is_out() {
+        journal::came_in();
+        if let Some(mut own) = part::enter() {
+            resume(&mut own);
+        }
+    }
+}
+
+/// What a thread does before a call on a synchronisation object.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Wait {
+    /// It goes on running, since the call is short or the journal sees its waits.
+    Run,
+    /// It lets go of its pessimistic locks.
+    Release,
+    Park,
+}
+
+/// Runs `call` in a point of its own, within which [`blocking`] makes no other. `call` is told whether
+/// that must be ended by [`end_wait`] if it unwinds.
+#[inline(always)]
+pub fn waiting<T>(wait: Wait, call: impl FnOnce(bool) -> T) -> T {
+    let has_begun: bool = begin_wait(wait);
+    let result: T = call(has_begun);
+    if has_begun {
+        end_wait();
+    }
+    result
+}
+
+#[inline]
+fn begin_wait(wait: Wait) -> bool {
+    let Some(mut own): Option<Own> = enter_at_point() else { return false };
+    match wait {
+        Wait::Park => park(&mut own),
+        Wait::Release if !is_replaying() => own.tracked().before_release(),
+        _ => {}
+    }
+    own.set_status(Status::Waiting);
+    true
+}
+
+#[inline]
+pub fn end_wait() {
+    if let Some(mut own) = part::enter_if_known().filter(|it| it.part().status() != Status::Out) {
+        resume(&mut own);
+    }
+}
+
+/// Runs `wait` while other threads may take this one's objects. It may be parked already, and it may be
+/// inside the runtime. The journal calls it around each system call that may block, in both phases.
+pub fn blocking<T>(wait: impl FnOnce() -> T) -> T {
+    if let Some(mut own) = part::enter_if_known().filter(|it| it.part().status() == Status::Waiting)
+    {
+        park(&mut own);
+    }
+    waiting(Wait::Park, |_| wait())
+}
+
+/// Inline assembly is about to make a system call. The journal, if it is on, will see that itself.
+pub fn before_system_call() {
+    if journal::phase() == Phase::Off
+        && let Some(mut own) = enter_at_point()
+    {
+        park(&mut own);
+        own.set_status(Status::InKernel);
+        own.header().tick_limit.set(0);
+    }
+}
+
+/// Runs a signal's handler, wherever the signal found the thread.
+pub fn around_handler(handler: impl FnOnce()) {
+    let found: Option<(Status, usize)> =
+        part::enter_if_known().map(|own| (own.part().status(), own.part().out_to.get()));
+    match found {
+        None | Some((Status::Running, _)) => handler(),
+        Some((Status::Out, address)) => {
+            come_in();
+            handler();
+            go_out(address);
+        }
+        Some((status, _)) => {
+            end_wait();
+            handler();
+            if begin_wait(Wait::Park) {
+                part::enter_if_known().inspect(|own| own.set_status(status));
+            }
+        }
+    }
+}
+
+pub fn end_thread() {
+    if let Some(mut own) = enter_at_point() {
+        park(&mut own);
+        own.set_status(Status::Out);
+    }
+}

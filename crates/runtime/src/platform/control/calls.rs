@@ -1,0 +1,86 @@
+//! The runtime's own calls of the functions that it stands in for, while ownership is tracked.
+
+use crate::control::{self, Wait};
+use crate::journal::{self, Phase};
+use crate::platform::foreign;
+
+/// Runs `call`, which calls the code at `address`. The thread is out meanwhile, if that code needs it.
+#[inline(always)]
+pub fn calling<T>(address: usize, call: impl FnOnce() -> T) -> T {
+    if control::is_on() { calling_out(address, call) } else { call() }
+}
+
+#[inline(never)]
+fn calling_out<T>(address: usize, call: impl FnOnce() -> T) -> T {
+    if !foreign::needs_crossing(address) {
+        return call();
+    } else if !control::go_out(address) {
+        return control::detour(address, call);
+    }
+    let result: T = returning_if_unwound(call);
+    control::come_in();
+    result
+}
+
+/// Runs `call`, a function of libc's on these synchronisation objects. Zero stands for none.
+#[inline(always)]
+pub fn synchronising<T>(
+    objects: [usize; 2],
+    wait: impl FnOnce() -> Wait,
+    call: impl FnOnce() -> T,
+) -> T {
+    #[inline(never)]
+    fn tracked<T>(objects: [usize; 2], wait: Wait, call: impl FnOnce() -> T) -> T {
+        control::waiting(wait, |is_instrumented| {
+            journal::with_objects(objects, || match is_instrumented && wait == Wait::Park {
+                true => returning_if_unwound(call),
+                false => call(),
+            })
+        })
+    }
+    if control::is_on() { tracked(objects, wait(), call) } else { call() }
+}
+
+/// Whether a call that may block must be tried first, or else parked for. The journal sees its waits.
+#[inline(always)]
+pub fn are_waits_unseen() -> bool {
+    control::is_on() && journal::phase() == Phase::Off
+}
+
+/// Cancellation and exceptions leave the call for instrumented code that has no other way to tell us.
+#[inline(always)]
+fn returning_if_unwound<T, F: FnOnce() -> T>(call: F) -> T {
+    extern "C" fn run<T, F: FnOnce() -> T>(job: &mut (Option<F>, Option<T>)) {
+        job.1 = job.0.take().map(|call| call());
+    }
+    let mut job: (Option<F>, Option<T>) = (Some(call), None);
+    // SAFETY: the routine takes the job.
+    unsafe { call_noting_unwinding(&raw mut job as usize, run::<T, F> as *const () as usize) };
+    job.1.expect("the call has returned")
+}
+
+#[unsafe(naked)]
+unsafe extern "C" fn call_noting_unwinding(argument: usize, routine: usize) {
+    core::arch::naked_asm!(
+        ".cfi_startproc",
+        ".cfi_personality 0x1b, {personality}",
+        "push rsi",
+        ".cfi_adjust_cfa_offset 8",
+        "call rsi",
+        "pop rsi",
+        ".cfi_adjust_cfa_offset -8",
+        "ret",
+        ".cfi_endproc",
+        personality = sym on_unwind,
+    )
+}
+
+extern "C" fn on_unwind(_version: i32, actions: i32) -> i32 {
+    const CLEANUP_PHASE: i32 = 2;
+    const CONTINUE_UNWINDING: i32 = 8;
+    if actions & CLEANUP_PHASE != 0 {
+        control::end_wait();
+        control::come_in();
+    }
+    CONTINUE_UNWINDING
+}
