@@ -97,7 +97,7 @@ pub const TABLE: &[Spec] = &[
     },
     Spec {
         name: "policy",
-        expects: "hybrid, optimistic or pessimistic",
+        expects: "hybrid, optimistic, pessimistic or relaxed",
         help: "How a `--control` build hands objects between threads when it records or tracks. The default is hybrid.",
         set: |options, value| word(value, Policy::named).map(|it| options.policy = Some(it)),
     },

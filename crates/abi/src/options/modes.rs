@@ -29,6 +29,7 @@ named! {
         Hybrid = "hybrid",
         Optimistic = "optimistic",
         Pessimistic = "pessimistic",
+        Relaxed = "relaxed",
     }
 }
 

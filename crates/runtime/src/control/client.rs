@@ -14,8 +14,8 @@ use core::alloc::Layout;
 use core::sync::atomic::{AtomicPtr, AtomicU32, AtomicU64, Ordering};
 use raddle_abi::options;
 use raddle_track::{
-    Adaptive, Client, Edge, Epoch, ObjectId, Platform, Policy, Request, ThreadId, Tracker,
-    Transition, Verdict,
+    Adaptive, AtRelease, Client, Edge, Epoch, ObjectId, Platform, Policy, RelaxedAccess, Request,
+    ThreadId, Tracker, Transition, Verdict,
 };
 
 pub const TRANSITIONS: usize = Transition::ToOptimistic as usize + 1;
@@ -36,6 +36,8 @@ pub fn make_tracker() {
         options::Policy::Hybrid => Policy::Hybrid(Adaptive::DEFAULT),
         options::Policy::Optimistic => Policy::Optimistic,
         options::Policy::Pessimistic => Policy::Pessimistic,
+        // No store is ever buffered, so a release has nothing to wait for.
+        options::Policy::Relaxed => Policy::Relaxed(AtRelease::Stall),
     };
     let room: usize =
         system::map(size_of::<Tracker<Hooks>>()).unwrap_or_else(|| message::exhausted("memory"));
@@ -94,6 +96,8 @@ pub struct Local {
     /// `None` until its thread runs.
     segment: Option<&'static Segment>,
     recorder: Option<Recorder>,
+    /// Whether a load has run ahead of its request since this was cleared.
+    pub has_loaded_early: bool,
 }
 
 #[derive(Default)]
@@ -159,6 +163,15 @@ impl Client for Hooks {
         // SAFETY: segments are never unmapped. A thread that has yet to say which is its has no limit.
         let segment: Option<&Segment> = unsafe { shared.segment.load(Ordering::SeqCst).as_ref() };
         segment.inspect(|segment| segment.header.tick_limit.store(0, Ordering::SeqCst));
+    }
+
+    fn relaxed(&self, local: &mut Local, access: RelaxedAccess) {
+        if let RelaxedAccess::Load { value, .. } = access {
+            local.has_loaded_early = true;
+            if let Some((recorder, part)) = local.log() {
+                recorder.write(part.position(), Deed::Load { value });
+            }
+        }
     }
 
     #[inline]

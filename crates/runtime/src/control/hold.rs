@@ -7,7 +7,7 @@
 use super::objects::{self, Entry};
 use super::part::{self, Own, Part};
 use super::points::{enter_at_point, enter_running};
-use super::{IS_SHARING, is_replaying, noise, replay};
+use super::{IS_SHARING, is_replaying, noise, relaxed, replay};
 use crate::access::{Access, Kind, Span};
 use crate::filter::object::ObjectId;
 use crate::filter::{self, map};
@@ -16,7 +16,7 @@ use crate::support::plain::Plain;
 use crate::support::spin::Backoff;
 use crate::thread::{self, permits::Permits};
 use core::sync::atomic::{AtomicUsize, Ordering};
-use raddle_abi::control::VOID;
+use raddle_abi::control::{DIVERTED, VOID};
 use raddle_abi::entry::Grant;
 use raddle_track::Transition;
 
@@ -41,13 +41,14 @@ fn wait_at_gate(own: &mut Own, then: usize) {
     });
 }
 
-/// The hook of an access whose check failed. Returns a [`Grant`], perhaps with [`VOID`].
+/// The hook of an access whose check failed. Returns a [`Grant`], perhaps with [`VOID`], or for a
+/// load that `may_divert` with [`DIVERTED`].
 #[inline(always)]
-pub fn access(access: Access) -> u32 {
+pub fn access(access: Access, may_divert: bool) -> u32 {
     let Some(mut own): Option<Own> = enter_running() else { return VOID };
     let Access { span, kind, pc }: Access = access;
     if is_replaying() {
-        return replay_access(own, access) as u32;
+        return replay_access(own, access);
     }
     own.place_at(pc);
     own.part().has_lost.set(false);
@@ -55,15 +56,22 @@ pub fn access(access: Access) -> u32 {
     if own.noise().is_in_stretch() && objects::id_at(span.start) != ObjectId::CONSTANT {
         noise::at_hook(&mut own);
     }
-    let (end, grant): (usize, Grant) = get_piece(&mut own, span, kind);
-    let result: u32 = if end < span.end {
-        drop(own);
-        rounds(true, || in_round(span, kind));
-        VOID
-    } else {
-        own.call_if_due();
-        grant as u32 | if own.part().has_lost.get() { VOID } else { 0 }
+    let early: Option<u64> =
+        (may_divert && GATE.get() == 0).then(|| relaxed::load(&mut own, span)).flatten();
+    let (end, result): (usize, u32) = match early {
+        Some(value) => (span.end, divert(&own, value)),
+        None => {
+            let (end, grant): (usize, Grant) = get_piece(&mut own, span, kind);
+            (end, grant as u32)
+        }
     };
+    own.call_if_due();
+    let mut result: u32 = result | if own.part().has_lost.get() { VOID } else { 0 };
+    drop(own);
+    if end < span.end {
+        rounds(true, || in_round(span, kind));
+        result = VOID;
+    }
     if IS_SHARING.get() {
         thread::enter().map(|mut thread| super::observe(&mut thread, access));
     }
@@ -71,16 +79,23 @@ pub fn access(access: Access) -> u32 {
 }
 
 #[inline]
-fn replay_access(mut own: Own, access: Access) -> Grant {
-    let is_free: bool = replay::at_hook(&mut own, access.pc);
-    if !super::is_quiet() {
+fn replay_access(mut own: Own, access: Access) -> u32 {
+    let diverted: u32 = replay::at_hook(&mut own, access.pc).map_or(0, |value| divert(&own, value));
+    let grant: Grant = if !super::is_quiet() {
         drop(own);
-        return thread::enter().map_or(Grant::Nothing, |mut it| filter::check(&mut it, access));
-    }
-    if is_free {
+        thread::enter().map_or(Grant::Nothing, |mut thread| filter::check(&mut thread, access))
+    } else if replay::is_near(&mut own) {
+        Grant::Nothing
+    } else {
         own.segment().permits.grant(objects::id_at(access.span.start), true, Grant::Object);
-    }
-    if is_free { Grant::Object } else { Grant::Nothing }
+        Grant::Object
+    };
+    grant as u32 | diverted
+}
+
+fn divert(own: &Own, value: u64) -> u32 {
+    own.header().diverted_value.set(value);
+    DIVERTED
 }
 
 /// The hook that gets several ranges at once. Returns zero or [`VOID`].
@@ -88,7 +103,8 @@ fn replay_access(mut own: Own, access: Access) -> Grant {
 pub fn hold_all(ranges: impl Iterator<Item = (Span, Kind)> + Clone, pc: usize) -> u32 {
     let Some(mut own): Option<Own> = enter_running() else { return VOID };
     if is_replaying() {
-        if replay::at_hook(&mut own, pc) && super::is_quiet() {
+        replay::at_hook(&mut own, pc);
+        if !replay::is_near(&mut own) && super::is_quiet() {
             for (span, _) in ranges.filter(|(span, _)| !span.is_empty()) {
                 own.segment().permits.grant(objects::id_at(span.start), true, Grant::Object);
             }

@@ -5,6 +5,7 @@
 //! | Head | The ticks since the last event, above a bit that says that a hook follows, above the deed |
 //! | Hook | The changes of the return address and of the stack's top since the last hook |
 //! | Wait | The source's stream, and how many more of its epochs are needed than at the last wait for it |
+//! | Load | The change of the value since the last load |
 //!
 //! A tick's point comes before its hooks, so a head with no ticks and no hook repeats the last position.
 
@@ -15,6 +16,7 @@ use raddle_abi::journal::Kind;
 const END_EPOCH: u64 = 0;
 const WAIT: u64 = 1;
 const PASS_ON: u64 = 2;
+const LOAD: u64 = 3;
 const DEED: u64 = 3;
 const AT_HOOK: u64 = 4;
 const TICK_SHIFT: u32 = 3;
@@ -34,6 +36,10 @@ pub enum Deed {
     Wait {
         thread: u16,
         epoch: u64,
+    },
+    /// The hook's load gives this value, which no wait could promise.
+    Load {
+        value: u64,
     },
     /// The rest of the stream is the next thread's.
     PassOn,
@@ -66,13 +72,19 @@ impl Place {
 struct Context {
     last: Position,
     last_hook: Position,
+    last_value: u64,
     /// The epochs of each stream that have been waited for.
     awaited: List<u64>,
 }
 
 impl Context {
     fn new() -> Context {
-        Context { last: Position::default(), last_hook: Position::default(), awaited: List::new() }
+        Context {
+            last: Position::default(),
+            last_hook: Position::default(),
+            last_value: 0,
+            awaited: List::new(),
+        }
     }
 
     #[inline]
@@ -130,6 +142,11 @@ impl Recorder {
         match deed {
             Deed::EndEpoch => self.head(at, END_EPOCH),
             Deed::PassOn => self.head(at, PASS_ON),
+            Deed::Load { value } => {
+                self.head(at, LOAD);
+                let last: u64 = core::mem::replace(&mut self.context.last_value, value);
+                self.writer.signed(value.wrapping_sub(last) as i64);
+            }
             Deed::Wait { thread, epoch } => {
                 let awaited: &mut u64 = self.context.awaited(thread);
                 if epoch <= *awaited {
@@ -197,6 +214,11 @@ impl Iterator for Events {
                 let awaited: &mut u64 = self.context.awaited(thread);
                 *awaited = awaited.wrapping_add(gain);
                 Deed::Wait { thread, epoch: *awaited }
+            }
+            LOAD => {
+                let last: &mut u64 = &mut self.context.last_value;
+                *last = last.wrapping_add_signed(self.reader.signed()?);
+                Deed::Load { value: *last }
             }
             _ => {
                 *last = Position::default();

@@ -15,6 +15,7 @@ mod noise;
 pub mod objects;
 mod part;
 mod points;
+mod relaxed;
 mod replay;
 
 pub use crate::journal::is_replaying;

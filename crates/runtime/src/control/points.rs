@@ -199,8 +199,11 @@ fn begin_wait(wait: Wait) -> bool {
     let Some(mut own): Option<Own> = enter_at_point() else { return false };
     match wait {
         Wait::Park => park(&mut own),
-        Wait::Release if !is_replaying() => own.tracked().before_release(),
-        _ => {}
+        _ if is_replaying() => {}
+        // Open claims end here, since a replay makes their waits before the call.
+        _ if own.tracked().is_due() => park(&mut own),
+        Wait::Release => own.tracked().before_release(),
+        Wait::Run => {}
     }
     own.set_status(Status::Waiting);
     true

@@ -115,14 +115,18 @@ pub fn at_point(own: &mut Own) {
     }
 }
 
-/// Returns whether the thread may have permits.
+/// Returns the value of the hook's load, if that was recorded.
 #[inline]
-pub fn at_hook(own: &mut Own, pc: usize) -> bool {
+pub fn at_hook(own: &mut Own, pc: usize) -> Option<u64> {
     let here: Position = own.position_at(pc);
-    if own.cursor().is_near && own.cursor().next.is_some_and(|next| next.at == here) {
-        perform(own, here);
-    }
-    !own.cursor().is_near
+    let is_here: bool = is_near(own) && own.cursor().next.is_some_and(|next| next.at == here);
+    if is_here { perform(own, here) } else { None }
+}
+
+/// Whether the thread must do without permits.
+#[inline]
+pub fn is_near(own: &mut Own) -> bool {
+    own.cursor().is_near
 }
 
 /// The tick at which the thread must next look at its stream.
@@ -132,7 +136,8 @@ pub fn next_tick(own: &mut Own) -> u64 {
 }
 
 #[inline(never)]
-fn perform(own: &mut Own, here: Position) {
+fn perform(own: &mut Own, here: Position) -> Option<u64> {
+    let mut loaded: Option<u64> = None;
     let cursor: &mut Cursor = own.cursor();
     while let Some(Event { deed, .. }) = cursor.next.filter(|next| next.at == here) {
         match deed {
@@ -141,11 +146,13 @@ fn perform(own: &mut Own, here: Position) {
                 let source: &Progress = Progress::of(thread);
                 source.wait(&source.epochs, epoch);
             }
+            Deed::Load { value } => loaded = Some(value),
             Deed::PassOn => {}
         }
         cursor.step();
     }
     look_ahead(own);
+    loaded
 }
 
 fn look_ahead(own: &mut Own) {

@@ -12,7 +12,7 @@ use raddle_abi::layout::{MIN_CHUNK, OBJECT_MAP, PERMITS};
 /// Goes on to the hook of a default build, unless ownership is tracked or a replay seeks a position.
 /// The part in between is the assembly twin of `Permits::held`.
 macro_rules! hooks {
-    ($name:literal, $plain:literal, $writes:literal, $($size:literal)+) => {$(
+    ($name:literal, $plain:literal, $writes:literal, $hook:path, $($size:literal)+) => {$(
         assemble!(
             symbol!("__raddle_control_", $name, $size);
             "cmp byte ptr gs:[{diverts}], 0",
@@ -31,15 +31,15 @@ macro_rules! hooks {
             permits = const PERMITS + if $writes { 4 } else { 0 },
             size = const $size,
             min_chunk = const MIN_CHUNK,
-            target = sym access::<$writes>
+            target = sym $hook
         );
     )+};
 }
 
-hooks!("read", "read", false, 1 2 4 8 16);
-hooks!("write", "write", true, 1 2 4 8 16);
-hooks!("load", "read", false, 1 2 4 8);
-hooks!("store", "write", true, 1 2 4 8);
+hooks!("read", "read", false, read, 1 2 4 8 16);
+hooks!("write", "write", true, write, 1 2 4 8 16);
+hooks!("load", "read", false, load, 1 2 4 8);
+hooks!("store", "write", true, write, 1 2 4 8);
 
 assemble!(symbol!("__raddle_safe_point"); call_saving_all!(), "ret"; target = sym safe_point);
 
@@ -58,8 +58,16 @@ holds!("__raddle_hold_all", "rdx", hold_all);
 
 export!("__raddle_": input);
 
-extern "C" fn access<const WRITES: bool>(address: usize, size: usize, pc: usize) -> u32 {
-    control::access(Access { span: Span::at(address, size), kind: plain_kind(WRITES), pc })
+extern "C" fn read(address: usize, size: usize, pc: usize) -> u32 {
+    control::access(Access { span: Span::at(address, size), kind: Kind::Read, pc }, false)
+}
+
+extern "C" fn load(address: usize, size: usize, pc: usize) -> u32 {
+    control::access(Access { span: Span::at(address, size), kind: Kind::Read, pc }, true)
+}
+
+extern "C" fn write(address: usize, size: usize, pc: usize) -> u32 {
+    control::access(Access { span: Span::at(address, size), kind: Kind::Write, pc }, false)
 }
 
 extern "C" fn safe_point() {

@@ -112,6 +112,8 @@ fn fork(job: Job, mut request: Request) -> usize {
 fn begin_in_child(tape: &'static Tape, number: u32) {
     exchange::PROCESS.set(number);
     tape.begin();
+    // A replay has read the call that forked, and a recording has yet to write it.
+    tape.platform.last_tick.set(0);
     turns::begin_in_child();
     notes::begin_in_child();
     ending::begin_in_child();
