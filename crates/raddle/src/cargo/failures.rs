@@ -14,7 +14,8 @@ use anyhow::{Context, Result, bail};
 use cargo_config2::Config;
 
 use super::TARGET;
-use crate::process;
+use crate::built::{self, Kind};
+use crate::{console, process};
 
 /// The name under which Raddle is the runner.
 pub const NAME: &str = "raddle-runner";
@@ -48,7 +49,11 @@ pub fn main(test: &[OsString]) -> Result<u8> {
         bail!("only `cargo raddle --record-failures` runs {NAME}")
     };
     let mut line: Vec<OsString> = runner.iter().map(OsString::from).collect();
-    if !test.iter().any(|word| word == "--list") {
+    if test.iter().any(|word| word == "--list") {
+        // nextest is asking which tests there are.
+    } else if !matches!(built::kind(Path::new(&test[0])), Ok(Some(Kind::Control))) {
+        console::say("note: tests that are built for the host, as a macro's are, go unrecorded");
+    } else {
         let folder: PathBuf = new_name(Path::new(failures), test)?;
         line.extend([raddle.into(), "record".into(), "--if-failure".into(), "-o".into()]);
         line.extend([folder.into(), "--".into()]);

@@ -126,8 +126,12 @@ impl Recorder<'_> {
         let mut signalled: Option<Instant> = None;
         loop {
             self.look();
-            if let Some(ending) = self.family.ending() {
-                return ending;
+            match (self.family.ending(), signals::received()) {
+                (Some(Ending::Signalled(signal)), Some(it)) if it.signal == signal => {
+                    return Ending::Stopped(signal);
+                }
+                (Some(ending), _) => return ending,
+                (None, _) => {}
             }
             if began.elapsed() >= LONG_RUN {
                 self.store(|drain, _| drain.shelf.copy_all());

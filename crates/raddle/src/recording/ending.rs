@@ -14,7 +14,7 @@ pub enum Ending {
     Signalled(i32),
     /// `--timeout` ran out, and the recorder killed the program.
     TimedOut(Duration),
-    /// The recorder was sent this signal, and killed a program that outlived it.
+    /// The recorder was sent this signal. The program died of it too, or was killed for outliving it.
     Stopped(i32),
 }
 
@@ -63,7 +63,7 @@ impl fmt::Display for Ending {
                 write!(f, "was killed at its time-out of {} s", limit.as_secs_f64())
             }
             Self::Stopped(signal) => {
-                write!(f, "was killed after the recorder got {}", signals::name(signal))
+                write!(f, "was killed when the recorder got {}", signals::name(signal))
             }
         }
     }

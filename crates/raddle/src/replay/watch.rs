@@ -103,6 +103,10 @@ fn judge(replay: &Replay, own: Option<Ending>, with_findings: Option<Ending>) ->
             replay.say_why_it_ends();
             recorded.unwrap_or(Ending::Exited(TRUNCATED_STATUS))
         }
+        (Some(Ending::Signalled(own)), Some(Ending::Stopped(signal))) if own == signal => {
+            replay.say_why_it_ends();
+            Ending::Stopped(signal)
+        }
         (Some(own), None) => own,
         (Some(own), Some(recorded)) if own == recorded || Some(own) == with_findings => own,
         (Some(own), Some(recorded)) => {

@@ -5,7 +5,7 @@ use std::os::unix::process::ExitStatusExt;
 use rustix::process::{Resource, Rlimit, Signal, prlimit};
 
 use crate::running::Running;
-use crate::support::Outcome;
+use crate::support::{Outcome, Sandbox};
 use crate::{raddle, replays_as, subject};
 
 #[test]
@@ -26,7 +26,7 @@ fn an_exit_a_crash_and_an_abort_pass_through_and_replay() {
 }
 
 /// Records a hang. A busy machine may need a longer time-out to reach it.
-pub fn time_out(sandbox: &crate::Sandbox) -> Outcome {
+pub fn time_out(sandbox: &Sandbox) -> Outcome {
     let record = |seconds| format!("record --force -o rec --timeout {seconds} -- ./subject hang");
     let mut runs = [0.5, 2.0, 8.0, 32.0].into_iter().map(|it| raddle(sandbox, &record(it)));
     runs.find(|run| run.stdout.contains("ready")).unwrap()
@@ -45,15 +45,12 @@ fn a_time_out_ends_a_hang_and_its_replay_reaches_it() {
 #[test]
 fn a_signal_to_the_recorder_ends_the_program_and_leaves_a_whole_recording() {
     let sandbox = subject();
-    for (task, signal, ending) in [
-        ("hang", Signal::TERM, "was killed by SIGTERM"),
-        ("stubborn", Signal::TERM, "was killed after the recorder got SIGTERM"),
-    ] {
+    for task in ["hang", "stubborn", "family"] {
         let running = Running::start(&sandbox, &format!("record --force -o rec ./subject {task}"));
-        let recorded = running.signal(signal);
-        assert_eq!(recorded.status.signal(), Some(signal.as_raw()), "{}", recorded.stderr);
-        raddle(&sandbox, "replay --info rec").prints(ending);
-        raddle(&sandbox, "replay rec").exits(128 + signal.as_raw()).prints(recorded.first_line());
+        let recorded = running.signal(Signal::TERM);
+        assert_eq!(recorded.status.signal(), Some(libc::SIGTERM), "{}", recorded.stderr);
+        let replayed = raddle(&sandbox, "replay rec").exits(143).prints(recorded.first_line());
+        replayed.says("ends here, where the program was killed when the recorder got SIGTERM");
         assert_eq!(sandbox.list("tmp"), [""; 0]);
     }
 }
@@ -78,4 +75,15 @@ fn a_full_disk_ends_the_recording_but_not_the_program() {
     assert!(recorded.stderr.contains("the recording in rec stops here"), "{}", recorded.stderr);
     let replayed = raddle(&sandbox, "replay rec").exits(68).says("truncated");
     assert!(!replayed.prints(recorded.first_line()).stdout.contains("done"));
+}
+
+#[test]
+fn a_child_that_outlives_the_program_runs_on_unrecorded() {
+    let sandbox = subject();
+    let script = "mkfifo gate; { raddle record -o rec ./subject daemon < gate; echo ended; } | {
+        exec 3> gate; read begun; read ended; exec 3>&-; echo $ended; cat; }";
+    let recorded = sandbox.sh(script).exits(0).says("a child outlived the program");
+    assert_eq!(recorded.stdout, "ended\ndone\n");
+    let replayed = raddle(&sandbox, "replay rec").exits(0).says("a child outlived the program");
+    assert_eq!(replayed.stdout.lines().count(), 1);
 }

@@ -92,6 +92,16 @@ int main(int argc, char **argv) {
     } else if (!strcmp(task, "stubborn")) {
         signal(SIGTERM, SIG_IGN);
         hang();
+    } else if (!strcmp(task, "family")) {
+        if (fork() == 0) hang();
+        wait(0);
+    } else if (!strcmp(task, "daemon")) {
+        if (fork() == 0) {
+            // It outlives the recorder, since its input does.
+            getchar();
+            take_much_input();
+            puts("done");
+        }
     } else if (!strcmp(task, "fill")) {
         take_much_input();
         puts("ready");
