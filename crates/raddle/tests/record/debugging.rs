@@ -25,7 +25,8 @@ fn breakpoints_watchpoints_and_steps_do_not_disturb_a_replay() {
             "next",
             "next",
             "step",
-            "break bump",
+            // This one covers the mark by which a caller knows an instrumented function.
+            "break *bump",
             "continue",
             "delete",
             "watch counter",

@@ -19,7 +19,8 @@ __attribute__((noinline)) void bump(void) {
 }
 
 static void *work(void *unused) {
-    for (int i = 0; i < rounds; i++) bump();
+    void (*volatile indirectly)(void) = bump;
+    for (int i = 0; i < rounds; i++) indirectly();
     return unused;
 }
 

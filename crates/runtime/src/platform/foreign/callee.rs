@@ -4,6 +4,7 @@ use crate::platform::modules::{self, Code};
 use crate::platform::openmp;
 use raddle_abi::layout::FUNCTION_MARK;
 
+const BREAKPOINT: u8 = 0xcc;
 const END_BRANCH: [u8; 4] = [0xf3, 0x0f, 0x1e, 0xfa];
 /// What GCC writes when it is asked for the same mark.
 const FOUR_NOPS: [u8; 4] = [0x90; 4];
@@ -14,13 +15,19 @@ fn bytes_at<const N: usize>(address: usize) -> [u8; N] {
     unsafe { (address as *const [u8; N]).read_volatile() }
 }
 
+/// A debugger's breakpoint replaces an instruction's first byte, and must not change the answer.
+fn is_at(address: usize, code: [u8; 4]) -> bool {
+    let [first, rest @ ..]: [u8; 4] = bytes_at(address);
+    rest == code[1..] && (first == code[0] || first == BREAKPOINT)
+}
+
 fn past_end_branch(function: usize) -> usize {
-    if bytes_at(function) == END_BRANCH { function + END_BRANCH.len() } else { function }
+    if is_at(function, END_BRANCH) { function + END_BRANCH.len() } else { function }
 }
 
 pub fn is_marked(function: usize) -> bool {
     modules::code_at(function) == Code::Instrumented
-        && [FUNCTION_MARK, FOUR_NOPS].contains(&bytes_at(past_end_branch(function)))
+        && [FUNCTION_MARK, FOUR_NOPS].into_iter().any(|it| is_at(past_end_branch(function), it))
 }
 
 /// Where an entry of the procedure linkage table leads, if `function` is one.
@@ -28,7 +35,7 @@ fn linked_to(function: usize) -> Option<usize> {
     const BOUNDS_PREFIX: u8 = 0xf2;
     let start: usize = past_end_branch(function);
     let jump: usize = start + usize::from(bytes_at(start) == [BOUNDS_PREFIX]);
-    let [0xff, 0x25, distance @ ..]: [u8; 6] = bytes_at(jump) else { return None };
+    let [0xff | BREAKPOINT, 0x25, distance @ ..]: [u8; 6] = bytes_at(jump) else { return None };
     let word: usize = (jump + 6).wrapping_add_signed(i32::from_le_bytes(distance) as isize);
     Some(usize::from_le_bytes(bytes_at(word)))
 }
