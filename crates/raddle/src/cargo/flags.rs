@@ -10,8 +10,9 @@ use cargo_config2::{Config, Flags};
 use super::setup::{self, Setup};
 use super::{TARGET, linker};
 
-/// These come before the user's flags, which may ask for more.
-const DEFAULTS: [&str; 1] = ["-Cdebuginfo=1"];
+/// For default builds and control builds. It comes before the user's flags, which may ask for more.
+/// Sharing profiles name fields by their types, and a replay's debugger needs variables.
+const DEBUG_INFORMATION: [&str; 2] = ["-Cdebuginfo=1", "-Cdebuginfo=2"];
 
 /// These come last, and so override the profile and the user's flags.
 const REQUIRED: [&str; 5] = [
@@ -43,17 +44,18 @@ pub fn apply(cargo: &mut Command, config: &Config, linker: &Path, setup: &Setup)
     for argument in setup.arguments() {
         ours.push(format!("-Clink-arg={}", text(&argument)?));
     }
+    let debug: &str = DEBUG_INFORMATION[usize::from(setup.control)];
     // Cargo takes flags from one source alone, and this one outranks the others.
-    cargo.env("CARGO_ENCODED_RUSTFLAGS", merge(config.rustflags(TARGET)?, &ours)?);
-    cargo.env("CARGO_ENCODED_RUSTDOCFLAGS", merge(config.rustdocflags(TARGET)?, &ours)?);
+    cargo.env("CARGO_ENCODED_RUSTFLAGS", merge(debug, config.rustflags(TARGET)?, &ours)?);
+    cargo.env("CARGO_ENCODED_RUSTDOCFLAGS", merge(debug, config.rustdocflags(TARGET)?, &ours)?);
     // An optimised crate becomes one module anyway. Left whole, more of it is known to be private.
     cargo.env("CARGO_PROFILE_RELEASE_CODEGEN_UNITS", "1");
     Ok(())
 }
 
-fn merge(users: Option<Flags>, ours: &[String]) -> Result<String> {
+fn merge(debug: &str, users: Option<Flags>, ours: &[String]) -> Result<String> {
     let mut merged: Flags = Flags::default();
-    merged.flags.extend(DEFAULTS.map(String::from));
+    merged.flags.push(debug.to_owned());
     merged.flags.extend(normalise(users).into_iter().filter(|flag| !is_superseded(flag)));
     merged.flags.extend_from_slice(ours);
     Ok(merged.encode()?)

@@ -3,7 +3,7 @@
 #include "turns.h"
 #include <sys/wait.h>
 
-struct { _Alignas(64) long value; } hot, cold[5000];
+struct { _Alignas(64) long value; } start, hot, cold[5000];
 
 // Each of the cells is reached by a stack of its own.
 __attribute__((noinline)) static void descend(int depth, int cell) {
@@ -25,7 +25,7 @@ static void once(int player) {
 
 static void named(int player) {
   pthread_setname_np(pthread_self(), "<b>\033[2J");
-  once(player);
+  if (start.value) once(player);
 }
 
 int main(int count, char **arguments) {
@@ -37,6 +37,7 @@ int main(int count, char **arguments) {
     for (int i = 0; i < 70; i++) in_turns(1, 1, once);
     break;
   case 'n':
+    start.value = 1;
     in_turns(3, 10, named);
     break;
   case 'a':

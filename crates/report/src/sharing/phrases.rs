@@ -212,7 +212,7 @@ pub fn advice<'a>(rows: impl Iterator<Item = &'a Row<'a>> + Clone) -> Vec<String
     let lacks_type =
         |row: &Row<'_>| row.taker.object.name.is_some() && row.taker.access.fields.is_none();
     let for_fields: Option<String> = rows.clone().any(lacks_type).then(|| {
-        "fields have names only with full debug information: `-g`, or in Cargo `debug = true`"
+        "fields have names only in code that has full debug information, as from `-g`"
             .to_owned()
     });
     advice.extend(sites.filter_map(story::remedy).next().or(for_fields));
