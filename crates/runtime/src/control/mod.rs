@@ -19,7 +19,7 @@ mod relaxed;
 mod replay;
 
 pub use crate::journal::is_replaying;
-pub use client::transition_counts;
+pub use client::{policy, transition_counts};
 pub use hold::{access, hold, hold_all, in_round, is_in_round, together};
 pub use part::{Part, prepare as prepare_thread};
 pub use points::{

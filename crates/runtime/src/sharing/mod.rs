@@ -6,8 +6,6 @@
 //!
 //! A line's lock is taken before that of a stack's locals, and that before the tally's.
 
-#![allow(dead_code)]
-
 mod line;
 mod locals;
 mod request;

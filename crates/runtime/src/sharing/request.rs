@@ -3,9 +3,9 @@
 use super::line::Use;
 use super::tally::{self, Contact, Side};
 use super::{IS_CHILD, Tenant};
+use crate::control;
 use crate::finding::output;
 use crate::finding::request::{self, Stack, array};
-use crate::run;
 use crate::support::list::List;
 use crate::support::plain::Plain;
 use crate::thread::registry::{self, ThreadId};
@@ -49,12 +49,12 @@ fn to_json() -> List<u8> {
     write!(
         json,
         r#","policy":"{}","same_state":{},"unfollowed":{},"accesses":{},"transitions":{{"#,
-        run::options().policy.map_or("hybrid", |it| it.name()),
+        control::policy().name(),
         total(|it| &it.same_state),
         total(|it| &it.unfollowed),
         total(|it| &it.accesses),
     );
-    for (&kind, count) in Transition::ALL.iter().zip([0_u64; 9]) {
+    for (&kind, count) in Transition::ALL.iter().zip(control::transition_counts()) {
         let separator: &str = if kind == Transition::First { "" } else { "," };
         write!(json, r#"{separator}"{}":{count}"#, kind.name());
     }
