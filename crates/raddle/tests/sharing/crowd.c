@@ -1,6 +1,7 @@
-// More threads and stacks than a profile has room for, a crash, and a child.
+// More threads and stacks than a profile has room for, fatal signals, and a child.
 #define _GNU_SOURCE
 #include "turns.h"
+#include <signal.h>
 #include <sys/wait.h>
 
 struct { _Alignas(64) long value; } start, hot, cold[5000];
@@ -43,6 +44,10 @@ int main(int count, char **arguments) {
   case 'a':
     in_turns(2, 10, once);
     abort();
+  case 'k':
+    in_turns(2, 10, once);
+    if (signal(SIGTERM, SIG_DFL) == SIG_DFL) kill(getpid(), SIGTERM);
+    break;
   case 'f':
     in_turns(2, 10, once);
     if (fork() == 0) in_turns(2, 3, once), exit(0);

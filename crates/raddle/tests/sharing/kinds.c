@@ -24,6 +24,7 @@ struct pool { struct worker *workers; };
 static struct queue *queue;
 static struct pool *pool;
 static long *neighbours[2];
+static struct sums { long first, others[6], last; } *sums;
 static struct pair { LINE int first; int second; } *on_stack;
 
 static void turn(int player) {
@@ -49,6 +50,9 @@ static void turn(int player) {
   ++*neighbours[player];
   if (player) on_stack->second++;
   else on_stack->first++;
+  // As with glibc, a block from `malloc` need not start a line.
+  if (player) sums[1].first++;
+  else sums[0].last++;
 }
 
 static void *allocate(size_t size) {
@@ -63,9 +67,11 @@ int main(void) {
   queue = allocate(sizeof *queue);
   pool = allocate(64);
   pool->workers = allocate(8 * sizeof *pool->workers);
+  sums = calloc(3, sizeof *sums);
   do {
-    for (int i = 0; i < 2; i++) neighbours[i] = malloc(sizeof(long));
-  } while ((size_t)neighbours[0] / 64 != (size_t)neighbours[1] / 64 && malloc(sizeof(long)));
+    neighbours[0] = neighbours[1];
+    neighbours[1] = malloc(sizeof(long));
+  } while ((size_t)neighbours[0] / 64 != (size_t)neighbours[1] / 64);
   in_turns(2, 100, turn);
   puts("done");
   return 3;

@@ -78,7 +78,7 @@ fn true_sharing_is_told_from_false_under_every_policy() {
         let outcome = sandbox.sh(&format!("rm -rf kept; {run} ./program")).exits(3);
         assert_eq!(outcome.stdout, "done\n");
         outcome
-            .says("thread 2 read `stats.misses` at kinds.c:30")
+            .says("thread 2 read `stats.misses` at kinds.c:31")
             .says(&format!("policy {policy}"));
         let report = Report::of(&sandbox);
         for (name, expected) in [
@@ -102,6 +102,7 @@ fn true_sharing_is_told_from_false_under_every_policy() {
             ("queue.head", "queue.tail"),
             ("worker[][2].done", "worker[][3].done"),
             ("long", "long"),
+            ("sums[][0].last", "sums[][1].first"),
             ("pair.first", "pair.second"),
         ] {
             assert_eq!(report.between(one, other), 199, "{one} under {policy}");
@@ -170,8 +171,10 @@ fn a_profile_says_what_it_dropped_and_outlasts_a_crash() {
     run("threads").exits(0).says("from threads from 63 on to threads from 63 on");
     assert_eq!(Report::of(&sandbox).passes("hot"), [69, 0]);
 
-    run("abort").exits(134).says("global `hot`");
-    assert_eq!(Report::of(&sandbox).passes("hot"), [19, 0]);
+    for (case, signal) in [("abort", 6), ("kill", 15)] {
+        run(case).exits(128 + signal).says("global `hot`");
+        assert_eq!(Report::of(&sandbox).passes("hot"), [19, 0]);
+    }
 
     run("fork").exits(0);
     let report = Report::of(&sandbox);

@@ -5,8 +5,8 @@ use std::collections::BTreeSet;
 use maud::{Markup, html};
 
 use super::model::Passes;
-use super::phrases::{self, number};
-use super::ranking::{RankedObject, Ranking, Row};
+use super::phrases::{self, Selection, number};
+use super::ranking::{RankedLine, RankedObject, Ranking, Row};
 use crate::escape::printable;
 use crate::formats::html::{excerpt, prose};
 use crate::model::{Frame, ThreadId};
@@ -27,8 +27,8 @@ pub fn contents_line(ranking: &Ranking<'_>, index: usize) -> Markup {
 }
 
 pub fn article(ranking: &Ranking<'_>, index: usize) -> Markup {
-    let objects = ranking.objects.iter().take(SHOWN);
-    let rows = objects.clone().flat_map(|it| it.rows.iter().take(SHOWN_ROWS));
+    let (objects, rest): Selection<'_, RankedObject<'_>> =
+        phrases::select(&ranking.objects, SHOWN, |it| it.passes);
     html! {
         article.profile id={ "p" (index) } {
             h2 { (prose(&phrases::title(ranking))) }
@@ -41,18 +41,18 @@ pub fn article(ranking: &Ranking<'_>, index: usize) -> Markup {
             @if !ranking.objects.is_empty() {
                 h3 { "Objects" }
                 div.rank.head { (columns()) span { "object" } }
-                @for (place, it) in objects.enumerate() { (object(ranking, it, place < OPEN)) }
-                (rest(ranking.objects.iter().map(|it| it.passes.total()), SHOWN))
+                @for (place, it) in objects.iter().enumerate() { (object(ranking, it, place < OPEN)) }
+                (note(rest))
                 h3 { "Source lines" }
                 (lines(ranking))
             }
-            @for advice in phrases::advice(rows) { p.advice { (prose(&advice)) } }
+            @for advice in phrases::advice(&objects, SHOWN_ROWS) { p.advice { (prose(&advice)) } }
         }
     }
 }
 
-fn rest(passes: impl Iterator<Item = u64>, shown: usize) -> Markup {
-    html! { @if let Some(text) = phrases::rest(passes, shown) { p.note { (text) } } }
+fn note(text: Option<String>) -> Markup {
+    html! { @if let Some(text) = text { p.note { (text) } } }
 }
 
 fn percent(part: u64, whole: u64) -> f64 {
@@ -129,6 +129,8 @@ fn measure(passes: Passes, ranking: &Ranking<'_>) -> Markup {
 }
 
 fn object(ranking: &Ranking<'_>, ranked: &RankedObject<'_>, is_open: bool) -> Markup {
+    let (rows, rest): Selection<'_, Row<'_>> =
+        phrases::select(&ranked.rows, SHOWN_ROWS, Row::by_kind);
     html! {
         details.ranked open[is_open] {
             summary.rank {
@@ -136,10 +138,10 @@ fn object(ranking: &Ranking<'_>, ranked: &RankedObject<'_>, is_open: bool) -> Ma
                 span { (prose(&phrases::heading(ranked.object))) }
             }
             div.inside {
-                @if let Some(callers) = phrases::callers(ranked.object) { p.note { (callers) } }
+                (note(phrases::callers(ranked.object)))
                 p.note { (phrases::takers(ranked)) }
-                table.contacts { @for it in ranked.rows.iter().take(SHOWN_ROWS) { (row(ranking, it)) } }
-                (rest(ranked.rows.iter().map(|it| it.passes), SHOWN_ROWS))
+                table.contacts { @for it in rows { (row(ranking, it)) } }
+                (note(rest))
             }
         }
     }
@@ -159,9 +161,11 @@ fn row(ranking: &Ranking<'_>, row: &Row<'_>) -> Markup {
 }
 
 fn lines(ranking: &Ranking<'_>) -> Markup {
+    let (lines, rest): Selection<'_, RankedLine<'_>> =
+        phrases::select(&ranking.lines, SHOWN, |it| it.passes);
     html! {
         div.rank.head { (columns()) span { "line" } }
-        @for line in ranking.lines.iter().take(SHOWN) {
+        @for line in lines {
             details.ranked {
                 summary.rank {
                     (measure(line.passes, ranking))
@@ -178,6 +182,6 @@ fn lines(ranking: &Ranking<'_>) -> Markup {
                 }
             }
         }
-        (rest(ranking.lines.iter().map(|it| it.passes.total()), SHOWN))
+        (note(rest))
     }
 }

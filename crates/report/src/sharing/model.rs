@@ -95,6 +95,14 @@ pub struct Use {
 }
 
 impl Passes {
+    pub fn of_kind(count: u64, is_false: bool) -> Self {
+        if is_false {
+            Passes { truly: 0, falsely: count }
+        } else {
+            Passes { truly: count, falsely: 0 }
+        }
+    }
+
     pub fn total(self) -> u64 {
         self.truly.saturating_add(self.falsely)
     }
@@ -119,10 +127,7 @@ impl Counts {
 
 impl Contact {
     pub fn by_kind(&self) -> Passes {
-        match self.giver {
-            Some(_) => Passes { truly: 0, falsely: self.passes },
-            None => Passes { truly: self.passes, falsely: 0 },
-        }
+        Passes::of_kind(self.passes, self.giver.is_some())
     }
 }
 

@@ -1,5 +1,7 @@
 //! A ranking in words, as every format tells it. All of the text has passed through `printable`.
 
+use std::cmp::Reverse;
+
 use raddle_abi::sharing::{LATER_THREADS, LINE, Transition};
 
 use super::model::{Object, Passes, Use};
@@ -71,8 +73,15 @@ pub fn short_column(id: ThreadId) -> String {
 }
 
 pub fn takers(ranked: &RankedObject<'_>) -> String {
-    let names: Vec<String> = ranked.takers.iter().copied().map(short_column).collect();
-    format!("taken by thread{} {}", if names.len() == 1 { "" } else { "s" }, names.join(", "))
+    let ids: Vec<ThreadId> = ranked.takers.iter().copied().collect();
+    let runs = ids.chunk_by(|one, next| *one != ThreadId::MAIN && one.0 + 1 == next.0);
+    let names: Vec<String> = runs
+        .flat_map(|run| match *run {
+            [first, _, .., last] => vec![format!("{} to {}", first.0, short_column(last))],
+            _ => run.iter().copied().map(short_column).collect(),
+        })
+        .collect();
+    format!("taken by thread{} {}", if ids.len() == 1 { "" } else { "s" }, names.join(", "))
 }
 
 pub fn place(site: Option<&Frame>) -> String {
@@ -192,7 +201,8 @@ pub fn gaps(ranking: &Ranking<'_>) -> Vec<String> {
 }
 
 /// What to do about the rows that are shown.
-pub fn advice<'a>(rows: impl Iterator<Item = &'a Row<'a>> + Clone) -> Vec<String> {
+pub fn advice<'a>(objects: &[&'a RankedObject<'a>], rows_of_each: usize) -> Vec<String> {
+    let rows = objects.iter().flat_map(|it| select(&it.rows, rows_of_each, Row::by_kind).0);
     let mut false_rows = rows.clone().filter(|row| row.giver.is_some());
     let mut advice: Vec<String> = Vec::new();
     if false_rows.clone().next().is_some() {
@@ -202,26 +212,35 @@ pub fn advice<'a>(rows: impl Iterator<Item = &'a Row<'a>> + Clone) -> Vec<String
         ));
     }
     if false_rows.any(|row| !row.within_object) {
-        advice.push(
-            "Raddle places globals and heap blocks in its own way, so separate objects may have \
-             other neighbours in a plain build"
-                .to_owned(),
-        );
+        advice.push("in a plain build, separate objects may have other neighbours".to_owned());
     }
     let sites = rows.clone().filter_map(|row| row.taker.site).filter(|site| site.file.is_none());
     let lacks_type =
         |row: &Row<'_>| row.taker.object.name.is_some() && row.taker.access.fields.is_none();
     let for_fields: Option<String> = rows.clone().any(lacks_type).then(|| {
-        "fields have names only in code that has full debug information, as from `-g`"
-            .to_owned()
+        "fields have names only in code that has full debug information, as from `-g`".to_owned()
     });
     advice.extend(sites.filter_map(story::remedy).next().or(for_fields));
     advice
 }
 
-/// For a list of which only the first `shown` are.
-pub fn rest(passes_of: impl Iterator<Item = u64>, shown: usize) -> Option<String> {
-    let rest: Vec<u64> = passes_of.skip(shown).collect();
-    let sum: u64 = rest.iter().copied().fold(0, u64::saturating_add);
-    (!rest.is_empty()).then(|| format!("and {} more, with {}", rest.len(), passes(sum)))
+/// What is shown of a ranked list, and what to say of the rest.
+pub type Selection<'a, T> = (Vec<&'a T>, Option<String>);
+
+/// The first `count`, and half as many by false sharing alone, since that is what padding can mend.
+pub fn select<T>(items: &[T], count: usize, passes_of: impl Fn(&T) -> Passes) -> Selection<'_, T> {
+    let mut by_false: Vec<usize> =
+        (0..items.len()).filter(|&index| passes_of(&items[index]).falsely != 0).collect();
+    by_false.sort_by_key(|&index| Reverse(passes_of(&items[index]).falsely));
+    by_false.truncate(count / 2);
+    let (mut shown, mut rest): (Vec<&T>, Passes) = Default::default();
+    for (index, item) in items.iter().enumerate() {
+        if index < count || by_false.contains(&index) {
+            shown.push(item);
+        } else {
+            rest.add(passes_of(item));
+        }
+    }
+    let hidden: usize = items.len() - shown.len();
+    (shown, (hidden != 0).then(|| format!("and {hidden} more, with {}", split(rest))))
 }

@@ -98,6 +98,10 @@ impl<'a> Row<'a> {
         }
     }
 
+    pub fn by_kind(&self) -> Passes {
+        Passes::of_kind(self.passes, self.giver.is_some())
+    }
+
     fn is_like(&self, other: &Row<'_>) -> bool {
         self.taker.details() == other.taker.details()
             && self.giver.map(Side::details) == other.giver.map(Side::details)

@@ -23,7 +23,7 @@ pub fn rules() -> impl Iterator<Item = Value> {
 
 /// One for each object and kind of sharing.
 pub fn results(ranking: &Ranking<'_>, root: &Path) -> Vec<Value> {
-    let objects = ranking.objects.iter().take(SHOWN);
+    let objects = phrases::select(&ranking.objects, SHOWN, |it| it.passes).0.into_iter();
     objects.flat_map(|it| KINDS.map(|kind| result(ranking, it, kind, root))).flatten().collect()
 }
 

@@ -3,8 +3,8 @@
 use std::cmp::Reverse;
 
 use super::model::Passes;
-use super::phrases::{self, number};
-use super::ranking::{RankedObject, Ranking, Row};
+use super::phrases::{self, Selection, number};
+use super::ranking::{RankedLine, RankedObject, Ranking, Row};
 use crate::escape::printable;
 use crate::model::ThreadId;
 
@@ -50,11 +50,11 @@ pub fn render(ranking: &Ranking<'_>) -> String {
     let mut page: Page = Page { text: String::new(), width: number(largest).len().max(8) + 2 };
     page.line(&format!("{BOLD}{}{PLAIN}", phrases::title(ranking)));
     page.line(&phrases::summary(ranking));
-    if !ranking.objects.is_empty() {
+    let (objects, rest): Selection<'_, RankedObject<'_>> =
+        phrases::select(&ranking.objects, SHOWN, |it| it.passes);
+    if !objects.is_empty() {
         page.heading(["true", "false"], "object");
-        ranking.objects.iter().take(SHOWN).for_each(|it| object(&mut page, ranking, it));
-        let rest: Option<String> =
-            phrases::rest(ranking.objects.iter().map(|it| it.passes.total()), SHOWN);
+        objects.iter().for_each(|it| object(&mut page, ranking, it));
         rest.inspect(|rest| page.heading(["", ""], rest));
         lines(&mut page, ranking);
         flows(&mut page, ranking);
@@ -63,16 +63,11 @@ pub fn render(ranking: &Ranking<'_>) -> String {
     for [title, count, share] in phrases::transitions(ranking) {
         page.row([&count, &share], &title);
     }
-    let rows = ranking.objects.iter().take(SHOWN).flat_map(shown_rows);
     let notes = phrases::gaps(ranking).into_iter().map(|it| ("note", it));
-    let advice = phrases::advice(rows).into_iter().map(|it| ("help", it));
+    let advice = phrases::advice(&objects, SHOWN_ROWS).into_iter().map(|it| ("help", it));
     let remarks: String =
         notes.chain(advice).map(|(kind, text)| format!("{BOLD}{kind}{PLAIN}: {text}\n")).collect();
     page.text + if remarks.is_empty() { "" } else { "\n" } + &remarks + "\n"
-}
-
-fn shown_rows<'a>(ranked: &'a RankedObject<'a>) -> impl Iterator<Item = &'a Row<'a>> + Clone {
-    ranked.rows.iter().take(SHOWN_ROWS)
 }
 
 fn object(page: &mut Page, ranking: &Ranking<'_>, ranked: &RankedObject<'_>) {
@@ -80,35 +75,39 @@ fn object(page: &mut Page, ranking: &Ranking<'_>, ranked: &RankedObject<'_>) {
     page.heading([&number(truly), &number(falsely)], &phrases::heading(ranked.object));
     page.remark(phrases::callers(ranked.object).map(|it| format!("  {it}")));
     page.remark(Some(format!("  {}", phrases::takers(ranked))));
-    for row in shown_rows(ranked) {
+    let (rows, rest): Selection<'_, Row<'_>> =
+        phrases::select(&ranked.rows, SHOWN_ROWS, Row::by_kind);
+    for row in rows {
         let count: String = number(row.passes);
         let columns: [&str; 2] = if row.giver.is_some() { ["", &count] } else { [&count, ""] };
         page.row(columns, &format!("  {}", phrases::taking(ranking, row)));
         page.remark(phrases::giving(ranking, row).map(|it| format!("    {it}")));
     }
-    let rest: Option<String> = phrases::rest(ranked.rows.iter().map(|it| it.passes), SHOWN_ROWS);
     page.remark(rest.map(|it| format!("  {it}")));
 }
 
 fn lines(page: &mut Page, ranking: &Ranking<'_>) {
     page.heading(["true", "false"], "source line");
-    for line in ranking.lines.iter().take(SHOWN) {
+    let (lines, rest): Selection<'_, RankedLine<'_>> =
+        phrases::select(&ranking.lines, SHOWN, |it| it.passes);
+    for line in lines {
         let code: &str = line.site.and_then(|site| site.text()).unwrap_or_default();
         page.counted(
             line.passes,
             &format!("{}  {}", phrases::place(line.site), printable(code.trim())),
         );
     }
-    page.remark(phrases::rest(ranking.lines.iter().map(|it| it.passes.total()), SHOWN));
+    page.remark(rest);
 }
 
 fn flows(page: &mut Page, ranking: &Ranking<'_>) {
     let mut flows: Vec<(&(ThreadId, ThreadId), &Passes)> = ranking.flows.iter().collect();
     flows.sort_by_key(|(_, passes)| Reverse(passes.total()));
     page.heading(["true", "false"], "threads");
-    for &(&(from, to), &passes) in flows.iter().take(SHOWN) {
+    let (flows, rest): Selection<'_, _> = phrases::select(&flows, SHOWN, |it| *it.1);
+    for &(&(from, to), &passes) in flows {
         let [from, to]: [String; 2] = [from, to].map(|id| phrases::column(ranking, id));
         page.counted(passes, &format!("from {from} to {to}"));
     }
-    page.remark(phrases::rest(flows.iter().map(|(_, passes)| passes.total()), SHOWN));
+    page.remark(rest);
 }

@@ -117,7 +117,7 @@ impl<'d, 'a> Die<'d, 'a> {
             if let Some(name) = die.name() {
                 return Some(name + &suffix);
             } else if die.is_pointer() {
-                suffix.insert_str(0, " *");
+                suffix = format!(" *{}", suffix.trim_start());
             } else if die.tag() == gimli::DW_TAG_array_type {
                 let show = |it: Option<u64>| it.map_or("[]".to_owned(), |it| format!("[{it}]"));
                 suffix.insert_str(0, &die.lengths().into_iter().map(show).collect::<String>());

@@ -13,10 +13,12 @@ use crate::filter::object::{Class, Object, ObjectId};
 use crate::filter::{life, map};
 use crate::journal::turns::{self, MemoryTurn};
 use crate::platform::{prefetch_to_write, system};
+use crate::sharing;
 use crate::stack::depot::Node;
 use crate::support::spin::{Guard, Spin};
 use crate::support::stock::{Batch, Shelf, Store};
 use crate::thread::Thread;
+use raddle_abi::layout::GRANULE;
 
 const LARGEST_SLOT: SizeClass = SizeClass::of(128 << 10);
 const SLOT_CLASSES: usize = LARGEST_SLOT.0 as usize + 1;
@@ -80,7 +82,9 @@ pub fn allocate(thread: &mut Thread, size: usize, align: usize, by: Request) -> 
     if size > MAX_SIZE || align > MAX_SIZE {
         return None;
     }
-    let class: SizeClass = SizeClass::aligned(size, align);
+    let is_spaced: bool = sharing::is_on();
+    let (room, skew): (usize, usize) = if is_spaced { spacing(size, align) } else { (size, 0) };
+    let class: SizeClass = SizeClass::aligned(room, align);
     let index: usize = class.0.into();
     let (id, is_zeroed): (ObjectId, bool) = if class > LARGEST_SLOT {
         large::take(thread, class, align)?
@@ -91,9 +95,23 @@ pub fn allocate(thread: &mut Thread, size: usize, align: usize, by: Request) -> 
     } else {
         (carve(thread, class)?, true)
     };
-    let address: usize = id.object().start();
+    let start: usize = id.object().start();
+    let address: usize = if is_spaced { class.slot_at(start) + skew } else { start };
     begin(thread, id, class, Span::at(address, size), by);
     Some(Allocation { address, is_zeroed })
+}
+
+/// In sharing mode: the room that a block takes, and where in it the block starts. Small blocks are as
+/// far apart as glibc's. Larger ones must not start a cache line, which would hide false sharing that
+/// a plain build has between their elements.
+#[cold]
+fn spacing(size: usize, align: usize) -> (usize, usize) {
+    const GLIBC_HEADER: usize = 8;
+    match size + GLIBC_HEADER {
+        _ if align > GRANULE => (size, 0),
+        room if room <= 2 * CACHE_LINE => (room.max(2 * GRANULE), 0),
+        _ => (size + GRANULE, GRANULE),
+    }
 }
 
 #[inline(always)]
@@ -192,7 +210,8 @@ impl Block {
 
     /// Makes it a new block of `size` in the same place, if it belongs there.
     pub fn resize(self, thread: &mut Thread, size: usize, by: Request) -> Result<bool, Misuse> {
-        if size > self.class.size() || SizeClass::of(size).0 + 2 < self.class.0 {
+        let room: usize = self.class.size() - if sharing::is_on() { GRANULE } else { 0 };
+        if size > room || SizeClass::of(size).0 + 2 < self.class.0 {
             return Ok(false);
         }
         self.end(thread, by)?;

@@ -25,7 +25,7 @@ pub fn take(thread: &mut Thread, class: SizeClass, align: usize) -> Option<(Obje
     let _turn: MemoryTurn = turns::memory();
     let mut kept: Guard<'_, List<(ObjectId, SizeClass)>> = KEPT.lock();
     let suits = |&(id, has): &(ObjectId, SizeClass)| -> bool {
-        has == class && id.object().start().is_multiple_of(align)
+        has == class && class.slot_at(id.object().start()).is_multiple_of(align)
     };
     if let Some(index) = kept.iter().rposition(suits) {
         return Some((kept.remove(index).0, false));
@@ -61,7 +61,7 @@ fn trim(thread: &mut Thread, limit: usize) {
         }
         let (id, class): (ObjectId, SizeClass) = kept.remove(0);
         drop(kept);
-        let span: Span = Span::at(id.object().start(), class.size());
+        let span: Span = Span::at(class.slot_at(id.object().start()), class.size());
         regions::forget(thread, span);
         // SAFETY: the program freed the block.
         unsafe { system::unmap_aligned(span) };

@@ -46,6 +46,11 @@ impl SizeClass {
     pub const fn align(self) -> usize {
         1 << self.size().trailing_zeros()
     }
+
+    /// The start of the slot that has a block at `address`, which may be a granule further on.
+    pub fn slot_at(self, address: usize) -> usize {
+        address & !(self.align().min(2 * GRANULE) - 1)
+    }
 }
 
 #[cfg(test)]

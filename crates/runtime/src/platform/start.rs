@@ -83,6 +83,7 @@ extern "C" fn start(_count: i32, _arguments: usize, environment: *const *const c
     intercept::threads::set_up();
     intercept::process::set_up();
     super::zombies::set_up();
+    intercept::signals::guard_defaults();
     super::tsan::hooks::on_initialize();
 }
 

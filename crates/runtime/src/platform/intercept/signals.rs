@@ -4,8 +4,6 @@
 //! still delivers it, with a true context and on the right stack, a few instructions late.
 
 use super::inside;
-use crate::control;
-use crate::misuse;
 use crate::platform::handler::Delivery;
 use crate::platform::system::{self, Call, address_of, address_of_mut, call};
 use crate::platform::{register, zombies};
@@ -13,7 +11,8 @@ use crate::races::sync;
 use crate::races::variable::Lane;
 use crate::support::plain::Plain;
 use crate::thread::segment::{Header, Segment};
-use core::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
+use crate::{control, misuse, run, sharing};
+use core::sync::atomic::{AtomicBool, AtomicI32, AtomicUsize, Ordering};
 
 export!("": sigaction, signal, signal as bsd_signal, sysv_signal, sysv_signal as __sysv_signal);
 
@@ -25,6 +24,8 @@ const ON_STACK: u32 = 1 << 27;
 const RESETS: u32 = 1 << 31;
 /// A fault cannot be put off: the instruction would only fault again.
 const FAULTS: [usize; 7] = [4, 5, 6, 7, 8, 11, 31];
+/// How people and supervisors ask a program to end.
+const ENDINGS: [usize; 3] = [1, 2, 15];
 /// The index of `uc_sigmask` among a `ucontext_t`'s words.
 const MASK_IN_CONTEXT: usize = 37;
 
@@ -62,8 +63,14 @@ fn our_handler() -> usize {
 
 /// It keeps nothing in [`INSTALLED`], which a child of `vfork` shares with its parent.
 fn our_default() -> usize {
-    let handler: extern "C" fn(i32, usize) = on_fatal_fault;
+    let handler: extern "C" fn(i32, usize, *mut u64) = on_fatal_signal;
     handler as usize
+}
+
+/// Whether something is to be reported before the signal's default action.
+fn is_guarded(number: usize) -> bool {
+    FAULTS.contains(&number) && (zombies::are_possible() || sharing::is_on())
+        || ENDINGS.contains(&number) && sharing::is_on()
 }
 
 extern "C" fn sigaction(number: i32, new: *const Action, old: *mut Action) -> i32 {
@@ -74,9 +81,11 @@ extern "C" fn sigaction(number: i32, new: *const Action, old: *mut Action) -> i3
         (installed.handler.load(Ordering::SeqCst), installed.wants_info.get());
     // SAFETY: the program passed an action or null.
     let mut ours: Option<Action> = unsafe { new.as_ref() }.copied();
-    let is_guarded: bool = FAULTS.contains(&(number as usize)) && zombies::are_possible();
+    let is_guarded: bool = is_guarded(number as usize);
     if let Some(action) = ours.as_mut().filter(|it| is_guarded && it.handler == DEFAULT.handler) {
-        *action = Action { handler: our_default(), flags: WANTS_INFO | ON_STACK, ..DEFAULT };
+        // The program's own stack for signals may be too small for a profile.
+        let stack: u32 = if sharing::is_on() { 0 } else { ON_STACK };
+        *action = Action { handler: our_default(), flags: WANTS_INFO | stack, ..DEFAULT };
     } else if let Some(action) =
         ours.as_mut().filter(|it| it.handler >= FIRST_HANDLER && it.handler != our_handler())
     {
@@ -102,9 +111,9 @@ extern "C" fn sigaction(number: i32, new: *const Action, old: *mut Action) -> i3
     result
 }
 
-/// Stands in for the default action of each fault, which the program still sees as the default.
-pub fn catch_faults() {
-    for number in FAULTS.map(|it| it as i32) {
+/// Stands in for the default action of each guarded signal, which the program still sees as the default.
+pub fn guard_defaults() {
+    for number in (1..SIGNALS).filter(|&it| is_guarded(it)).map(|it| it as i32) {
         let mut old: Action = DEFAULT;
         if sigaction(number, core::ptr::null(), &mut old) == 0 && old.handler == DEFAULT.handler {
             sigaction(number, &DEFAULT, core::ptr::null_mut());
@@ -113,9 +122,22 @@ pub fn catch_faults() {
 }
 
 /// Unless a conflict is to blame, the signal has its default action as soon as this returns.
-extern "C" fn on_fatal_fault(number: i32, info: usize) {
+extern "C" fn on_fatal_signal(number: i32, info: usize, context: *mut u64) {
+    /// The process that is dying of an earlier signal. A child of `vfork` shares this word.
+    static DYING: AtomicI32 = AtomicI32::new(0);
     zombies::before_fault();
     let number: usize = number as usize % SIGNALS;
+    if sharing::is_on() {
+        let is_ending: bool = ENDINGS.contains(&number);
+        if let Some(own) = register::own_segment().filter(|own| is_ending && must_wait(own)) {
+            return put_off(own, number, info, context, false);
+        }
+        let process: i32 = system::process_id();
+        if DYING.swap(process, Ordering::SeqCst) == process && is_ending {
+            return;
+        }
+        run::finish();
+    }
     let default_action: [usize; 4] = [0; 4];
     // SAFETY: the kernel reads an action of four words.
     let _ = unsafe { call(Call::SigAction, [number, address_of(&default_action), 0, 8]) };
@@ -149,25 +171,28 @@ extern "C" fn sysv_signal(number: i32, handler: usize) -> usize {
     install(number, handler, RESETS | NO_DEFER)
 }
 
+/// A handler that ran just before others were unblocked would block them again by returning.
+fn must_wait(own: &Segment) -> bool {
+    own.header.busy.get() || own.header.in_control.get() || own.header.deferred_signals.get() != 0
+}
+
+fn put_off(own: &Segment, number: usize, info: usize, context: *mut u64, was_reset: bool) {
+    let bit: u64 = 1 << (number - 1);
+    own.header.deferred_signals.fetch_or(bit, Ordering::SeqCst);
+    // SAFETY: the kernel passed a context, and restores its mask when the handler returns.
+    unsafe { *context.add(MASK_IN_CONTEXT) |= bit };
+    send_again(number, info, was_reset);
+}
+
 extern "C" fn on_signal(number: i32, info: usize, context: *mut u64) {
     let index: usize = number as usize % SIGNALS;
     let installed: &Installed = &INSTALLED[index];
     if FAULTS.contains(&index) {
         zombies::before_fault();
     }
-    // A handler that ran just before others were unblocked would block them again by returning.
-    let must_wait = |own: &&Segment| {
-        own.header.busy.get()
-            || own.header.in_control.get()
-            || own.header.deferred_signals.get() != 0
-    };
-    match register::own_segment().filter(must_wait) {
+    match register::own_segment().filter(|own| must_wait(own)) {
         Some(own) if !FAULTS.contains(&index) => {
-            let bit: u64 = 1 << (index - 1);
-            own.header.deferred_signals.fetch_or(bit, Ordering::SeqCst);
-            // SAFETY: the kernel passed a context, and restores its mask when we return.
-            unsafe { *context.add(MASK_IN_CONTEXT) |= bit };
-            return send_again(index, info, installed.resets.get());
+            return put_off(own, index, info, context, installed.resets.get());
         }
         Some(_) => {}
         None => _ = inside(|thread| sync::acquire(thread, address_of(installed), Lane::Main)),

@@ -6,7 +6,6 @@
 pub mod calls;
 pub mod watchdog;
 
-use super::intercept::signals;
 use super::system::{Call, address_of, address_of_mut, call};
 use super::{layout, register};
 use crate::clock::SLOTS;
@@ -30,7 +29,6 @@ pub fn are_possible() -> bool {
 pub fn set_up() {
     if are_possible() {
         calls::set_up();
-        signals::catch_faults();
         begin_thread();
     }
 }
