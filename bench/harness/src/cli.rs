@@ -27,6 +27,10 @@ pub struct Arguments {
     #[arg(short, long, value_delimiter = ',', default_value = "plain,tsan,raddle,exact,valor")]
     variants: Vec<Variant>,
 
+    /// Compares tracking under each policy, recording, replay, and plain on one core
+    #[arg(long, conflicts_with = "variants")]
+    control: bool,
+
     /// Runs of each variant, of which the median counts
     #[arg(short, long, value_name = "N", default_value_t = 3)]
     #[arg(value_parser = clap::value_parser!(u32).range(1..=1000))]
@@ -73,8 +77,10 @@ impl Arguments {
 
     /// In a fixed order that starts with plain.
     pub fn variants(&self) -> Vec<Variant> {
-        let mut variants: Vec<Variant> = self.variants.clone();
+        let mut variants: Vec<Variant> =
+            if self.control { Variant::CONTROL.into() } else { self.variants.clone() };
         variants.push(Variant::Plain);
+        variants.extend(variants.contains(&Variant::Replay).then_some(Variant::Record));
         variants.sort();
         variants.dedup();
         variants

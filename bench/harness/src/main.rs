@@ -2,6 +2,7 @@
 
 mod build;
 mod cli;
+mod launch;
 mod measure;
 mod outcome;
 mod process;
@@ -46,7 +47,7 @@ fn run(arguments: &Arguments) -> Result<Vec<String>> {
     let variants: Vec<Variant> = arguments.variants();
     let tools: BTreeSet<Tool> = variants.iter().map(|variant| variant.tool()).collect();
     let mut toolchain: Toolchain = Toolchain::find(bench)?;
-    if tools.contains(&Tool::Raddle) {
+    if tools.iter().any(|tool: &Tool| tool.is_raddle()) {
         toolchain.add_raddle(arguments.raddle.as_deref())?;
     }
 
@@ -61,10 +62,16 @@ fn run(arguments: &Arguments) -> Result<Vec<String>> {
         .collect();
     let plan_at = |scale: f64| -> Plan {
         let limit: Duration = Duration::from_secs_f64(arguments.timeout * scale.max(1.0));
-        Plan { variants: &variants, repetitions: arguments.repetitions, scale, limit }
+        Plan {
+            toolchain: &toolchain,
+            variants: &variants,
+            repetitions: arguments.repetitions,
+            scale,
+            limit,
+        }
     };
     let plan: Plan = plan_at(arguments.scale);
-    report::commands(&outcomes, &plan);
+    report::commands(&outcomes, &plan)?;
     if arguments.build_only {
         return Ok(failures);
     }

@@ -1,12 +1,14 @@
 //! Runs a workload's variants in turn, checks every run, and takes medians.
 
 use std::collections::BTreeMap;
+use std::path::Path;
 use std::process::Command;
 use std::time::Duration;
 
 use anyhow::{Result, bail, ensure};
 
-use crate::build::Build;
+use crate::build::{Build, Toolchain};
+use crate::launch;
 use crate::process::{self, Finished};
 use crate::variant::{Tool, Variant};
 use crate::workload::Workload;
@@ -16,6 +18,7 @@ const RACE_STATUS: i32 = 66;
 const STDERR_LINES: usize = 60;
 
 pub struct Plan<'a> {
+    pub toolchain: &'a Toolchain,
     /// Plain comes first, since its output is the reference.
     pub variants: &'a [Variant],
     pub repetitions: u32,
@@ -28,6 +31,8 @@ pub struct Measurement {
     /// The slowest run's time less the fastest's, as a fraction of the median.
     pub spread: f64,
     pub peak_bytes: f64,
+    /// What a recording's journal grew by in a second.
+    pub log_rate: Option<f64>,
     /// How many runs wrote to standard error, and what the last of them wrote.
     pub notice: Option<(usize, String)>,
 }
@@ -50,13 +55,16 @@ pub fn measure(
         .collect();
     let mut expected: Option<String> = None;
     for _ in 0..plan.repetitions {
+        let mut is_recorded: bool = false;
         runs.retain(|&variant: &Variant, done: &mut Vec<Finished>| {
-            let mut command: Command = Command::new(&builds[&variant.tool()].executable);
-            // A bare environment: no profile, and none of the caller's options or preloads.
-            command.arg(size.to_string()).env_clear().envs(variant.options(workload));
-            process::run(&mut command, plan.limit)
+            if variant == Variant::Replay && !is_recorded {
+                return false;
+            }
+            let outcome: Result<()> = run_once(workload, &builds[&variant.tool()], variant, plan)
                 .and_then(|run: Finished| check(run, &mut expected))
-                .map(|run: Finished| done.push(run))
+                .map(|run: Finished| done.push(run));
+            is_recorded = variant == Variant::Record && outcome.is_ok();
+            outcome
                 .map_err(|error: anyhow::Error| {
                     let name: String = format!("{} {size}, {}", workload.name, variant.title());
                     crate::record_failure(failures, &name, &error);
@@ -65,6 +73,23 @@ pub fn measure(
         });
     }
     runs.iter().map(|(&variant, done)| (variant, summarise(done))).collect()
+}
+
+fn run_once(workload: &Workload, build: &Build, variant: Variant, plan: &Plan) -> Result<Finished> {
+    let (executable, size): (&Path, String) =
+        (&build.executable, workload.size(plan.scale).to_string());
+    let mut command: Command = launch::command(plan.toolchain, variant, executable, &[&size])?;
+    command.envs(variant.options(workload));
+    if variant == Variant::Replay {
+        return process::run_with_child(&mut command, plan.limit);
+    } else if !variant.records() {
+        return process::run(&mut command, plan.limit);
+    }
+    launch::remove_recording(executable)?;
+    let mut run: Finished = process::run_with_child(&mut command, plan.limit)?;
+    run.logged_bytes =
+        run.status.success().then(|| launch::logged_bytes(executable)).transpose()?;
+    Ok(run)
 }
 
 /// The first sound run sets the output that all later ones must repeat.
@@ -85,7 +110,10 @@ fn summarise(runs: &[Finished]) -> Measurement {
     let times: Vec<f64> = sorted(runs.iter().map(|run: &Finished| run.seconds));
     let notices: Vec<&str> =
         runs.iter().map(|run| run.stderr.trim()).filter(|text| !text.is_empty()).collect();
+    let rates: Vec<f64> =
+        sorted(runs.iter().filter_map(|run| Some(run.logged_bytes? / run.seconds)));
     Measurement {
+        log_rate: (!rates.is_empty()).then(|| median(&rates)),
         seconds: median(&times),
         spread: (times[times.len() - 1] - times[0]) / median(&times),
         peak_bytes: median(&sorted(runs.iter().map(|run: &Finished| run.peak_bytes))),

@@ -19,6 +19,8 @@ pub struct Outcome {
 pub enum Metric {
     Time,
     Memory,
+    /// Bytes of journal a second.
+    LogRate,
     BuildTime,
     CodeSize,
     /// Time at ten times the size, over time at the base size.
@@ -35,6 +37,7 @@ impl Outcome {
         Some(match metric {
             Metric::Time => run?.seconds,
             Metric::Memory => run?.peak_bytes,
+            Metric::LogRate => run?.log_rate?,
             Metric::BuildTime => build?.cpu_seconds,
             Metric::CodeSize => build?.code_bytes,
             Metric::TimeGrowth => grown?.seconds / run?.seconds,

@@ -1,14 +1,17 @@
 //! Runs one child process and accounts for what it used.
 
-use std::fs::File;
+use std::fs::{self, File};
 use std::io::{self, Read, Seek};
 use std::os::unix::process::{CommandExt, ExitStatusExt};
 use std::process::{Child, Command, ExitStatus, Stdio};
-use std::sync::mpsc::{self, Receiver, Sender};
+use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender};
 use std::time::{Duration, Instant};
 use std::{mem, thread};
 
 use anyhow::{Context, Result, ensure};
+
+/// How often the memory of a process with a child is looked at.
+const GLANCE: Duration = Duration::from_millis(10);
 
 pub struct Finished {
     pub status: ExitStatus,
@@ -17,6 +20,8 @@ pub struct Finished {
     /// User and system time, with that of the descendants which the child waited for.
     pub cpu_seconds: f64,
     pub peak_bytes: f64,
+    /// The size of the journal that it wrote, if it was a recorder.
+    pub logged_bytes: Option<f64>,
     pub stdout: String,
     pub stderr: String,
 }
@@ -29,6 +34,43 @@ pub fn succeed(command: &mut Command) -> Result<Finished> {
 }
 
 pub fn run(command: &mut Command, limit: Duration) -> Result<Finished> {
+    run_watched(command, limit, limit, |_| {})
+}
+
+/// As [`run`], for a recorder or replayer. Its peak memory is added to that of the program that it runs.
+pub fn run_with_child(command: &mut Command, limit: Duration) -> Result<Finished> {
+    let mut peaks: [f64; 2] = [0.0; 2];
+    let mut finished: Finished = run_watched(command, limit, GLANCE, |pid: u32| {
+        for (peak, process) in peaks.iter_mut().zip([Some(pid), child_of(pid)]) {
+            *peak = peak.max(process.and_then(|it| status_bytes(it, "VmHWM:")).unwrap_or(0.0));
+        }
+    })?;
+    // The kernel gives only the larger of the two.
+    finished.peak_bytes += peaks[0].min(peaks[1]);
+    Ok(finished)
+}
+
+/// A child of a process, started by any of its threads.
+pub fn child_of(pid: u32) -> Option<u32> {
+    fs::read_dir(format!("/proc/{pid}/task")).ok()?.flatten().find_map(|task| {
+        fs::read_to_string(task.path().join("children")).ok()?.split(' ').next()?.parse().ok()
+    })
+}
+
+/// One of the sizes in a running process's status.
+pub fn status_bytes(pid: u32, label: &str) -> Option<f64> {
+    let status: String = fs::read_to_string(format!("/proc/{pid}/status")).ok()?;
+    let line: &str = status.lines().find_map(|line: &str| line.strip_prefix(label))?;
+    Some(line.trim_end_matches("kB").trim().parse::<f64>().ok()? * 1024.0)
+}
+
+/// Calls `glance` with the process's id after each `period`.
+fn run_watched(
+    command: &mut Command,
+    limit: Duration,
+    period: Duration,
+    mut glance: impl FnMut(u32),
+) -> Result<Finished> {
     // Unlike pipes, files never make the child wait for us.
     let (stdout, stderr): (File, File) = (tempfile::tempfile()?, tempfile::tempfile()?);
     command.stdin(Stdio::null()).stdout(stdout.try_clone()?).stderr(stderr.try_clone()?);
@@ -44,7 +86,12 @@ pub fn run(command: &mut Command, limit: Duration) -> Result<Finished> {
     let pid: u32 = child.id();
     let (sender, exit): (Sender<Instant>, Receiver<Instant>) = mpsc::channel();
     thread::spawn(move || await_exit(pid).map(|()| sender.send(Instant::now())));
-    let end: Option<Instant> = exit.recv_timeout(limit).ok();
+    let end: Option<Instant> = loop {
+        match exit.recv_timeout(period) {
+            Err(RecvTimeoutError::Timeout) if start.elapsed() < limit => glance(pid),
+            outcome => break outcome.ok(),
+        }
+    };
     if end.is_none() {
         child.kill()?;
     }
@@ -55,6 +102,7 @@ pub fn run(command: &mut Command, limit: Duration) -> Result<Finished> {
         seconds: end.map_or(limit, |end: Instant| end - start).as_secs_f64(),
         cpu_seconds: seconds(usage.ru_utime) + seconds(usage.ru_stime),
         peak_bytes: usage.ru_maxrss as f64 * 1024.0,
+        logged_bytes: None,
         stdout: contents(stdout)?,
         stderr: contents(stderr)?,
     })

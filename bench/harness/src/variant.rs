@@ -9,21 +9,30 @@ pub enum Tool {
     Plain,
     Tsan,
     Raddle,
+    /// Raddle with `--control`.
+    Control,
 }
 
 impl Tool {
+    pub fn is_raddle(self) -> bool {
+        matches!(self, Self::Raddle | Self::Control)
+    }
+
     pub fn name(self) -> &'static str {
         match self {
             Self::Plain => "plain",
             Self::Tsan => "tsan",
             Self::Raddle => "raddle",
+            Self::Control => "control",
         }
     }
 }
 
+/// Those of one tool are together, and a replay follows its recording.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, ValueEnum)]
 pub enum Variant {
     Plain,
+    Pinned,
     Tsan,
     Raddle,
     Exact,
@@ -32,13 +41,38 @@ pub enum Variant {
     Fastrcd,
     ValorExact,
     FastrcdExact,
+    Pessimistic,
+    Optimistic,
+    Hybrid,
+    Relaxed,
+    RecordPessimistic,
+    RecordOptimistic,
+    RecordRelaxed,
+    Record,
+    Replay,
 }
 
 impl Variant {
+    /// What `--control` selects.
+    pub const CONTROL: [Self; 7] = [
+        Self::Pinned,
+        Self::Pessimistic,
+        Self::Optimistic,
+        Self::Hybrid,
+        Self::Relaxed,
+        Self::Record,
+        Self::Replay,
+    ];
+
+    pub fn records(self) -> bool {
+        (Self::RecordPessimistic..=Self::Record).contains(&self)
+    }
+
     pub fn tool(self) -> Tool {
         match self {
-            Self::Plain => Tool::Plain,
+            Self::Plain | Self::Pinned => Tool::Plain,
             Self::Tsan => Tool::Tsan,
+            _ if self >= Self::Pessimistic => Tool::Control,
             _ => Tool::Raddle,
         }
     }
@@ -46,6 +80,7 @@ impl Variant {
     pub fn title(self) -> &'static str {
         match self {
             Self::Plain => "Plain",
+            Self::Pinned => "One core",
             Self::Tsan => "TSan",
             Self::Raddle => "Raddle",
             Self::Exact => "Raddle exact",
@@ -54,19 +89,44 @@ impl Variant {
             Self::Fastrcd => "FastRCD",
             Self::ValorExact => "Valor exact",
             Self::FastrcdExact => "FastRCD exact",
+            Self::Pessimistic => "Pessimistic",
+            Self::Optimistic => "Optimistic",
+            Self::Hybrid => "Hybrid",
+            Self::Relaxed => "Relaxed",
+            Self::RecordPessimistic => "Record pessimistic",
+            Self::RecordOptimistic => "Record optimistic",
+            Self::RecordRelaxed => "Record relaxed",
+            Self::Record => "Record",
+            Self::Replay => "Replay",
         }
     }
 
     pub fn raddle_options(self) -> Option<&'static str> {
         Some(match self {
-            Self::Plain | Self::Tsan | Self::Raddle => return None,
+            Self::Plain | Self::Pinned | Self::Tsan | Self::Raddle => return None,
+            Self::RecordPessimistic | Self::RecordOptimistic | Self::RecordRelaxed => return None,
+            Self::Record | Self::Replay => return None,
             Self::Exact => "exact=1",
             Self::Valor => "mode=conflicts",
             Self::ValorSyncFree => "mode=conflicts,regions=sync-free",
             Self::Fastrcd => "mode=conflicts,algorithm=fastrcd",
             Self::ValorExact => "mode=conflicts,exact=1",
             Self::FastrcdExact => "mode=conflicts,algorithm=fastrcd,exact=1",
+            Self::Pessimistic => "mode=tracking,policy=pessimistic",
+            Self::Optimistic => "mode=tracking,policy=optimistic",
+            Self::Hybrid => "mode=tracking,policy=hybrid",
+            Self::Relaxed => "mode=tracking,policy=relaxed",
         })
+    }
+
+    /// The flag of `raddle record` that chooses a policy other than the default.
+    pub fn policy_flag(self) -> Option<&'static str> {
+        match self {
+            Self::RecordPessimistic => Some("--policy=pessimistic"),
+            Self::RecordOptimistic => Some("--policy=optimistic"),
+            Self::RecordRelaxed => Some("--policy=relaxed"),
+            _ => None,
+        }
     }
 
     /// The environment variable to set for a run, if any. The README argues for TSan's options.

@@ -25,9 +25,10 @@ pub fn build(tools: &Toolchain, tool: Tool, name: &str, folder: &Path) -> Result
     let package: PathBuf = tools.bench.join("workloads/rust");
     let target: PathBuf = folder.join("cargo");
     let mut command: Command =
-        if tool == Tool::Raddle { tools.cargo_raddle()? } else { Command::new("cargo") };
+        if tool.is_raddle() { tools.cargo_raddle()? } else { Command::new("cargo") };
     command.current_dir(&package).env("CARGO_TARGET_DIR", &target).args(BUILD);
     command.args(["--locked", "--no-default-features", "--features", name, "--bin", name]);
+    command.args((tool == Tool::Control).then_some("--control"));
     for variable in IGNORED {
         command.env_remove(variable);
     }

@@ -64,9 +64,9 @@ pub fn build(
 fn compiler(tools: &Toolchain, tool: Tool, cxx: bool) -> Result<Command> {
     let mut command: Command = match tool {
         Tool::Plain | Tool::Tsan => Command::new(if cxx { CXX } else { CC }),
-        Tool::Raddle => tools.raddle_compiler(if cxx { "c++" } else { "cc" })?,
+        Tool::Raddle | Tool::Control => tools.raddle_compiler(if cxx { "c++" } else { "cc" })?,
     };
-    command.args(["-O2", "-g", "-pthread"]);
+    command.args(["-O2", "-g", "-pthread"]).args((tool == Tool::Control).then_some("--control"));
     if tool == Tool::Tsan {
         command.arg("-fsanitize=thread");
     }

@@ -79,6 +79,10 @@ impl Toolchain {
         self.raddle.as_ref().context("Raddle was not selected")
     }
 
+    pub fn raddle_command(&self) -> Result<&Path> {
+        Ok(&self.raddle()?.command)
+    }
+
     /// `raddle cc` or `raddle c++`.
     pub fn raddle_compiler(&self, subcommand: &str) -> Result<Command> {
         Ok(wrapper(&self.raddle()?.command, subcommand))
@@ -90,6 +94,7 @@ impl Toolchain {
             Tool::Plain => CC.to_owned(),
             Tool::Tsan => format!("{CC} -fsanitize=thread"),
             Tool::Raddle => format!("{} cc", self.raddle()?.command.display()),
+            Tool::Control => format!("{} cc --control", self.raddle()?.command.display()),
         })
     }
 
@@ -101,7 +106,7 @@ impl Toolchain {
     /// The part of every cache key that identifies the tool.
     pub fn key(&self, tool: Tool) -> Result<Key> {
         let key: Key = Key::default().text(&self.versions);
-        Ok(if tool == Tool::Raddle { key.text(&self.raddle()?.digest) } else { key })
+        Ok(if tool.is_raddle() { key.text(&self.raddle()?.digest) } else { key })
     }
 
     pub fn package(&self, name: &str) -> Result<&PathBuf> {

@@ -3,8 +3,13 @@
 pub mod table;
 mod targets;
 
+use std::ffi::OsStr;
 use std::path::{Path, PathBuf};
+use std::process::Command;
 
+use anyhow::Result;
+
+use crate::launch;
 use crate::measure::Plan;
 use crate::outcome::{Metric, Outcome, geomean, worst};
 use crate::variant::Variant;
@@ -24,6 +29,10 @@ pub fn print(outcomes: &[Outcome], plan: &Plan) {
         spread(&suite);
     }
     ratios("Peak memory", Metric::Memory, (MIB, " MiB"), &suite, variants);
+    let recorders: Vec<Variant> = variants.iter().copied().filter(|it| it.records()).collect();
+    if !recorders.is_empty() {
+        values("Logged in a second", Metric::LogRate, (1024.0, " KiB"), &suite, &recorders);
+    }
     ratios("Build time (CPU)", Metric::BuildTime, (1.0, " s"), &suite, &built);
     ratios("Code size", Metric::CodeSize, (1024.0, " KiB"), &suite, &built);
     values("Start-up", Metric::Time, (1e-3, " ms"), &empty, variants);
@@ -34,7 +43,7 @@ pub fn print(outcomes: &[Outcome], plan: &Plan) {
         values(title, Metric::MemoryGrowth, times, &suite, variants);
     }
     notices(outcomes);
-    targets::print(outcomes);
+    targets::print(outcomes, variants);
 }
 
 fn header(variants: &[Variant]) -> Vec<String> {
@@ -111,20 +120,26 @@ fn notices(outcomes: &[Outcome]) {
 }
 
 /// The command for each variant, to repeat a run by hand from the current directory.
-pub fn commands(outcomes: &[Outcome], plan: &Plan) {
+pub fn commands(outcomes: &[Outcome], plan: &Plan) -> Result<()> {
     let here: PathBuf = std::env::current_dir().unwrap_or_default();
+    let shown = |word: &OsStr| -> String {
+        let relative: Option<&Path> = Path::new(word).strip_prefix(&here).ok();
+        relative.map_or(word.display().to_string(), |path| format!("./{}", path.display()))
+    };
     eprintln!("\nTo run by hand:");
     for row in outcomes {
-        for variant in plan.variants {
+        let size: String = row.workload.size(plan.scale).to_string();
+        for &variant in plan.variants {
             let Some(build) = row.builds.get(&variant.tool()) else { continue };
-            let path: PathBuf = match build.executable.strip_prefix(&here) {
-                Ok(relative) => Path::new(".").join(relative),
-                Err(_) => build.executable.clone(),
-            };
+            let command: Command =
+                launch::command(plan.toolchain, variant, &build.executable, &[&size])?;
+            let words: Vec<String> =
+                [command.get_program()].into_iter().chain(command.get_args()).map(shown).collect();
             let options: String = variant
                 .options(row.workload)
                 .map_or(String::new(), |(name, value)| format!("{name}={value} "));
-            eprintln!("  {options}{} {}", path.display(), row.workload.size(plan.scale));
+            eprintln!("  {options}{}", words.join(" "));
         }
     }
+    Ok(())
 }

@@ -2,7 +2,8 @@
 
 use super::table::{self, ABSENT};
 use crate::outcome::{Metric, Outcome, geomean, worst};
-use crate::variant::Variant::{self, Exact, Plain, Raddle, Tsan, Valor};
+use crate::variant::Tool;
+use crate::variant::Variant::{self, Exact, Hybrid, Plain, Raddle, Record, Replay, Tsan, Valor};
 use crate::workload::{Group, WORKLOADS};
 
 /// How much faster than the plain build a cost may grow and still count as in proportion.
@@ -24,7 +25,7 @@ enum Limit {
 const SUITE: &[Group] = &[Group::Private, Group::Shared, Group::Rust];
 
 #[rustfmt::skip]
-const TARGETS: [(&str, &[Group], Figure, Limit); 13] = {
+const TARGETS: [(&str, &[Group], Figure, Limit); 18] = {
     use {Figure::*, Limit::*, Metric::*};
     [
         ("Private data: time over plain, geomean", &[Group::Private], Geomean(Time, Raddle, Plain), AtMost(2.0)),
@@ -40,10 +41,22 @@ const TARGETS: [(&str, &[Group], Figure, Limit); 13] = {
         ("Valor: time over races, geomean", SUITE, Geomean(Time, Valor, Raddle), Below(1.0)),
         ("Valor, private data: time over plain, geomean", &[Group::Private], Geomean(Time, Valor, Plain), AtMost(1.6)),
         ("Valor: peak memory over plain, geomean", SUITE, Geomean(Memory, Valor, Plain), AtMost(1.5)),
+        ("Hybrid tracking: time over plain, geomean", SUITE, Geomean(Time, Hybrid, Plain), AtMost(2.0)),
+        ("Recording: time over plain, geomean", SUITE, Geomean(Time, Record, Plain), AtMost(2.5)),
+        ("Recording, private data: time over plain, geomean", &[Group::Private], Geomean(Time, Record, Plain), AtMost(1.7)),
+        ("Recording: peak memory over plain, geomean", SUITE, Geomean(Memory, Record, Plain), AtMost(2.0)),
+        ("Replay: time over recording, geomean", SUITE, Geomean(Time, Replay, Record), AtMost(1.0)),
     ]
 };
 
 impl Figure {
+    fn tool(self) -> Tool {
+        match self {
+            Self::Geomean(_, variant, _) | Self::Worst(_, variant, _) => variant.tool(),
+            Self::ExtraMilliseconds => Tool::Raddle,
+        }
+    }
+
     /// The figure, and the workload that set it if a single one did.
     fn evaluate(self, outcomes: &[&Outcome]) -> Option<(f64, &'static str)> {
         match self {
@@ -58,10 +71,14 @@ impl Figure {
     }
 }
 
-pub fn print(outcomes: &[Outcome]) {
+/// Leaves out the targets of a kind of build that was not selected.
+pub fn print(outcomes: &[Outcome], variants: &[Variant]) {
     let mut rows: Vec<Vec<String>> =
         vec![table::row("Figure", ["Target", "Measured", "Result"].map(String::from))];
     for (title, groups, figure, limit) in TARGETS {
+        if variants.iter().all(|variant: &Variant| variant.tool() != figure.tool()) {
+            continue;
+        }
         let chosen: Vec<&Outcome> =
             outcomes.iter().filter(|row| groups.contains(&row.workload.group)).collect();
         let all: usize = WORKLOADS.iter().filter(|row| groups.contains(&row.group)).count();
