@@ -66,6 +66,9 @@ pub const ATOMIC_END: &str = "__raddle_atomic_end";
 /// `void (i32 operation)`: a fence between threads. The program's own fence stays beside it.
 pub const FENCE: &str = "__raddle_fence";
 
+/// `void (i32 change)`: opens or closes that many regions whose accesses no detector hears of.
+pub const IGNORE: &str = "__raddle_ignore";
+
 /// `void (ptr)`: comes before inline assembly that may be an atomic write of the address.
 pub const ASSEMBLY_RELEASE: &str = "__raddle_assembly_release";
 /// `void (ptr)`: comes after inline assembly that may be an atomic read of the address.

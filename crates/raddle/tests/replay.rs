@@ -15,11 +15,13 @@ use support::{Outcome, Sandbox};
 const POLICIES: [&str; 3] = ["hybrid", "optimistic", "pessimistic"];
 const ROUNDS: usize = 8;
 /// The first of the cores that the tests may use.
-const PINNED: &str = "taskset -c $(awk -F '[-,\t]' '/Cpus_allowed_list/ { print $2 }' /proc/self/status)";
+const PINNED: &str =
+    "taskset -c $(awk -F '[-,\t]' '/Cpus_allowed_list/ { print $2 }' /proc/self/status)";
 
 fn main() -> ExitCode {
     let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("../../tests/replay");
-    let mut sources: Vec<PathBuf> = folder.read_dir().unwrap().map(|it| it.unwrap().path()).collect();
+    let mut sources: Vec<PathBuf> =
+        folder.read_dir().unwrap().map(|it| it.unwrap().path()).collect();
     sources.sort();
     let trials = sources.into_iter().map(|source| {
         Trial::test(source.file_name().unwrap().display().to_string(), move || {
@@ -35,7 +37,9 @@ fn replays_alike(source: &Path) {
     let text = std::fs::read_to_string(source).unwrap();
     let sandbox = Sandbox::with(&[(name, &text)]);
     let compiler = if name.ends_with(".cpp") { "c++ -std=c++20" } else { "cc" };
-    sandbox.sh(&format!("raddle {compiler} --control -g -O2 -w {name} -o program")).passes_quietly();
+    sandbox
+        .sh(&format!("raddle {compiler} --control -g -O2 -w {name} -o program"))
+        .passes_quietly();
 
     let rounds = std::env::var("RADDLE_TEST_ROUNDS").map_or(ROUNDS, |it| it.parse().unwrap());
     let mut outputs = BTreeSet::new();

@@ -5,8 +5,8 @@
 
 use raddle_abi::entry::atomic::{ACQUIRE, COMPARES, READS, RELEASE, SIZE_SHIFT, WRITES};
 use raddle_abi::entry::{
-    ASSEMBLY_ACQUIRE, ASSEMBLY_RELEASE, ATOMIC_BEGIN, ATOMIC_END, ATOMIC_LOAD, FENCE, SYSTEM_CALL,
-    SYSTEM_CALL_ENDED,
+    ASSEMBLY_ACQUIRE, ASSEMBLY_RELEASE, ATOMIC_BEGIN, ATOMIC_END, ATOMIC_LOAD, FENCE, IGNORE,
+    SYSTEM_CALL, SYSTEM_CALL_ENDED,
 };
 
 use super::emitter::Emitter;
@@ -53,7 +53,12 @@ pub fn emit<'c>(emitter: &Emitter<'_, 'c>, atomic: Value<'c>) {
     if atomic.is_call() {
         return surround_assembly(emitter, atomic);
     }
+    let registry: Option<&str> = thread_registry_lock(atomic);
+    if registry.is_some_and(|name: &str| name.contains("SPIN_LOCK")) {
+        ignore_while_held(emitter, atomic);
+    }
     let operation = |effects: u32, ordering: Option<Ordering>, ty: Type| {
+        let ordering: Option<Ordering> = ordering.filter(|_| registry.is_none());
         let size: u32 = emitter.module.store_size(ty) as u32;
         context.i32(effects | ordering_bits(ordering) & meaningful(effects) | size << SIZE_SHIFT)
     };
@@ -92,6 +97,26 @@ pub fn emit<'c>(emitter: &Emitter<'_, 'c>, atomic: Value<'c>) {
             operation(READS, atomic.failure_ordering(), ty),
         )
     });
+}
+
+/// The name of the lock, if this operates on one of the two that guard Rust's list of threads' stacks.
+/// Each thread takes them as it starts and ends. No program may rely on that order, and it would hide every
+/// race between a short thread and a later one.
+fn thread_registry_lock<'c>(atomic: Value<'c>) -> Option<&'c str> {
+    let name: &str = (atomic.opcode() != Opcode::Fence).then(|| variable_of(atomic).name())?;
+    name.contains("3std3sys3pal4unix14stack_overflow11thread_info").then_some(name)
+}
+
+fn ignore_while_held<'c>(emitter: &Emitter<'_, 'c>, atomic: Value<'c>) {
+    let (builder, context) = (&emitter.builder, emitter.context);
+    builder.after(atomic);
+    let change: Value = match atomic.opcode() {
+        Opcode::CmpXchg => builder.resize(builder.field(atomic, 1), 32, false),
+        Opcode::Store => context.i32(-1_i32 as u32),
+        _ => context.i32(0),
+    };
+    emitter.call(IGNORE, context.void(), &[change]);
+    builder.before(atomic);
 }
 
 /// Assembly may spin, so no lock can be held around it, and its accesses are not checked.

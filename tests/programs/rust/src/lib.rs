@@ -9,7 +9,6 @@ use std::thread::{self, ScopedJoinHandle};
 pub fn in_turn(first: impl FnOnce() + Send, second: impl FnOnce() + Send) {
     let (started, done) = (AtomicBool::new(false), AtomicBool::new(false));
     let finished = AtomicBool::new(false);
-    // Starting and ending a thread synchronises inside std, so neither happens during the tasks.
     thread::scope(|scope| {
         let earlier = scope.spawn(|| {
             wait_for(&started);

@@ -14,6 +14,7 @@ use crate::support::spin::{Guard, Spin};
 use crate::thread::Thread;
 
 export!("__tsan_": begin as ignore_thread_begin, end as ignore_thread_end);
+export!("__raddle_": ignore);
 // As in ThreadSanitizer, either kind of region ignores both kinds of access.
 export!("Annotate": begin as IgnoreReadsBegin, end as IgnoreReadsEnd, begin as IgnoreWritesBegin,
     end as IgnoreWritesEnd, benign as BenignRaceSized, benign_byte as BenignRace);
@@ -28,6 +29,10 @@ pub(super) fn set_depth(thread: &mut Thread, depth: u32) {
 /// Opens or closes regions. Closing one that is not open does nothing.
 pub(super) fn nest(thread: &mut Thread, change: i32) {
     set_depth(thread, thread.tsan.ignoring.saturating_add_signed(change));
+}
+
+extern "C" fn ignore(change: i32) {
+    inside(|thread| nest(thread, change));
 }
 
 pub(super) extern "C" fn begin() {
