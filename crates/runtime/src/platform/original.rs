@@ -4,11 +4,9 @@
 
 use crate::platform::file::Path;
 use crate::platform::handler;
-use crate::platform::modules::{self, Code, MODULES};
+use crate::platform::modules::{self, Code};
 use crate::platform::system::Errno;
 use crate::support::message;
-use crate::support::spin::Guard;
-use crate::thread::enter;
 use core::ffi::{c_char, c_void};
 use core::sync::atomic::{AtomicUsize, Ordering};
 
@@ -61,19 +59,18 @@ pub fn is_libomp(function: usize) -> bool {
     modules::code_at(function) == Code::Libomp
 }
 
-/// The path of the loaded library of those kinds that has this number.
+/// The loader's name for the library of those kinds that has this number.
 fn library(number: usize) -> Option<Path> {
-    let is_wanted = |path: &&[u8]| {
+    const NAMES: [&[u8]; 5] = [b"libgomp", b"libomp.", b"libomp-", b"libiomp", b"libstdc++."];
+    let (mut seen, mut found): (usize, Option<Path>) = (0, None);
+    modules::for_each_outline(&mut |_, path: &[u8]| {
         let file: &[u8] = path.rsplit(|&byte| byte == b'/').next().unwrap_or_default();
-        let names: [&[u8]; 5] = [b"libgomp", b"libomp.", b"libomp-", b"libiomp", b"libstdc++."];
-        names.iter().any(|it| file.starts_with(it))
-    };
-    let find = || -> Option<Path> {
-        let modules: Guard<'_, modules::Modules> = MODULES.lock();
-        let path: &[u8] = modules.iter().map(|(_, path)| path).filter(is_wanted).nth(number)?;
-        Some(Path::new(&[path]))
-    };
-    enter().and_then(|_inside| find())
+        if NAMES.iter().any(|name| file.starts_with(name)) {
+            found = found.take().or((seen == number).then(|| Path::new(&[path])));
+            seen += 1;
+        }
+    });
+    found
 }
 
 /// Looks them all up at once. An OpenMP worker could not: its team may run in a library's constructor, while

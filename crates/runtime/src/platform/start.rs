@@ -79,6 +79,10 @@ extern "C" fn start(_count: i32, _arguments: usize, environment: *const *const c
     run::begin();
     drop(thread);
     Next::look_up_all();
+    if journal::is_on() {
+        // Later, chance would pick the thread that does it.
+        super::original::look_up_all();
+    }
     foreign::set_up();
     intercept::threads::set_up();
     intercept::process::set_up();

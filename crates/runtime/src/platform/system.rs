@@ -81,8 +81,10 @@ pub enum Call {
     SetTidAddress = 218,
     ExitGroup = 231,
     TgKill = 234,
+    GetRobustList = 274,
     Dup3 = 292,
     QueueSignal = 297,
+    GetRandom = 318,
     MemFd = 319,
     MemBarrier = 324,
     Rseq = 334,
@@ -232,6 +234,13 @@ pub fn sleep_micros(micros: u64) {
     let time: [u64; 2] = [micros / 1_000_000, micros % 1_000_000 * 1000];
     // SAFETY: the kernel only reads the time.
     let _ = unsafe { call(Call::Sleep, [address_of(&time)]) };
+}
+
+pub fn random() -> u32 {
+    let mut number: u32 = 0;
+    // SAFETY: the kernel writes four bytes.
+    let _ = unsafe { call(Call::GetRandom, [address_of_mut(&mut number), 4]) };
+    number
 }
 
 pub fn process_id() -> i32 {

@@ -19,6 +19,7 @@ mod locks;
 mod mapping;
 mod once;
 pub mod process;
+mod random;
 mod raw_calls;
 pub mod signals;
 mod strings;

@@ -77,8 +77,7 @@ fn dispatch(tape: &'static Tape, request: Request, registers: Option<&Registers>
     let job: Job = Job { tape, row, request };
     match row.handling {
         Handling::Quick => job.quick(),
-        Handling::Slow => job.aside(|| job.slow()),
-        Handling::Wait => job.aside(|| job.slow()),
+        Handling::Slow | Handling::Wait => job.aside(|| job.slow()),
         Handling::Doubtful => {
             journal::note(format_args!("not all that `{}` does is recorded", row.name));
             job.aside(|| job.slow())
@@ -133,12 +132,14 @@ impl Job {
     }
 
     fn quick(self) -> usize {
-        const SET_NAME: usize = 15;
-        let is_renaming: bool = self.request.number == table::PRCTL
-            && self.request.arguments[0] as u32 == SET_NAME as u32;
-        if is_renaming && is_replaying() {
+        const SET_NAME: u32 = 15;
+        const SET_ROBUST_LIST: usize = 273;
+        let first: usize = self.request.arguments[0];
+        match self.request.number {
             // A debugger shows it.
-            self.make();
+            table::PRCTL if first as u32 == SET_NAME && is_replaying() => _ = self.make(),
+            SET_ROBUST_LIST => self.tape.platform.birth.robust_list.set(first),
+            _ => {}
         }
         self.with_outputs(|| self.make())
     }

@@ -28,11 +28,13 @@ pub const CHILD_SETS_ID: usize = 0x100_0000;
 static MADE: AtomicU32 = AtomicU32::new(0);
 static FIRST_ID_WORD: AtomicUsize = AtomicUsize::new(0);
 
-/// What a creator leaves in its new thread's tape.
+/// What a creator leaves in its new thread's tape, and what the kernel would keep for its end.
 pub struct Birth {
     registers: Cell<Registers>,
     /// The word to clear when the thread ends, or zero.
     pub id_word: Cell<usize>,
+    /// The head of libc's list of the robust mutexes that the thread holds, or zero.
+    pub robust_list: Cell<usize>,
 }
 
 pub fn is_asked_for(request: Request) -> bool {
@@ -66,6 +68,12 @@ pub fn prepare_first() {
 
 pub fn begin_first(tape: &Tape) {
     tape.platform.birth.id_word.set(FIRST_ID_WORD.get());
+    let (mut head, mut size): (usize, usize) = (0, 0);
+    // SAFETY: the kernel writes two words.
+    let _ = unsafe {
+        call(Call::GetRobustList, [0, address_of_mut(&mut head), address_of_mut(&mut size)])
+    };
+    tape.platform.birth.robust_list.set(journal::value(|| head as u64) as usize);
 }
 
 pub fn create(job: Job, registers: &Registers) -> usize {
@@ -122,6 +130,7 @@ pub fn exit(job: Job) -> ! {
         thread.heap.give_back();
     }
     control::end_thread();
+    abandon_robust_mutexes(tape);
     turns::hold(tape, Held::Libraries);
     // SAFETY: no signal is handled on that stack any more, and `vanish` does not return.
     unsafe {
@@ -130,6 +139,33 @@ pub fn exit(job: Job) -> ! {
             in(reg) tape.stack().end, sym vanish, in("rdi") tape, in("rsi") job.request.arguments[0],
             options(noreturn),
         );
+    }
+}
+
+/// Marks the robust mutexes that the thread still holds. The kernel would, but at no recorded moment.
+fn abandon_robust_mutexes(tape: &Tape) {
+    const WAITERS: u32 = 1 << 31;
+    const OWNER_DIED: u32 = 1 << 30;
+    /// The kernel's own limit, against a list that has been made a circle.
+    const LONGEST: usize = 2048;
+    let head: usize = tape.platform.birth.robust_list.get();
+    // SAFETY: the list is libc's, and links mutexes that this thread holds.
+    unsafe {
+        let Some(&[first, offset]): Option<&[usize; 2]> = (head as *const [usize; 2]).as_ref()
+        else {
+            return;
+        };
+        let mut link: usize = first & !1;
+        for _ in (0..LONGEST).take_while(|_| first != 0) {
+            if link == head {
+                break;
+            }
+            let word: *const AtomicU32 = link.wrapping_add(offset) as *const AtomicU32;
+            link = (link as *const usize).read() & !1;
+            turns::hold(tape, Held::objects([word as usize, 0]));
+            (*word).set((*word).get() & WAITERS | OWNER_DIED);
+            system::wake_all(word);
+        }
     }
 }
 

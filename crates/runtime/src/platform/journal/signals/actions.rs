@@ -123,6 +123,18 @@ pub fn use_own_stack(tape: &Tape) {
     let _ = unsafe { call(Call::SignalStack, [address_of(&stack)]) };
 }
 
+/// The top of the program's stack for signals, if the handler must move there, or zero.
+pub fn stack_for(tape: &Tape, action: Action) -> usize {
+    let mut stack: Stack = NO_STACK;
+    if action.flags & ON_STACK != 0 {
+        // SAFETY: the kernel writes one `stack_t`.
+        let _ = unsafe { call(Call::SignalStack, [0, address_of_mut(&mut stack)]) };
+    }
+    let [start, flags, len]: Stack = stack;
+    // The flags say that it is disabled, or in use.
+    if flags & 3 == 0 && start != tape.stack().start { start + len } else { 0 }
+}
+
 /// Each takes a pointer to the new setting and one to room for the old. Both phases make the change.
 pub fn change(job: Job) -> usize {
     // A signal that has come already must be handled under the old settings.

@@ -277,10 +277,35 @@ fn call_handler(tape: &Tape, action: Action, info: &Info, context: &mut Context)
         tape,
         if modules::is_in_program(handler) { Held::Nothing } else { Held::Libraries },
     );
-    // SAFETY: the program installed it as a handler, which takes these arguments or fewer.
-    let run: extern "C" fn(i32, &Info, &mut Context) = unsafe { core::mem::transmute(handler) };
-    run(info.number, info, context);
+    // SAFETY: the program installed the handler, and gave the stack.
+    unsafe { call_on_stack(info.number, info, context, handler, actions::stack_for(tape, action)) };
     turns::hold(tape, held);
     own.mask.set(context.mask);
     apply_mask(tape);
+}
+
+/// A `top` of zero stays on this stack.
+#[unsafe(naked)]
+unsafe extern "C" fn call_on_stack(
+    number: i32,
+    info: &Info,
+    context: &mut Context,
+    handler: usize,
+    top: usize,
+) {
+    core::arch::naked_asm!(
+        ".cfi_startproc",
+        "push rbp",
+        ".cfi_adjust_cfa_offset 8",
+        ".cfi_rel_offset rbp, 0",
+        "mov rbp, rsp",
+        ".cfi_def_cfa_register rbp",
+        "and r8, -16",
+        "cmovnz rsp, r8",
+        "call rcx",
+        "leave",
+        ".cfi_def_cfa rsp, 8",
+        "ret",
+        ".cfi_endproc",
+    );
 }
