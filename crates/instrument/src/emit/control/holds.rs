@@ -66,7 +66,7 @@ impl<'a, 'c> Holder<'a, 'c> {
         }
 
         builder.at_end(cold);
-        builder.locate(site_of(at));
+        builder.locate(first.cluster.members[0].site);
         let size: Option<u64> = hook_size(parts);
         let is_divertible: bool = size.is_some_and(|size: u64| self.is_divertible(at, size));
         let (result, grants): (Value, Vec<Value>) = self.pushing.around(emitter, || match size {
