@@ -112,12 +112,15 @@ pub fn hold_all(ranges: impl Iterator<Item = (Span, Kind)> + Clone, pc: usize) -
         return 0;
     }
     own.place_at(pc);
-    drop(own);
-    if rounds(true, || ranges.clone().for_each(|(span, kind)| in_round(span, kind))) {
-        VOID
-    } else {
-        0
+    own.part().has_lost.set(false);
+    ranges.clone().for_each(|(span, kind)| get_range(&mut own, span, kind));
+    own.call_if_due();
+    if !own.part().has_lost.get() {
+        return 0;
     }
+    drop(own);
+    rounds(true, || ranges.clone().for_each(|(span, kind)| in_round(span, kind)));
+    VOID
 }
 
 /// Makes a point, and there gets what the runtime is about to touch for the program.
@@ -141,18 +144,16 @@ pub fn together(round: impl FnMut()) {
     rounds(false, round);
 }
 
-/// Returns whether anything was given away.
 #[inline]
-fn rounds(are_ranges_fixed: bool, mut round: impl FnMut()) -> bool {
-    let Some(own) = register::own_segment() else { return true };
+fn rounds(are_ranges_fixed: bool, mut round: impl FnMut()) {
+    let Some(own) = register::own_segment() else { return };
     let part: &Part = &own.control;
-    let (mut number, mut has_lost): (u32, bool) = (1, false);
+    let mut number: u32 = 1;
     loop {
         part.round.set(number);
         part.has_lost.set(false);
         part.seen.set(0);
         round();
-        has_lost |= part.has_lost.get();
         if !part.has_lost.get() && (are_ranges_fixed || part.seen.get() == 0) {
             break;
         }
@@ -165,7 +166,6 @@ fn rounds(are_ranges_fixed: bool, mut round: impl FnMut()) -> bool {
     if number > ROUNDS_BEFORE_GATE {
         open_gate();
     }
-    has_lost
 }
 
 #[inline(always)]
@@ -174,12 +174,17 @@ pub fn is_in_round() -> bool {
 }
 
 /// Gets one range of a round.
-pub fn in_round(mut span: Span, kind: Kind) {
-    let Some(mut own): Option<Own> = part::enter() else { return };
-    while !span.is_empty() {
-        span.start = get_piece(&mut own, span, kind).0;
+pub fn in_round(span: Span, kind: Kind) {
+    if let Some(mut own) = part::enter() {
+        get_range(&mut own, span, kind);
+        own.call_if_due();
     }
-    own.call_if_due();
+}
+
+fn get_range(own: &mut Own, mut span: Span, kind: Kind) {
+    while !span.is_empty() {
+        span.start = get_piece(own, span, kind).0;
+    }
 }
 
 /// Gets the object or chunk in which `span` starts. Returns where `span` leaves it, and the permit.

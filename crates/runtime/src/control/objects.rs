@@ -11,8 +11,8 @@ use super::client;
 use super::part::Own;
 use crate::access::Span;
 use crate::filter::context::{Context, ContextId};
+use crate::filter::map;
 use crate::filter::object::{Class, Object, ObjectId, State};
-use crate::filter::{map, policy};
 use crate::platform::{layout, system};
 use crate::stack::depot::Node;
 use crate::support::plain::Plain;
@@ -22,13 +22,16 @@ use crate::support::table::{Table, Zeroed};
 use crate::thread::{self, Thread};
 use core::sync::atomic::{AtomicBool, AtomicU8, Ordering};
 use raddle_abi::entry::Grant;
-use raddle_abi::layout::GRANULE;
+use raddle_abi::layout::{GRANULE, MIN_CHUNK};
 use raddle_abi::options::Policy;
 use raddle_track::{Access, Word};
 
 /// How often an object may be taken from a running thread before it is split.
 const CONTACTS: u8 = 4;
 const MIN_SPLIT: usize = 256;
+/// Larger chunks need fewer checks, and smaller ones are less often wanted by two threads at once.
+const CHUNKS: usize = 256;
+const MAX_CHUNK: usize = 64 << 10;
 /// A stack's shared locals are small, and lie among its own.
 const STACK_CHUNK: usize = 128;
 /// How often a context's objects must be taken from a running thread before they are born pessimistic.
@@ -202,9 +205,12 @@ pub fn divide(own: &mut Own, whole: ObjectId, address: usize) -> bool {
     }
     own.tracked().hold(&entry.state, Access::Write);
     if !entry.is_split() {
+        let share: usize = object.span().len().next_power_of_two() / CHUNKS;
         let size: usize = match object.class() {
             Class::Stack => STACK_CHUNK,
-            _ => policy::chunk_size(object.span().len()),
+            // Any page of it may go while the rest stays.
+            Class::Mapping => share.clamp(MIN_CHUNK, system::PAGE),
+            _ => share.clamp(MIN_CHUNK, MAX_CHUNK),
         };
         entry.chunk_shift.set(size.ilog2() as u8);
     }
@@ -233,10 +239,10 @@ fn make_chunk(own: &mut Own, whole: ObjectId, address: usize, size: usize) -> Op
     // A slot may hold a larger block later, so the map says how far it goes.
     let aligned: Span = Span::at(address, 1).round_out(size);
     let mut span: Span = Span::at(address, 1).round_out(GRANULE);
-    while span.start > aligned.start && map::peek(span.start - GRANULE) == whole {
+    while span.start > aligned.start && map::id_at(span.start - GRANULE) == whole {
         span.start -= GRANULE;
     }
-    while span.end < aligned.end && map::peek(span.end) == whole {
+    while span.end < aligned.end && map::id_at(span.end) == whole {
         span.end += GRANULE;
     }
     id.object().describe_chunk(span, whole);
@@ -244,5 +250,3 @@ fn make_chunk(own: &mut Own, whole: ObjectId, address: usize, size: usize) -> Op
     map::paint(span, id);
     Some(())
 }
-
-const _: () = assert!(policy::MAX_CHUNK <= system::PAGE);

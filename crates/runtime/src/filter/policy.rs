@@ -24,7 +24,7 @@ pub const SHARED_READS: u8 = 6;
 
 /// A smaller object is watched whole after a contact.
 pub const MIN_SPLIT: usize = 512;
-pub const MAX_CHUNK: usize = 4096;
+const MAX_CHUNK: usize = 4096;
 
 /// Larger chunks need fewer checks, and smaller ones leave less to watch at a seam.
 pub fn chunk_size(object_size: usize) -> usize {

@@ -3,7 +3,9 @@
 pub mod calls;
 
 use crate::access::{Access, Kind, Span};
+use crate::memory::runs::{RUN, SCALE_SHIFT};
 use crate::platform::entry::plain_kind;
+use crate::platform::layout;
 use crate::thread::segment::Header;
 use crate::{control, journal};
 use core::mem::offset_of;
@@ -24,6 +26,11 @@ macro_rules! hooks {
              mov eax, 1
              2: ret
              3:",
+            // This does not wait for the map, so it runs ahead when that is not in the cache.
+            "prefetcht0 [rdi]
+             mov rax, rdi\n shr rax, {run_shift}\n movabs r11, {runs}\n lea r11, [r11 + rax * 8]
+             mov eax, edi\n and eax, (1 << {run_shift}) - 1\n imul eax, [r11 + 4]\n shr eax, {scale_shift}
+             add eax, [r11]\n shl rax, 4\n movabs r11, {states}\n prefetcht0 [r11 + rax]",
             call_saving!("mov esi, {size}", "rdx"),
             "ret";
             diverts = const offset_of!(Header, diverts),
@@ -31,10 +38,17 @@ macro_rules! hooks {
             permits = const PERMITS + if $writes { 4 } else { 0 },
             size = const $size,
             min_chunk = const MIN_CHUNK,
+            runs = const layout::RUNS.start,
+            run_shift = const RUN.ilog2(),
+            scale_shift = const SCALE_SHIFT,
+            states = const layout::STATES.start,
             target = sym $hook
         );
     )+};
 }
+
+// The hooks index these by a shift.
+const _: () = assert!(size_of::<control::objects::Entry>() == 16);
 
 hooks!("read", "read", false, read, 1 2 4 8 16);
 hooks!("write", "write", true, write, 1 2 4 8 16);

@@ -1,5 +1,7 @@
 // Threads that share memory in one way or another. Each scene prints a digest of all that its threads
-// saw, which depends on their schedule, and checks what does not.
+// saw, which depends on their schedule, and checks what does not. The arguments may name one scene, and
+// its size.
+//@ races
 #define _GNU_SOURCE
 #include <assert.h>
 #include <pthread.h>
@@ -40,7 +42,7 @@ static volatile long counter;
 static void *counts(void *unused) {
     uintptr_t digest = 0;
     for (long i = 0; i < rounds; i++) {
-        long seen = counter; // counter's load
+        long seen = counter;
         counter = seen + 1;
         digest = mix(digest, seen);
         now_and_then(i);
@@ -135,6 +137,32 @@ static void *borrows(void *number) {
 }
 static void *lends(void *unused) { return (void *)run(borrows); }
 
+// Nobody blocks or yields, so each hand-over needs an answer from a running thread.
+static volatile long baton;
+static void *spins(void *number) {
+    uintptr_t spun = 0;
+    for (long lap = 0; lap < 2; lap++) {
+        while (baton != lap * THREADS + (long)number) spun++;
+        baton++;
+    }
+    return (void *)spun;
+}
+
+static void clean_up(void *unused) { counter++, pthread_mutex_unlock(&mutex); }
+static void *waits_for_ever(void *unused) {
+    pthread_mutex_lock(&mutex);
+    pthread_cleanup_push(clean_up, 0);
+    counter++;
+    sem_post(&semaphore);
+    for (;;) pthread_cond_wait(&condition, &mutex);
+    pthread_cleanup_pop(0);
+}
+
+// It is still counting when the process ends.
+static void *lingers(void *unused) {
+    for (long i = 0;; i++) counter++, now_and_then(i);
+}
+
 // A thread owns the counter, and then blocks until another has used that.
 static int pipes[2];
 static void *sleeps(void *way) {
@@ -153,10 +181,11 @@ static void *sleeps(void *way) {
     }
 }
 
-int main(int argc, char **argv) {
-    const char *scene = argv[1];
+static void play(const char *scene) {
     uintptr_t digest = 0;
-    rounds = atol(argv[2]);
+    pthread_t thread;
+    void *result;
+    counter = 0;
     if (!strcmp(scene, "counter")) {
         digest = run(counts);
         printf("lost %ld\n", THREADS * rounds - counter);
@@ -174,32 +203,49 @@ int main(int argc, char **argv) {
         assert(tickets == THREADS * rounds);
     } else if (!strcmp(scene, "stack")) {
         volatile long locals[64] = {0};
-        pthread_t lender;
-        void *seen;
         lent = locals;
-        pthread_create(&lender, 0, lends, 0);
+        pthread_create(&thread, 0, lends, 0);
         digest = (uintptr_t)borrows(0);
-        pthread_join(lender, &seen);
-        digest = mix(digest, (uintptr_t)seen);
+        pthread_join(thread, &result);
+        digest = mix(digest, (uintptr_t)result);
     } else if (!strcmp(scene, "generations")) {
-        rounds /= 8;
         for (int i = 0; i < 8; i++) digest = mix(digest, run(counts));
     } else if (!strcmp(scene, "fork")) {
         int status;
         digest = run(counts);
-        if (fork() != 0) assert(wait(&status) > 0 && status == 0);
-        digest = mix(digest, run(counts));
+        fflush(stdout);
+        if (fork() == 0) printf("child saw %lx\n", run(counts)), exit(0);
+        assert(wait(&status) > 0 && status == 0);
+    } else if (!strcmp(scene, "spinning")) {
+        digest = run(spins);
+        assert(baton == 2 * THREADS);
+    } else if (!strcmp(scene, "cancelling")) {
+        sem_init(&semaphore, 0, 0);
+        pthread_create(&thread, 0, waits_for_ever, 0);
+        sem_wait(&semaphore);
+        pthread_cancel(thread);
+        pthread_join(thread, &result);
+        assert(result == PTHREAD_CANCELED && counter == 2);
+    } else if (!strcmp(scene, "lingering")) {
+        pthread_create(&thread, 0, lingers, 0);
+        while ((digest = counter) == 0) sched_yield();
     } else {
         assert(!strcmp(scene, "blocking") && !pipe(pipes) && !sem_init(&semaphore, 0, 0));
         for (long way = 0; way < 5; way++) {
-            pthread_t sleeper;
-            void *result;
-            pthread_create(&sleeper, 0, sleeps, (void *)way);
+            pthread_create(&thread, 0, sleeps, (void *)way);
             sem_wait(&semaphore);
             counter++;
-            assert(write(pipes[1], "x", 1) == 1 && !pthread_join(sleeper, &result) && result == (void *)1);
+            assert(write(pipes[1], "x", 1) == 1 && !pthread_join(thread, &result) && result == (void *)1);
         }
         assert(counter == 10);
     }
     printf("%s saw %lx\n", scene, digest);
+}
+
+int main(int argc, char **argv) {
+    static const char *const SCENES[] = {"counter", "table", "copies", "locks", "atomics", "stack", "generations",
+                                         "fork", "spinning", "cancelling", "blocking", "lingering"};
+    rounds = argc > 2 ? atol(argv[2]) : 512;
+    for (size_t i = 0; i < sizeof SCENES / sizeof *SCENES; i++)
+        if (argc < 2 || !strcmp(argv[1], SCENES[i])) play(SCENES[i]);
 }
