@@ -149,6 +149,9 @@ impl Client for Hooks {
     #[inline]
     fn transition(&self, local: &mut Local, object: ObjectId, kind: Transition) {
         local.segment.inspect(|segment| segment.control.count(kind));
+        if kind == Transition::Contended {
+            local.segment.inspect(|segment| super::gate::count_contention(segment));
+        }
         if matches!(kind, Transition::Explicit | Transition::Contended) {
             objects::count_contact(objects::id_of(object));
         }

@@ -1,21 +1,18 @@
 //! Getting the objects that an access touches, and granting their permits.
 //!
 //! Waiting for one object may give another away. So several are got in *rounds*, until one round has
-//! lost nothing. A thread that keeps failing shuts a gate, at which the others wait before they take
-//! anything.
+//! lost nothing. A thread that keeps failing shuts the [`gate`].
 
 use super::objects::{self, Entry};
 use super::part::{self, Own, Part};
 use super::points::{enter_at_point, enter_running};
-use super::{IS_SHARING, is_replaying, noise, relaxed, replay};
+use super::{IS_SHARING, gate, is_replaying, noise, relaxed, replay};
 use crate::access::{Access, Kind, Span};
 use crate::filter::object::ObjectId;
 use crate::filter::{self, map};
 use crate::platform::register;
 use crate::support::plain::Plain;
-use crate::support::spin::Backoff;
 use crate::thread::{self, permits::Permits};
-use core::sync::atomic::{AtomicUsize, Ordering};
 use raddle_abi::control::{DIVERTED, VOID};
 use raddle_abi::entry::Grant;
 use raddle_track::Transition;
@@ -23,23 +20,6 @@ use raddle_track::Transition;
 const ROUNDS_BEFORE_GATE: u32 = 4;
 /// After this many, the cause is that there are more locks than a thread has room for.
 const ROUNDS_BEFORE_BIAS: u32 = 7;
-
-/// The address of the segment of the thread that has shut it, or zero.
-static GATE: AtomicUsize = AtomicUsize::new(0);
-
-pub fn open_gate() {
-    GATE.store(0, Ordering::SeqCst);
-}
-
-#[cold]
-fn wait_at_gate(own: &mut Own, then: usize) {
-    let mut backoff: Backoff = Backoff::default();
-    own.tracked().blocking(|| {
-        while GATE.compare_exchange(0, then, Ordering::SeqCst, Ordering::SeqCst).is_err() {
-            backoff.wait();
-        }
-    });
-}
 
 /// The hook of an access whose check failed. Returns a [`Grant`], perhaps with [`VOID`], or for a
 /// load that `may_divert` with [`DIVERTED`].
@@ -57,7 +37,7 @@ pub fn access(access: Access, may_divert: bool) -> u32 {
         noise::at_hook(&mut own);
     }
     let early: Option<u64> =
-        (may_divert && GATE.get() == 0).then(|| relaxed::load(&mut own, span)).flatten();
+        (may_divert && gate::is_open()).then(|| relaxed::load(&mut own, span)).flatten();
     let (end, result): (usize, u32) = match early {
         Some(value) => (span.end, divert(&own, value)),
         None => {
@@ -65,7 +45,7 @@ pub fn access(access: Access, may_divert: bool) -> u32 {
             (end, grant as u32)
         }
     };
-    own.call_if_due();
+    own.finish_use();
     let mut result: u32 = result | if own.part().has_lost.get() { VOID } else { 0 };
     drop(own);
     if end < span.end {
@@ -114,7 +94,7 @@ pub fn hold_all(ranges: impl Iterator<Item = (Span, Kind)> + Clone, pc: usize) -
     own.place_at(pc);
     own.part().has_lost.set(false);
     ranges.clone().for_each(|(span, kind)| get_range(&mut own, span, kind));
-    own.call_if_due();
+    own.finish_use();
     if !own.part().has_lost.get() {
         return 0;
     }
@@ -133,7 +113,7 @@ pub fn hold(span: Span, kind: Kind) {
         drop(own);
         rounds(true, || in_round(span, kind));
     } else {
-        own.call_if_due();
+        own.finish_use();
     }
 }
 
@@ -158,13 +138,13 @@ fn rounds(are_ranges_fixed: bool, mut round: impl FnMut()) {
             break;
         }
         if number == ROUNDS_BEFORE_GATE {
-            part::enter().map(|mut it| wait_at_gate(&mut it, own.header.address.get()));
+            part::enter().map(|mut it| gate::shut(&mut it));
         }
         number += 1;
     }
     part.round.set(0);
     if number > ROUNDS_BEFORE_GATE {
-        open_gate();
+        gate::open();
     }
 }
 
@@ -177,7 +157,7 @@ pub fn is_in_round() -> bool {
 pub fn in_round(span: Span, kind: Kind) {
     if let Some(mut own) = part::enter() {
         get_range(&mut own, span, kind);
-        own.call_if_due();
+        own.finish_use();
     }
 }
 
@@ -210,9 +190,7 @@ fn get_object(own: &mut Own, id: ObjectId, address: usize, kind: Kind) -> Option
         permits.grant_for_good(id, false, Grant::Object);
         return Some(Grant::Object);
     }
-    if ![0, own.header().address.get()].contains(&GATE.get()) {
-        wait_at_gate(own, 0);
-    }
+    gate::pass(own);
     let entry: &'static Entry = Entry::of(id);
     let wanted: raddle_track::Access = match kind.writes() && !entry.is_split() {
         true => raddle_track::Access::Write,

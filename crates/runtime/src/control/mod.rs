@@ -9,6 +9,7 @@
 //! calls of the runtime that always run: they raise the tick.
 
 mod client;
+mod gate;
 mod hold;
 mod log;
 mod noise;
@@ -118,7 +119,7 @@ pub fn end_thread() {
 /// straight after the system call.
 pub fn begin_in_child() {
     if is_on() {
-        hold::open_gate();
+        gate::open();
         objects::forget_states();
         replay::forget_progress();
         client::make_tracker();

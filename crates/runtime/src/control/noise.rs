@@ -9,11 +9,11 @@ use crate::platform::system;
 use crate::support::plain::Plain;
 
 /// The longest gap between pauses, in ticks. The gaps start short, so that short threads get some too.
-const LONGEST_GAP: u64 = 1 << 20;
-const SHORTEST_GAP: u64 = 8;
-const LONGEST_STRETCH: u64 = 6;
+const LONGEST_GAP: u64 = 1 << 25;
+const FIRST_GAP: u64 = 8;
+const LONGEST_STRETCH: u64 = 4;
 /// A sleep lasts up to `1 << LONGEST_SLEEP` microseconds.
-const LONGEST_SLEEP: u64 = 11;
+const LONGEST_SLEEP: u32 = 11;
 
 /// All zeroes is silent.
 pub struct Noise {
@@ -43,8 +43,15 @@ impl Noise {
         (second ^ second >> 31) % bound
     }
 
+    /// A number below `1 << bits`, whose magnitudes are equally likely.
+    fn of_any_scale(&mut self, bits: u32) -> u64 {
+        let scale: u64 = self.below(u64::from(bits) + 1);
+        self.below(1 << scale)
+    }
+
     fn plan(&mut self, tick: u64) {
-        self.next = tick + 1 + self.below(tick.clamp(SHORTEST_GAP, LONGEST_GAP));
+        let longest: u64 = tick.saturating_mul(4).clamp(FIRST_GAP, LONGEST_GAP);
+        self.next = tick + 1 + self.of_any_scale(longest.ilog2());
     }
 
     #[inline]
@@ -92,8 +99,7 @@ fn count_down(own: &mut Own) {
     let noise: &mut Noise = own.noise();
     noise.left -= 1;
     if noise.left == 0 {
-        let scale: u64 = noise.below(LONGEST_SLEEP + 1);
-        let micros: u64 = noise.below(1 << scale);
+        let micros: u64 = noise.of_any_scale(LONGEST_SLEEP);
         own.tracked().blocking(|| match micros {
             ..8 => system::yield_now(),
             _ => system::sleep_micros(micros),

@@ -46,6 +46,9 @@ pub struct Part {
     pub(super) seen: AtomicU16,
     /// The number of its try at holding several objects at once, or zero.
     pub(super) round: AtomicU32,
+    /// How often it has asked for a lock that it still waits for, and whether it has shut the gate for that.
+    pub(super) contentions: AtomicU8,
+    pub(super) has_shut_gate: AtomicBool,
     /// The tracker that `tracked` belongs to, or zero.
     pub(super) tracker: AtomicU32,
     tick: AtomicU64,
@@ -236,9 +239,10 @@ impl Own {
         }
     }
 
-    /// Follows a use of the tracker that may have left work for the next safe point.
+    /// Follows a use of the tracker, which may have left work for the next safe point.
     #[inline(always)]
-    pub fn call_if_due(&mut self) {
+    pub fn finish_use(&mut self) {
+        super::gate::end_contention(self.0);
         if self.tracked().is_due() {
             self.header().tick_limit.set(0);
         }

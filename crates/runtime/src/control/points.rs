@@ -38,7 +38,7 @@ fn attend(own: &mut Own) {
     let limit: u64 = own.noise().next_tick();
     own.set_limit(limit);
     own.tracked().safe_point();
-    own.call_if_due();
+    own.finish_use();
 }
 
 /// Makes a point, at which the running thread may then use the tracker.

@@ -2,8 +2,8 @@
 //!
 //! No edge orders such a load, so its value is recorded and a replay hands that to the program.
 //!
-//! Departure: stores wait. A buffered one would be missed by library code that reads the memory with no
-//! hook, and could land in a stack frame that had been reused.
+//! Departure: stores wait. A later store could overtake a buffered one, which x86-64 never allows, so a
+//! recording would show failures that the program cannot have.
 
 use super::client;
 use super::objects::{self, Entry};
