@@ -12,7 +12,7 @@ use std::process::ExitCode;
 use libtest_mimic::{Arguments, Trial};
 use support::{Outcome, Sandbox};
 
-const POLICIES: [&str; 3] = ["hybrid", "optimistic", "pessimistic"];
+const POLICIES: [&str; 4] = ["hybrid", "optimistic", "pessimistic", "relaxed"];
 const ROUNDS: usize = 8;
 /// The first of the cores that the tests may use.
 const PINNED: &str =

@@ -32,6 +32,10 @@ pub struct RawLock(AtomicBool);
 pub struct RawGuard<'a>(&'a RawLock);
 
 impl RawLock {
+    pub const fn new() -> Self {
+        RawLock(AtomicBool::new(false))
+    }
+
     /// Locking is a full fence.
     #[inline]
     pub fn lock(&self) -> RawGuard<'_> {
@@ -80,7 +84,7 @@ pub struct Guard<'a, T> {
 
 impl<T> Spin<T> {
     pub const fn new(value: T) -> Self {
-        Spin { lock: RawLock(AtomicBool::new(false)), value: UnsafeCell::new(value) }
+        Spin { lock: RawLock::new(), value: UnsafeCell::new(value) }
     }
 
     pub fn lock(&self) -> Guard<'_, T> {

@@ -6,6 +6,8 @@ use super::kernel::{self, closing, received, sending};
 use super::{inside, mapping};
 use crate::control;
 use crate::platform::caller::Caller;
+use crate::platform::journal::gate::Request;
+use crate::platform::journal::perform_for_libc;
 use crate::platform::zombies;
 use crate::races::sync;
 use crate::races::variable::Lane;
@@ -103,7 +105,8 @@ extern "C" fn syscall(
 ) -> usize {
     before(number, a, b);
     let original: usize = address_in_libc!(syscall);
-    let result: usize = real!(@through original, usize, number, a, b, c, d, e, f);
+    let result: usize = perform_for_libc(Request { number, arguments: [a, b, c, d, e, f] })
+        .unwrap_or_else(|| real!(@through original, usize, number, a, b, c, d, e, f));
     after(number, a, b, result, caller);
     result
 }

@@ -29,6 +29,7 @@ pub extern "C" fn perform(registers: &Registers) -> usize {
     match Tape::own() {
         Some(tape) => {
             tape.platform.last_place.set(registers.next_instruction);
+            super::shortcuts::consider(registers);
             with_signals(tape, registers.request, Some(registers))
         }
         None => super::refuse("a thread has changed its thread pointer"),
@@ -38,6 +39,17 @@ pub extern "C" fn perform(registers: &Registers) -> usize {
 /// For a call that the program makes by other means than a `syscall` instruction.
 pub fn perform_directly(request: Request) -> usize {
     Tape::own().map_or(failure(Errno::NO_SUCH_CALL), |tape| with_signals(tape, request, None))
+}
+
+/// Does the work of libc's `syscall`, unless the call needs the registers or the journal is off.
+pub fn perform_for_libc(request: Request) -> Option<usize> {
+    let is_plain: bool =
+        journal::is_on() && table::row(request.number)?.handling != Handling::Clone;
+    let result: usize = is_plain.then(|| perform_directly(request))?;
+    if buffers::is_error(result) {
+        Errno(-(result as i32)).set();
+    }
+    Some(if buffers::is_error(result) { usize::MAX } else { result })
 }
 
 /// A call about memory that the runtime makes for the program. It may be inside the runtime.

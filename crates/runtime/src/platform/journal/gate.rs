@@ -222,6 +222,10 @@ unsafe extern "C" fn entry() {
     )
 }
 
+pub fn entry_address() -> usize {
+    entry as *const () as usize
+}
+
 pub extern "C" fn on_system_call(
     number: i32,
     info: &signals::Info,
@@ -229,7 +233,7 @@ pub extern "C" fn on_system_call(
 ) {
     const BY_DISPATCH: i32 = 2;
     if info.code == BY_DISPATCH {
-        context.redirect(entry as *const () as usize);
+        context.redirect(entry_address());
     } else {
         signals::on_signal(number, info, context);
     }

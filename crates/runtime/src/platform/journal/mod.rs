@@ -8,12 +8,13 @@ mod image;
 pub mod libraries;
 mod memory;
 mod output;
+mod shortcuts;
 pub mod signals;
 mod table;
 mod threads;
 mod vdso;
 
-pub use calls::program_call;
+pub use calls::{perform_for_libc, program_call};
 pub use children::leave_process;
 
 use super::file::Path;
@@ -94,6 +95,7 @@ pub unsafe fn begin(environment: *const *const c_char) -> Option<&'static [u8]> 
     threads::prepare_first();
     signals::learn_actions();
     vdso::divert();
+    shortcuts::prepare();
     let options: Option<&'static [u8]> = image::take().map(|restored: image::Restored| {
         journal::set_phase(Phase::Replaying);
         if let Err(errno) = super::layout::reserve() {
