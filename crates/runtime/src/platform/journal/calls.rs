@@ -27,6 +27,8 @@ pub struct Job {
 
 pub extern "C" fn perform(registers: &Registers) -> usize {
     match Tape::own() {
+        // SAFETY: it is the child's own call, which has come by a shortcut.
+        Some(tape) if tape.platform.is_lent.get() => unsafe { registers.request.make() },
         Some(tape) => {
             tape.platform.last_place.set(registers.next_instruction);
             super::shortcuts::consider(registers);

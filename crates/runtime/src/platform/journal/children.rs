@@ -136,8 +136,10 @@ fn spawn(job: Job, registers: &Registers) -> usize {
     let frame: *const [u32; FRAME_BYTES / 4] = registers.stack_pointer() as *const _;
     // SAFETY: that much of the stack is in use above any caller of `clone`, if only by libc's own start.
     let before: [u32; FRAME_BYTES / 4] = unsafe { frame.read_unaligned() };
+    job.tape.platform.is_lent.set(true);
     // SAFETY: the program gave the child a stack, and this thread sleeps while the child shares memory.
     let id: usize = unsafe { job.request.make_clone(begin, registers) };
+    job.tape.platform.is_lent.set(false);
     // SAFETY: as for `before`.
     let after: [u32; FRAME_BYTES / 4] = unsafe { frame.read_volatile() };
     job.write(id, |writer| {

@@ -35,6 +35,8 @@ pub struct PerThread {
     pub last_place: Cell<usize>,
     /// Its tick at its last system call.
     last_tick: Cell<u64>,
+    /// Whether a child of `posix_spawn` is running with this thread's memory and thread-locals.
+    is_lent: Cell<bool>,
     signals: signals::PerThread,
     birth: threads::Birth,
 }
