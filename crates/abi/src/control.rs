@@ -30,13 +30,10 @@ pub const SAFE_POINT: &str = "__raddle_safe_point";
 pub const READ: &str = "__raddle_control_read";
 /// As [`READ`].
 pub const WRITE: &str = "__raddle_control_write";
-/// As [`READ`], for a plain load of a size in [`DIVERTIBLE_SIZES`]. If the result has [`DIVERTED`], the
+/// As [`READ`], for a load that is not volatile, of a size in [`DIVERTIBLE_SIZES`]. If the result has [`DIVERTED`], the
 /// program takes the value from `gs:[DIVERTED_VALUE]`.
 pub const LOAD: &str = "__raddle_control_load";
-/// As [`WRITE`], for a plain store whose value the program has put in `gs:[DIVERTED_VALUE]`. If the
-/// result has [`DIVERTED`], the program leaves the store out.
-pub const STORE: &str = "__raddle_control_store";
-/// The sizes of [`LOAD`] and [`STORE`].
+/// The sizes of [`LOAD`].
 pub const DIVERTIBLE_SIZES: [u64; 4] = [1, 2, 4, 8];
 
 /// Cold `i32 (ptr written, i64 size, ptr read, i64 size)`: gets two ranges at once; either may be empty.
@@ -48,7 +45,7 @@ pub const HOLD_ALL: &str = "__raddle_hold_all";
 
 /// In a hook's result: the results of earlier checks no longer hold.
 pub const VOID: u32 = 4;
-/// In a hook's result: the runtime has made the access, or will.
+/// In a hook's result: the runtime has made the load.
 pub const DIVERTED: u32 = 8;
 
 /// `i64 (i64 value)`: passes on a value that the processor made up, as with `rdrand` or `rdtsc`. A replay

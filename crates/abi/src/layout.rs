@@ -69,5 +69,5 @@ pub const FUNCTION_MARK: [u8; 4] = [0x0f, 0x1f, 0x40, 0x08];
 pub const TICK: usize = 104;
 /// `gs` offset of the count from which a safe point calls the runtime. Other threads lower it.
 pub const TICK_LIMIT: usize = 112;
-/// `gs` offset of the value of a load or store that the runtime may make in the program's place.
+/// `gs` offset of the value of a load that the runtime may make in the program's place.
 pub const DIVERTED_VALUE: usize = 120;

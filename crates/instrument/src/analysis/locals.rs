@@ -61,7 +61,20 @@ impl<'a, 'c> Memory<'a, 'c> {
     pub fn is_shared(&self, instruction: Value<'c>, pointer: Value<'c>) -> bool {
         !(self.is_private(pointer)
             || is_exempt(self.bases.of(pointer), 2)
+            || self.is_in_character_table(pointer)
             || instruction.metadata("invariant.load").is_some())
+    }
+
+    /// `isalpha` and its kin read a constant table, through a pointer that is the thread's own. A default
+    /// build does not rely on that.
+    fn is_in_character_table(&self, pointer: Value<'c>) -> bool {
+        let base: Value = self.bases.of(pointer);
+        let place: Value = if base.opcode() == Opcode::Load { base.operand(0) } else { base };
+        self.program.is_control
+            && matches!(
+                place.callee_name(),
+                "__ctype_b_loc" | "__ctype_tolower_loc" | "__ctype_toupper_loc"
+            )
     }
 
     /// Whether a race with a plain access by `instruction` would be the program's own.

@@ -31,7 +31,7 @@ pub fn emit<'c>(
             let start: Value = block.start();
             builder.before(start);
             if let Some(cycles) = &cycles {
-                cycles.begin_block(number, start, &variables, pushing);
+                cycles.begin_block(number, start, pushing, || variables.void(&upkeep.live));
             }
         }
         if upkeep.ticks {

@@ -2,12 +2,11 @@
 //!
 //! In a control build every flag is a limit, so that one addition to the tick voids them all.
 
-use raddle_abi::control::VOID;
 use raddle_abi::layout::LEASE_ITERATIONS;
 
 use super::emitter::Emitter;
 use crate::llvm::{Builder, Context, Opcode, Predicate, Type, Value};
-use crate::plan::flags::{Flag, Flags, Form};
+use crate::plan::flags::{FEW, Flag, Flags, Form};
 
 pub struct Variables<'a, 'c> {
     builder: &'a Builder<'c>,
@@ -75,18 +74,14 @@ impl<'a, 'c> Variables<'a, 'c> {
         }
     }
 
-    /// Makes every flag false.
-    pub fn void(&self) {
-        self.void_if(self.context.i32(VOID));
-    }
-
-    /// Makes every flag false if a hook's result says so.
-    pub fn void_if(&self, result: Value<'c>) {
-        let (builder, Some(slot)) = (self.builder, self.tick) else { return };
-        let bit: Value = builder.immediate(Opcode::And, result, VOID.into());
-        let term: Value = builder.immediate(Opcode::Mul, bit, (LEASE_ITERATIONS / VOID).into());
-        builder
-            .store(builder.binary(Opcode::Add, self.tick(), builder.resize(term, 64, false)), slot);
+    /// Makes the live flags false. If they are few, the tick is spared: it may then stay a constant.
+    pub fn void(&self, live: &[Flag]) {
+        if live.len() <= FEW {
+            return self.clear(live);
+        }
+        let later: Value =
+            self.builder.immediate(Opcode::Add, self.tick(), LEASE_ITERATIONS.into());
+        self.builder.store(later, self.tick_slot());
     }
 
     pub fn test(&self, flag: Flag) -> Value<'c> {

@@ -213,12 +213,7 @@ impl<'c> Value<'c> {
     }
 
     pub fn is_volatile_load(self) -> bool {
-        self.opcode() == Opcode::Load && self.is_volatile()
-    }
-
-    pub fn is_volatile(self) -> bool {
-        debug_assert!(matches!(self.opcode(), Opcode::Load | Opcode::Store));
-        ffi!(self.context.api, LLVMGetVolatile(self.raw)) != 0
+        self.opcode() == Opcode::Load && ffi!(self.context.api, LLVMGetVolatile(self.raw)) != 0
     }
 
     /// Whether a fence orders only against the thread's own signal handlers.

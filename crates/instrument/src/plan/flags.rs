@@ -25,6 +25,9 @@ const CLEARS_PER_TEST: usize = 4;
 /// A loop may clear the limits of its strided clusters this many times in all.
 const CLEARS_PER_LOOP: usize = 64;
 
+/// A control build voids this many flags one by one. A list of live flags ends once it is longer.
+pub const FEW: usize = 4;
+
 /// The index of a flag. A group's read flag is even, and its write flag is the next.
 pub type Flag = usize;
 
@@ -45,6 +48,8 @@ pub struct Decision<'c> {
     pub form: Form<'c>,
     /// The group's flags that take the result, because a later check may test them.
     pub sets: Vec<Flag>,
+    /// The other flags that are live after it; see [`FEW`].
+    pub bystanders: Vec<Flag>,
 }
 
 /// What happens to flags in one block, apart from its checks.
@@ -52,6 +57,8 @@ pub struct Decision<'c> {
 pub struct Upkeep {
     /// Whether the block starts by counting an iteration.
     pub ticks: bool,
+    /// The flags that are live as it is entered; see [`FEW`].
+    pub live: Vec<Flag>,
     /// Cleared at the start, since the block defines their base.
     pub cleared_at_start: Vec<Flag>,
     /// Cleared at each of the block's events.
@@ -131,7 +138,7 @@ impl<'a, 'c> Planner<'a, 'c> {
         let plan: Flags = Flags {
             decisions: own
                 .iter()
-                .map(|_| Decision { form: Form::First, sets: Vec::new() })
+                .map(|_| Decision { form: Form::First, sets: Vec::new(), bystanders: Vec::new() })
                 .collect(),
             upkeep: vec![Upkeep::default(); cfg.blocks.len()],
             is_lease: vec![false; count],
@@ -236,11 +243,17 @@ impl<'a, 'c> Planner<'a, 'c> {
             for (&event, cleared) in events.iter().zip(&mut upkeep.cleared_at_event).rev() {
                 match event {
                     Event::Check(index) => {
-                        let Decision { form, sets } = &mut decisions[index];
+                        let Decision { form, sets, bystanders } = &mut decisions[index];
                         sets.clear();
                         sets.extend(
                             self.results[index].iter().filter(|&&flag| live.contains(flag)),
                         );
+                        let is_own = |flag: &Flag| {
+                            sets.contains(flag)
+                                || matches!(*form, Form::Strided(it, _) if it == *flag)
+                        };
+                        *bystanders =
+                            live.members().filter(|it| !is_own(it)).take(FEW + 1).collect();
                         match *form {
                             Form::First => sets.iter().for_each(|&flag: &Flag| live.remove(flag)),
                             Form::Maybe(flag) | Form::After(flag) | Form::Strided(flag, _) => {
@@ -260,6 +273,7 @@ impl<'a, 'c> Planner<'a, 'c> {
             }
             upkeep.cleared_at_start =
                 self.defined[block].iter().flat_map(|&group| take_group(live, group)).collect();
+            upkeep.live = live.members().take(FEW + 1).collect();
         })
     }
 

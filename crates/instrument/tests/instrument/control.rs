@@ -22,7 +22,7 @@ fn each_instruction_has_one_hook_that_may_wait() {
         void count(int *p) { __asm__ volatile(\"incl %0\" : \"+m\"(*p)); }
         int sum(int a, int b) { return a + b; }";
     for ir in built(source, Output::Ir, &[]) {
-        ir.function("add").expect("control_load4 control_store4 safe_point");
+        ir.function("add").expect("control_load4 control_write4 safe_point");
         ir.function("copy").expect("hold read_range safe_point write_range");
         ir.function("compare").expect("hold_all read_range read_range safe_point");
         ir.function("unchecked").expect("hold safe_point");
@@ -38,7 +38,7 @@ fn the_processors_own_values_pass_through_the_runtime() {
         long now(void) { unsigned core; return __builtin_ia32_rdtscp(&core) + core; }
         long cycles(void) { return __builtin_readcyclecounter(); }";
     for ir in built(source, Output::Ir, &["-mrdrnd"]) {
-        ir.function("draw").expect("control_store4 input input safe_point");
+        ir.function("draw").expect("control_write4 input input safe_point");
         ir.function("now").expect("input input safe_point");
         ir.function("cycles").expect("input safe_point");
     }

@@ -5,9 +5,7 @@
 
 use std::cell::{Cell, RefCell};
 
-use raddle_abi::control::{
-    DIVERTED, DIVERTIBLE_SIZES, HOLD, HOLD_ALL, LOAD, READ, STORE, VOID, WRITE,
-};
+use raddle_abi::control::{DIVERTED, DIVERTIBLE_SIZES, HOLD, HOLD_ALL, LOAD, READ, VOID, WRITE};
 use raddle_abi::entry::{ACCESS_SIZES, Grant};
 use raddle_abi::layout::DIVERTED_VALUE;
 
@@ -17,8 +15,9 @@ use crate::emit::checks::Check;
 use crate::emit::emitter::Emitter;
 use crate::emit::frames::Pushing;
 use crate::emit::masked::{self, Lane};
-use crate::llvm::{Block, Builder, Odds, Opcode, Predicate, Type, Value};
+use crate::llvm::{Block, Builder, Odds, Opcode, Predicate, Value};
 use crate::plan::clusters::Member;
+use crate::plan::flags::Flag;
 
 /// The words of each entry in the list of [`HOLD_ALL`].
 const ENTRY_WORDS: u64 = 3;
@@ -76,7 +75,14 @@ impl<'a, 'c> Holder<'a, 'c> {
             }
             None => self.hold_and_report(parts),
         });
-        first.variables.void_if(result);
+        let live: Vec<Flag> = parts.iter().flat_map(|it| it.decision.bystanders.clone()).collect();
+        if !live.is_empty() {
+            let kept: Block = emitter.new_block();
+            emitter.leave_if(self.lacks(result, VOID), Odds::Usually, kept);
+            first.variables.void(&live);
+            builder.jump(kept);
+            builder.at_end(kept);
+        }
         for ((part, grant), old_limit) in parts.iter().zip(grants).zip(old_limits) {
             let settled: Block = emitter.new_block();
             part.settle(grant, old_limit.filter(|_| part.cluster.is_reported), settled);
@@ -86,52 +92,51 @@ impl<'a, 'c> Holder<'a, 'c> {
         if is_divertible { self.divert(at, result, done) } else { builder.jump(done) }
     }
 
+    fn lacks(&self, result: Value<'c>, bit: u32) -> Value<'c> {
+        let bit: Value = self.emitter.builder.immediate(Opcode::And, result, bit.into());
+        self.emitter.builder.compare(Predicate::Equal, bit, bit.ty().zero())
+    }
+
     fn is_divertible(&self, at: Value<'c>, size: u64) -> bool {
-        let ty: Type = match at.opcode() {
-            Opcode::Load => at.ty(),
-            Opcode::Store => at.operand(0).ty(),
-            _ => return false,
-        };
-        DIVERTIBLE_SIZES.contains(&size)
-            && self.emitter.module.store_size(ty) == size
-            && !at.is_volatile()
+        at.opcode() == Opcode::Load
+            && !at.is_volatile_load()
+            && DIVERTIBLE_SIZES.contains(&size)
+            && self.emitter.module.store_size(at.ty()) == size
     }
 
     fn call_sized(&self, check: &Check<'_, 'c>, size: u64, is_divertible: bool) -> Value<'c> {
         let (emitter, cluster) = (self.emitter, check.cluster);
         let address: Value = emitter.builder.offset(check.anchor(), cluster.members[0].offset);
-        let name: &str = match (cluster.kind(), is_divertible) {
-            (Kind::Read, false) => READ,
-            (Kind::Write, false) => WRITE,
-            (Kind::Read, true) => LOAD,
-            (Kind::Write, true) => {
-                let place: Value = emitter.gs_word(DIVERTED_VALUE);
-                emitter.builder.store_volatile(cluster.at.operand(0), place);
-                STORE
-            }
+        let name: &str = match cluster.kind() {
+            Kind::Read if is_divertible => LOAD,
+            Kind::Read => READ,
+            Kind::Write => WRITE,
         };
         emitter.call_cold(&format!("{name}{size}"), emitter.context.int(32), &[address])
     }
 
-    /// Ends a cold path: it goes round the load or store `at`, which starts `done`, if `result` says so.
-    fn divert(&self, at: Value<'c>, result: Value<'c>, done: Block<'c>) {
+    /// Ends a cold path: it goes round `load`, which starts `done`, if `result` says so.
+    fn divert(&self, load: Value<'c>, result: Value<'c>, done: Block<'c>) {
         let (emitter, builder): (_, &Builder) = (self.emitter, &self.emitter.builder);
-        let bit: Value = builder.immediate(Opcode::And, result, DIVERTED.into());
-        emitter.leave_if(builder.compare(Predicate::Equal, bit, bit.ty().zero()), Odds::Even, done);
+        emitter.leave_if(self.lacks(result, DIVERTED), Odds::Usually, done);
+        let mut value: Value = builder.load_volatile(load.ty(), emitter.gs_word(DIVERTED_VALUE));
         let detour: Block = builder.block();
-        let next: Value = at.next().expect("a terminator");
-        let after: Block = builder.split_before(next);
+        let next: Value = load.next().expect("a terminator");
+        // An extension is free only in the load's own block, so both paths get one.
+        let is_extension: bool = matches!(next.opcode(), Opcode::ZExt | Opcode::SExt);
+        let mut last: Value = load;
+        if is_extension && load.users().eq([next]) {
+            (last, value) = (next, builder.cast(next.opcode(), value, next.ty()));
+        }
+        let rest: Value = last.next().expect("a terminator");
+        let after: Block = builder.split_before(rest);
         builder.jump(after);
         builder.at_end(detour);
-        let value: Option<Value> = (at.opcode() == Opcode::Load)
-            .then(|| builder.load_volatile(at.ty(), emitter.gs_word(DIVERTED_VALUE)));
         builder.jump(after);
-        if let Some(value) = value {
-            builder.before_records(next);
-            let either: Value = builder.phi(at.ty());
-            either.add_incoming(value, detour);
-            self.diverted.borrow_mut().push((at, either));
-        }
+        builder.before_records(rest);
+        let either: Value = builder.phi(last.ty());
+        either.add_incoming(value, detour);
+        self.diverted.borrow_mut().push((last, either));
     }
 
     /// Must come after every check, since the plan names the loads that this replaces.

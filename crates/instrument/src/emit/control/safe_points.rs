@@ -10,7 +10,6 @@ use crate::analysis::accesses::site_of;
 use crate::analysis::cfg::Cfg;
 use crate::emit::emitter::Emitter;
 use crate::emit::frames::Pushing;
-use crate::emit::variables::Variables;
 use crate::llvm::{Block, Builder, Odds, Opcode, Predicate, Value};
 use crate::plan::clusters::{Checks, Event};
 
@@ -74,7 +73,14 @@ impl<'a, 'c> Cycles<'a, 'c> {
     }
 
     /// Emits the block's safe point, if it has one, and leaves the builder before `start`.
-    pub fn begin_block(&self, block: usize, start: Value<'c>, flags: &Variables, pushing: Pushing) {
+    /// `void` emits what makes the flags false.
+    pub fn begin_block(
+        &self,
+        block: usize,
+        start: Value<'c>,
+        pushing: Pushing,
+        void: impl FnOnce(),
+    ) {
         let (emitter, builder): (_, &Builder) = (self.emitter, &self.emitter.builder);
         if !self.cfg.is_cycle_head(block) {
             return;
@@ -87,7 +93,7 @@ impl<'a, 'c> Cycles<'a, 'c> {
         let new: Value = builder.immediate(Opcode::Add, old, 1);
         copy.map(|copy: Value| builder.store(new, copy));
         poll(emitter, new, done, pushing);
-        flags.void();
+        void();
         self.follow_hook(block);
         builder.jump(done);
         builder.locate(None);

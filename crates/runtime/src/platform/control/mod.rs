@@ -53,7 +53,6 @@ const _: () = assert!(size_of::<control::objects::Entry>() == 16);
 hooks!("read", "read", false, read, 1 2 4 8 16);
 hooks!("write", "write", true, write, 1 2 4 8 16);
 hooks!("load", "read", false, load, 1 2 4 8);
-hooks!("store", "write", true, write, 1 2 4 8);
 
 assemble!(symbol!("__raddle_safe_point"); call_saving_all!(), "ret"; target = sym safe_point);
 
