@@ -101,6 +101,11 @@ pub fn with_objects<T>(objects: [usize; 2], call: impl FnOnce() -> T) -> T {
     holding(|| Held::objects(objects), call)
 }
 
+/// Runs a function of libc's that changes another thread's state, whatever that thread is waiting on.
+pub fn with_everything<T>(call: impl FnOnce() -> T) -> T {
+    holding(|| Held::Everything, call)
+}
+
 /// Runs a wait of the runtime's own for another thread, which may need a turn first.
 #[inline(always)]
 pub fn without_turns<T>(wait: impl FnOnce() -> T) -> T {

@@ -62,6 +62,8 @@ pub enum Held {
     Libraries,
     /// Two indices, the lower first. They may be the same.
     Objects(u16, u16),
+    /// The libraries and all objects.
+    Everything,
 }
 
 impl Held {
@@ -80,6 +82,7 @@ impl Held {
         match self {
             Held::Nothing => {}
             Held::Libraries => visit(LIBRARIES),
+            Held::Everything => (0..=LIBRARIES).for_each(visit),
             Held::Objects(low, high) => {
                 visit(low.into());
                 if high != low {

@@ -1,6 +1,8 @@
 //! Forking and exiting.
 
 use super::inside;
+use crate::journal;
+use crate::platform::control::calls;
 use crate::platform::zombies::watchdog;
 use crate::platform::{program, register, system};
 use crate::races::sync;
@@ -51,7 +53,7 @@ extern "C" fn after_fork() {
 extern "C" fn in_child() {
     fork_gate::open();
     watchdog::begin_in_child();
-    if super::super::control::calls::are_waits_unseen() {
+    if calls::are_waits_unseen() {
         crate::control::begin_in_child();
     }
     inside(|thread| {
@@ -82,17 +84,22 @@ extern "C" fn pthread_setcanceltype(kind: i32, old: usize) -> i32 {
     real!(pthread_setcanceltype(kind, old) -> i32)
 }
 
+fn cancel(handle: usize) -> i32 {
+    let original: usize = real!(@find pthread_cancel);
+    calls::calling(original, || journal::with_everything(|| real!(@raw original, i32, handle)))
+}
+
 /// A thread that is cancelled at once must not be holding one of our locks.
 extern "C" fn pthread_cancel(handle: usize) -> i32 {
     let needs_care: bool =
         CANCELS_AT_ONCE.load(Ordering::SeqCst) && handle != register::thread_pointer();
     if !needs_care {
-        return real!(pthread_cancel(handle) -> i32);
+        return cancel(handle);
     }
     // The first cancellation loads the unwinder, which must not wait for a thread at the gate.
     real!(backtrace(system::address_of_mut(&mut [0_usize; 1]), 1) -> i32);
     before_fork();
-    let result: i32 = real!(pthread_cancel(handle) -> i32);
+    let result: i32 = cancel(handle);
     // A thread that has been through the kernel since has met the signal.
     system::fence_all_threads();
     after_fork();
