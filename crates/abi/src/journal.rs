@@ -103,6 +103,10 @@ pub enum Verdict {
     RanOut = 2,
 }
 
+/// The note of a first process that calls `exec`. Only then may a run that exited end in `RanOut`.
+pub const EXEC_NOTE: &str =
+    "the program calls `exec`; of what it becomes, only the output and the status are kept";
+
 pub const DIVERGED_STATUS: i32 = 67;
 
 /// One writer and one reader. Byte `n` of the stream is at `n % RING_BYTES`.

@@ -8,7 +8,7 @@ use std::thread;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result};
-use raddle_abi::journal::{DIVERGED_STATUS, Verdict};
+use raddle_abi::journal::{DIVERGED_STATUS, EXEC_NOTE, Verdict};
 
 use super::printer::Printer;
 use super::{Replay, TRUNCATED_STATUS};
@@ -95,25 +95,69 @@ fn await_children(replay: &Replay, family: &mut Family) {
 
 fn judge(replay: &Replay, own: Option<Ending>, with_findings: Option<Ending>) -> Ending {
     let recorded: Option<Ending> = replay.contents.end.map(|end| end.ending);
+    let has_exec: bool = replay.contents.notes.lines.iter().any(|line| line == EXEC_NOTE);
     if has(replay, Verdict::Diverged) {
         return DIVERGED;
     }
-    match (own, recorded) {
-        (None, _) => {
+    if let Some(own) = own.filter(|&own| Some(own) == with_findings) {
+        return own;
+    }
+    match compare(own, recorded, has_exec) {
+        Comparison::Same(ending) => ending,
+        Comparison::CutShort(ending) => {
             replay.say_why_it_ends();
-            recorded.unwrap_or(Ending::Exited(TRUNCATED_STATUS))
+            ending
         }
-        (Some(Ending::Signalled(own)), Some(Ending::Stopped(signal))) if own == signal => {
-            replay.say_why_it_ends();
-            Ending::Stopped(signal)
-        }
-        (Some(own), None) => own,
-        (Some(own), Some(recorded)) if own == recorded || Some(own) == with_findings => own,
-        (Some(own), Some(recorded)) => {
+        Comparison::Different(recorded) => {
+            let own: String = own.map_or("cannot go on".into(), |own| own.to_string());
             console::say(format_args!(
                 "error: the replay diverged: it {own}, but the recorded program {recorded}"
             ));
             DIVERGED
+        }
+    }
+}
+
+#[derive(Debug, PartialEq)]
+enum Comparison {
+    Same(Ending),
+    /// Something outside the program ended the recording there.
+    CutShort(Ending),
+    /// It holds the recording's ending.
+    Different(Ending),
+}
+
+/// `own` is `None` if the replay ran out of events, and `recorded` if the recording is truncated.
+fn compare(own: Option<Ending>, recorded: Option<Ending>, has_exec: bool) -> Comparison {
+    match (own, recorded) {
+        (None, None) => Comparison::CutShort(Ending::Exited(TRUNCATED_STATUS)),
+        (Some(own), None) => Comparison::Same(own),
+        (None, Some(recorded @ Ending::Exited(_))) if has_exec => Comparison::Same(recorded),
+        (None, Some(recorded @ Ending::Exited(_))) => Comparison::Different(recorded),
+        (None, Some(recorded)) => Comparison::CutShort(recorded),
+        (Some(Ending::Signalled(own)), Some(Ending::Stopped(signal))) if own == signal => {
+            Comparison::CutShort(Ending::Stopped(signal))
+        }
+        (Some(own), Some(recorded)) if own == recorded => Comparison::Same(own),
+        (Some(_), Some(recorded)) => Comparison::Different(recorded),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::Comparison::Different;
+    use super::Ending::{Exited, Signalled, Stopped};
+    use super::compare;
+
+    #[test]
+    fn a_replay_that_ends_in_another_way_has_diverged() {
+        for (own, recorded) in [
+            (Some(Exited(0)), Exited(1)),
+            (Some(Signalled(11)), Exited(0)),
+            (Some(Signalled(11)), Stopped(15)),
+            (None, Exited(0)),
+        ] {
+            assert_eq!(compare(own, Some(recorded), false), Different(recorded));
         }
     }
 }

@@ -31,6 +31,7 @@ fn the_output_of_children_and_of_other_programs_keeps_its_order() {
     assert_eq!(words[words.len() - 3..], ["40000", "between", "last"]);
     let replayed = raddle(&sandbox, "replay rec").exits(4).says("complaint");
     assert!(replayed.stdout == recorded.stdout);
+    assert_eq!(replayed.stderr.lines().count(), recorded.stderr.lines().count());
 }
 
 #[test]

@@ -158,9 +158,7 @@ pub fn replace(job: Job) -> usize {
         return job.read(|result, _| Some(result));
     }
     if exchange::PROCESS.get() == 0 {
-        journal::note(format_args!(
-            "the program calls `exec`; of what it becomes, only the output and the status are kept"
-        ));
+        journal::note(format_args!("{}", raddle_abi::journal::EXEC_NOTE));
     }
     output::close();
     job.tape.write(Event::Farewell, |_| {});
