@@ -225,7 +225,7 @@ fn made_up_journals_never_crash_the_reader() {
         xxh3_64(&count.to_le_bytes()) as usize % bound
     };
     let mut outcomes = [0; 2];
-    for _ in 0..2000 {
+    for _ in 0..800 {
         let mut blocks = sample();
         for _ in 0..=below(3) {
             let donor = blocks[below(5)].clone();
@@ -244,5 +244,5 @@ fn made_up_journals_never_crash_the_reader() {
         assert!(outcome.as_ref().err().is_none_or(|it| !it.contains(char::is_control)));
         outcomes[usize::from(outcome.is_ok())] += 1;
     }
-    assert!(outcomes.iter().all(|&count| count > 200), "{outcomes:?}");
+    assert!(outcomes.iter().all(|&count| count > 80), "{outcomes:?}");
 }

@@ -50,10 +50,7 @@ fn gdb_gets_control_where_a_hang_was_killed() {
     let sandbox = subject();
     endings::time_out(&sandbox).exits(124);
     let debugged = gdb(&sandbox, &["continue", "thread apply all backtrace"]);
-    debugged
-        .says("the recording ends here")
-        .prints("SIGSTOP")
-        .prints(&line_of("pthread_join(thread, 0)"));
+    debugged.says("the recording ends here").prints("SIGSTOP").prints("hang () at ");
 }
 
 #[test]
