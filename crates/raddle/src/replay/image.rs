@@ -60,7 +60,7 @@ impl<'a> Cursor<'a> {
         ensure!(
             start < end
                 && end <= 1 << ADDRESS_BITS
-                && (start | end) % PAGE == 0
+                && (start | end).is_multiple_of(PAGE)
                 && path.components().all(is_plain),
             "the copy of the process has an impossible region at {start:#x}"
         );
