@@ -106,6 +106,11 @@ pub fn with_everything<T>(call: impl FnOnce() -> T) -> T {
     holding(|| Held::Everything, call)
 }
 
+/// Runs a function of libc's that the runtime calls for itself, at the same place in both phases.
+pub fn with_libraries<T>(call: impl FnOnce() -> T) -> T {
+    holding(|| Held::Libraries, call)
+}
+
 /// Runs a wait of the runtime's own for another thread, which may need a turn first.
 #[inline(always)]
 pub fn without_turns<T>(wait: impl FnOnce() -> T) -> T {

@@ -3,6 +3,7 @@
 use super::file::Path;
 use super::system::PAGE;
 use crate::access::Span;
+use crate::journal;
 use crate::memory::regions;
 use crate::races::outside;
 use crate::support::list::List;
@@ -63,7 +64,7 @@ fn for_each_loaded(mut visitor: Visitor<'_>) {
     extern "C" fn visit(loaded: &Loaded, _: usize, visitor: &mut Visitor<'_>) -> i32 {
         visitor(loaded).into()
     }
-    dl_iterate_phdr(visit, &mut visitor);
+    journal::with_libraries(|| dl_iterate_phdr(visit, &mut visitor));
 }
 
 /// Where a module lies.
@@ -303,7 +304,8 @@ pub fn note_foreign_call(callee: usize) {
         outside::expect_at_channels();
         // Nothing announces a library that `dlopen` loaded. A scan takes the loader's lock, which a
         // `fork` could leave held in the child, so it is made only when it must be.
-        if !note_call_into(callee) {
+        // Chance decides which call gets here, so with the journal on `dlopen` scans instead.
+        if !note_call_into(callee) && !journal::is_on() {
             refresh();
             note_call_into(callee);
         }

@@ -24,6 +24,7 @@ fn in_turn<T>(work: impl FnOnce() -> T) -> T {
         // The journal has its own order, which a second lock could contradict, and tracking needs none.
         inside(|thread| sync::acquire(thread, clock, Lane::Main));
         let result: T = work();
+        modules::refresh();
         inside(|thread| {
             sync::acquire(thread, clock, Lane::Main);
             sync::release(thread, clock, Lane::Main);
