@@ -25,6 +25,7 @@ static struct queue *queue;
 static struct pool *pool;
 static long *neighbours[2];
 static struct sums { long first, others[6], last; } *sums;
+static struct node { struct node *next; char key[]; } **buckets;
 static struct pair { LINE int first; int second; } *on_stack;
 
 static void turn(int player) {
@@ -53,6 +54,8 @@ static void turn(int player) {
   // As with glibc, a block from `malloc` need not start a line.
   if (player) sums[1].first++;
   else sums[0].last++;
+  struct node *node = buckets[player], *next = node ? node->next : 0;
+  buckets[player] = next;
 }
 
 static void *allocate(size_t size) {
@@ -68,6 +71,7 @@ int main(void) {
   pool = allocate(64);
   pool->workers = allocate(8 * sizeof *pool->workers);
   sums = calloc(3, sizeof *sums);
+  buckets = calloc(40, sizeof *buckets);
   do {
     neighbours[0] = neighbours[1];
     neighbours[1] = malloc(sizeof(long));

@@ -78,7 +78,7 @@ fn true_sharing_is_told_from_false_under_every_policy() {
         let outcome = sandbox.sh(&format!("rm -rf kept; {run} ./program")).exits(3);
         assert_eq!(outcome.stdout, "done\n");
         outcome
-            .says("thread 2 read `stats.misses` at kinds.c:31")
+            .says("thread 2 read `stats.misses` at kinds.c:32")
             .says(&format!("policy {policy}"));
         let report = Report::of(&sandbox);
         for (name, expected) in [
@@ -102,6 +102,7 @@ fn true_sharing_is_told_from_false_under_every_policy() {
             ("queue.head", "queue.tail"),
             ("worker[][2].done", "worker[][3].done"),
             ("long", "long"),
+            ("node *[][0]", "node *[][1]"),
             ("sums[][0].last", "sums[][1].first"),
             ("pair.first", "pair.second"),
         ] {

@@ -67,7 +67,7 @@ fn heat_map(ranking: &Ranking<'_>) -> Markup {
     let cell = |from: ThreadId, to: ThreadId| -> Markup {
         let Some(&passes) = ranking.flows.get(&(from, to)) else { return html! { td {} } };
         // The root keeps a few passes visible beside many.
-        let heat: f64 = 8.0 + 6.2 * percent(passes.total(), most).sqrt();
+        let heat: f64 = 15.0 + 5.5 * percent(passes.total(), most).sqrt();
         let falsely: f64 = percent(passes.falsely, passes.total());
         html! {
             td.warm style=(format!("--heat:{heat:.0}%;--false:{falsely:.0}%"))

@@ -105,9 +105,26 @@ pub fn object(object: &Object) -> String {
     }
 }
 
+/// A long type loses its innermost template arguments.
+fn abridged(name: &str) -> String {
+    const LONG: usize = 60;
+    const MAX_DEPTH: usize = 4;
+    let to_depth = |limit: usize| -> String {
+        let (mut short, mut depth): (String, usize) = Default::default();
+        for letter in name.chars() {
+            depth = depth.saturating_sub((letter == '>').into());
+            short.extend((depth <= limit).then_some(letter));
+            depth += usize::from(letter == '<');
+            short += if letter == '<' && depth == limit + 1 { "..." } else { "" };
+        }
+        short
+    };
+    (0..=MAX_DEPTH).rev().map(to_depth).find(|it| it.len() <= LONG).unwrap_or_else(|| to_depth(0))
+}
+
 /// The object with its type.
 pub fn heading(it: &Object) -> String {
-    match it.type_name.as_deref().map(printable) {
+    match it.type_name.as_deref().map(|name| printable(&abridged(name))) {
         Some(name) if it.name.is_some() => format!("{}, of type `{name}`", object(it)),
         Some(name) => format!("{}, probably `{name}`", object(it)),
         None => object(it),

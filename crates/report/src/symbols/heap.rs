@@ -96,14 +96,17 @@ fn pointees<'d, 'a>(scope: &Scope<'d, 'a>, text: &str) -> BTreeMap<String, Die<'
 }
 
 /// How well a type explains an access. Naming the very member is strong evidence.
-fn weight(shape: Shape<'_, '_>, touch: &Touch<'_>) -> u32 {
+fn weight(shape: Shape<'_, '_>, touch: &Touch<'_>) -> i32 {
     let field: Field<'_, '_> = shape.field(touch.offset, false);
     let text: &str = touch.clue.text;
+    let is_exact: bool = field.offset == 0 && field.of.size() == Some(touch.size);
     match &field.member {
         // In `pool->items[i]` the block may be either.
         Some(name) if field.of.is_pointer() && text.contains(&format!("{name}[")) => 0,
         Some(name) if field.offset == 0 && words(text).contains(name.as_str()) => 4,
-        None => u32::from(field.offset == 0 && field.of.size() == Some(touch.size)),
+        None => 2 * i32::from(is_exact),
+        // A copy or a vector may cover several members, but a word seldom does.
+        Some(_) if !is_exact && touch.size <= 8 && !field.of.has_members() => -2,
         Some(_) => 0,
     }
 }
@@ -111,7 +114,7 @@ fn weight(shape: Shape<'_, '_>, touch: &Touch<'_>) -> u32 {
 /// The votes for the types of a block of some size.
 pub struct Poll<'d, 'a> {
     size: u64,
-    votes: BTreeMap<String, (Shape<'d, 'a>, u32)>,
+    votes: BTreeMap<String, (Shape<'d, 'a>, i32)>,
 }
 
 impl<'d, 'a> Poll<'d, 'a> {
@@ -119,7 +122,7 @@ impl<'d, 'a> Poll<'d, 'a> {
         Poll { size, votes: BTreeMap::new() }
     }
 
-    fn ask(&mut self, scope: &Scope<'d, 'a>, text: &str, weigh: impl Fn(Shape<'d, 'a>) -> u32) {
+    fn ask(&mut self, scope: &Scope<'d, 'a>, text: &str, weigh: impl Fn(Shape<'d, 'a>) -> i32) {
         for (name, of) in pointees(scope, text) {
             if let Some(shape) = fit(of, self.size) {
                 self.votes.entry(name).or_insert((shape, 0)).1 += weigh(shape);
@@ -127,11 +130,13 @@ impl<'d, 'a> Poll<'d, 'a> {
         }
     }
 
-    /// Any size is a number of bytes, so those get no vote.
+    /// Any size suits bytes, or a structure that ends in an array, so those count for less.
     pub fn allocated(&mut self, scope: &Scope<'d, 'a>, text: &str) {
+        let size: u64 = self.size;
         self.ask(scope, text, |shape| match shape.of.size() {
             Some(1) => 0,
-            _ => 2 + u32::from(!shape.is_repeated),
+            own if own == Some(size) => 3,
+            _ => 1 + i32::from(shape.is_repeated),
         });
     }
 
@@ -141,7 +146,7 @@ impl<'d, 'a> Poll<'d, 'a> {
 
     /// A tie gives `None`: no name is better than the wrong one.
     pub fn winner(self) -> Option<Shape<'d, 'a>> {
-        let most: u32 = self.votes.values().map(|it| it.1).max().filter(|&most| most > 1)?;
+        let most: i32 = self.votes.values().map(|it| it.1).max().filter(|&most| most > 1)?;
         let mut best = self.votes.into_values().filter(|it| it.1 == most);
         best.next().filter(|_| best.next().is_none()).map(|it| it.0)
     }

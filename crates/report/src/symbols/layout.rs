@@ -55,6 +55,10 @@ impl<'d, 'a> Die<'d, 'a> {
         matches!(self.tag(), gimli::DW_TAG_structure_type | gimli::DW_TAG_class_type)
     }
 
+    pub(super) fn has_members(self) -> bool {
+        self.is_structure() || self.tag() == gimli::DW_TAG_union_type
+    }
+
     /// An array's length in each dimension.
     fn lengths(self) -> Vec<Option<u64>> {
         let length = |range: Self| -> Option<u64> {
@@ -121,7 +125,7 @@ impl<'d, 'a> Die<'d, 'a> {
             } else if die.tag() == gimli::DW_TAG_array_type {
                 let show = |it: Option<u64>| it.map_or("[]".to_owned(), |it| format!("[{it}]"));
                 suffix.insert_str(0, &die.lengths().into_iter().map(show).collect::<String>());
-            } else if die.is_structure() || die.tag() == gimli::DW_TAG_union_type {
+            } else if die.has_members() {
                 return None;
             }
         }

@@ -19,7 +19,8 @@ pub use request::report;
 
 use crate::access::{Access, Kind, Span};
 use crate::clock::{SLOTS, Slot};
-use crate::filter::object::ObjectId;
+use crate::filter::object::{Class, Object, ObjectId};
+use crate::memory::size_class::SizeClass;
 use crate::platform::layout;
 use crate::run;
 use crate::stack::depot::Node;
@@ -121,7 +122,17 @@ fn follow(thread: &mut Thread, span: Span, kind: Kind, stack: impl Fn(&mut Threa
 #[inline(always)]
 pub fn born(id: ObjectId) {
     if is_on() {
-        shadow::forget(id.object().span());
+        shadow::forget(room_of(id.object()));
+    }
+}
+
+/// A slot's last block may have been larger than this one.
+fn room_of(object: &Object) -> Span {
+    match object.class() {
+        Class::Heap(class) => {
+            Span::at(SizeClass(class).slot_at(object.start()), SizeClass(class).size())
+        }
+        _ => object.span(),
     }
 }
 
