@@ -74,7 +74,7 @@ pub fn short_column(id: ThreadId) -> String {
 
 pub fn takers(ranked: &RankedObject<'_>) -> String {
     let ids: Vec<ThreadId> = ranked.takers.iter().copied().collect();
-    let runs = ids.chunk_by(|one, next| *one != ThreadId::MAIN && one.0 + 1 == next.0);
+    let runs = ids.chunk_by(|one, next| *one != ThreadId::MAIN && next.0 - one.0 == 1);
     let names: Vec<String> = runs
         .flat_map(|run| match *run {
             [first, _, .., last] => vec![format!("{} to {}", first.0, short_column(last))],

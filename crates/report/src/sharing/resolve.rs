@@ -1,6 +1,6 @@
 //! Turns a profile's addresses into objects, fields and lines.
 
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 
 use super::model::{Contact, Object, Profile, Use};
 use super::request::{self as raw, Request};
@@ -48,6 +48,7 @@ struct Resolver<'t, 'a> {
     objects: Vec<Object>,
     /// By the stack, and by the address of a variable or the size of a block.
     known: HashMap<(&'a [u64], u64), Known<'t, 'a>>,
+    blocks: HashMap<&'a [u64], Option<Shape<'t, 'a>>>,
 }
 
 pub fn profile(request: &Request) -> Profile {
@@ -63,6 +64,7 @@ pub fn profile(request: &Request) -> Profile {
         site_indices: HashMap::new(),
         objects: Vec::new(),
         known: HashMap::new(),
+        blocks: HashMap::new(),
     };
     let contacts: Vec<Contact> = request.contacts.iter().map(|it| resolver.contact(it)).collect();
     let threads = request.threads.iter().map(|raw| resolve::thread(raw, &symbols));
@@ -191,13 +193,23 @@ impl<'t, 'a> Resolver<'t, 'a> {
         *self.known.entry(key).or_insert((self.objects.len() - 1, shape))
     }
 
-    fn block(&mut self, stack: &[u64], size: u64) -> Option<Shape<'t, 'a>> {
+    /// All the blocks of one stack are evidence for each other.
+    fn block(&mut self, stack: &'a [u64], size: u64) -> Option<Shape<'t, 'a>> {
+        if !self.blocks.contains_key(stack) {
+            let shape: Option<Shape<'t, 'a>> = self.infer(stack);
+            self.blocks.insert(stack, shape);
+        }
+        self.blocks[stack]?.resized(size)
+    }
+
+    fn infer(&mut self, stack: &[u64]) -> Option<Shape<'t, 'a>> {
         let allocation: Vec<Site> = self.user_sites(stack, ALLOCATING_LINES);
         let outermost: u64 = allocation.first()?.return_address;
         let inner: &[u64] = stack.split_inclusive(|&it| it == outermost).next()?;
         let uses = self.request.contacts.iter().flat_map(raw::Contact::uses);
-        let touches: Vec<(&raw::Use, Site)> = uses
-            .filter(|it| it.object.size == size && it.object.stack == stack)
+        let uses: Vec<&raw::Use> = uses.filter(|it| it.object.stack == stack).collect();
+        let sizes: BTreeSet<u64> = uses.iter().map(|it| it.object.size).collect();
+        let touches: Vec<(&raw::Use, Site)> = (uses.into_iter())
             .take(MAX_TOUCHES)
             .filter_map(|it| Some((it, self.user_sites(&it.stack, 1).pop()?)))
             .collect();
@@ -208,7 +220,7 @@ impl<'t, 'a> Resolver<'t, 'a> {
             })
             .collect();
         let allocation: Vec<Clue<'_>> = allocation.iter().filter_map(Site::clue).collect();
-        self.types.block(size, inner, &allocation, &touches)
+        self.types.block(&Vec::from_iter(sizes), inner, &allocation, &touches)
     }
 
     /// The first `count` frames that are the user's, or else the innermost, with their source.

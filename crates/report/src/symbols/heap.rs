@@ -30,8 +30,8 @@ pub struct Touch<'s> {
     pub clue: Clue<'s>,
 }
 
-/// The element type of a container that is allocating in `scope`, if `size` suits it.
-pub fn of_container<'d, 'a>(scope: &Scope<'d, 'a>, size: u64) -> Option<Shape<'d, 'a>> {
+/// The element type of a container that is allocating in `scope`, if `sizes` suit it.
+pub fn of_container<'d, 'a>(scope: &Scope<'d, 'a>, sizes: &[u64]) -> Option<Shape<'d, 'a>> {
     let is_in = |prefix: &str| scope.name.trim_start_matches('<').starts_with(prefix);
     let (of, may_repeat): (Die<'d, 'a>, bool) = if is_in("alloc::raw_vec::RawVec<") {
         (scope.function.parameter("T")?, true)
@@ -44,7 +44,19 @@ pub fn of_container<'d, 'a>(scope: &Scope<'d, 'a>, size: u64) -> Option<Shape<'d
     } else {
         return None;
     };
-    fit(of, size).filter(|shape| may_repeat || !shape.is_repeated)
+    fit_all(of, sizes).filter(|shape| may_repeat || !shape.is_repeated)
+}
+
+/// Returns the shape of the last size.
+fn fit_all<'d, 'a>(of: Die<'d, 'a>, sizes: &[u64]) -> Option<Shape<'d, 'a>> {
+    sizes.iter().try_fold(None, |_, &size| fit(of, size).map(Some))?
+}
+
+impl Shape<'_, '_> {
+    /// The shape of another block from the same allocation.
+    pub fn resized(self, size: u64) -> Option<Self> {
+        fit(self.of, size)
+    }
 }
 
 fn fit<'d, 'a>(of: Die<'d, 'a>, size: u64) -> Option<Shape<'d, 'a>> {
@@ -111,20 +123,20 @@ fn weight(shape: Shape<'_, '_>, touch: &Touch<'_>) -> i32 {
     }
 }
 
-/// The votes for the types of a block of some size.
-pub struct Poll<'d, 'a> {
-    size: u64,
+/// The votes for the type of blocks of these sizes.
+pub struct Poll<'s, 'd, 'a> {
+    sizes: &'s [u64],
     votes: BTreeMap<String, (Shape<'d, 'a>, i32)>,
 }
 
-impl<'d, 'a> Poll<'d, 'a> {
-    pub fn new(size: u64) -> Self {
-        Poll { size, votes: BTreeMap::new() }
+impl<'s, 'd, 'a> Poll<'s, 'd, 'a> {
+    pub fn new(sizes: &'s [u64]) -> Self {
+        Poll { sizes, votes: BTreeMap::new() }
     }
 
     fn ask(&mut self, scope: &Scope<'d, 'a>, text: &str, weigh: impl Fn(Shape<'d, 'a>) -> i32) {
         for (name, of) in pointees(scope, text) {
-            if let Some(shape) = fit(of, self.size) {
+            if let Some(shape) = fit_all(of, self.sizes) {
                 self.votes.entry(name).or_insert((shape, 0)).1 += weigh(shape);
             }
         }
@@ -132,10 +144,10 @@ impl<'d, 'a> Poll<'d, 'a> {
 
     /// Any size suits bytes, or a structure that ends in an array, so those count for less.
     pub fn allocated(&mut self, scope: &Scope<'d, 'a>, text: &str) {
-        let size: u64 = self.size;
+        let sizes: &[u64] = self.sizes;
         self.ask(scope, text, |shape| match shape.of.size() {
             Some(1) => 0,
-            own if own == Some(size) => 3,
+            Some(own) if sizes == [own] => 3,
             _ => 1 + i32::from(shape.is_repeated),
         });
     }
@@ -144,9 +156,9 @@ impl<'d, 'a> Poll<'d, 'a> {
         self.ask(scope, touch.clue.text, |shape| weight(shape, touch));
     }
 
-    /// A tie gives `None`: no name is better than the wrong one.
+    /// One weak vote, or a tie, gives `None`: no name is better than the wrong one.
     pub fn winner(self) -> Option<Shape<'d, 'a>> {
-        let most: i32 = self.votes.values().map(|it| it.1).max().filter(|&most| most > 1)?;
+        let most: i32 = self.votes.values().map(|it| it.1).max().filter(|&most| most > 2)?;
         let mut best = self.votes.into_values().filter(|it| it.1 == most);
         best.next().filter(|_| best.next().is_none()).map(|it| it.0)
     }

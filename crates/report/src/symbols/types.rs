@@ -55,22 +55,22 @@ impl<'a> Types<'a> {
         found.pop().filter(|_| found.is_empty())
     }
 
-    /// The likely type of a block of `size`. `inner` has the return addresses of its allocation, as far
-    /// as the user's code, and `allocation` has the user's lines there.
+    /// The likely type of the largest of some blocks, whose `sizes` ascend. `inner` has the return
+    /// addresses of their allocation as far as the user's code, and `allocation` has the user's lines.
     pub fn block(
         &self,
-        size: u64,
+        sizes: &[u64],
         inner: &[u64],
         allocation: &[Clue<'_>],
         touches: &[Touch<'_>],
     ) -> Option<Shape<'_, 'a>> {
         let mut scopes = inner.iter().flat_map(|&address| self.scopes(address));
-        if let Some(shape) = scopes.find_map(|scope| heap::of_container(&scope, size)) {
+        if let Some(shape) = scopes.find_map(|scope| heap::of_container(&scope, sizes)) {
             return Some(shape);
         }
         let scope =
             |clue: &Clue<'_>| self.scopes(clue.return_address).into_iter().nth_back(clue.height);
-        let mut poll: Poll<'_, 'a> = Poll::new(size);
+        let mut poll: Poll<'_, '_, 'a> = Poll::new(sizes);
         for clue in allocation {
             scope(clue).inspect(|scope| poll.allocated(scope, clue.text));
         }

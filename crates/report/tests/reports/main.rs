@@ -6,4 +6,5 @@ mod content;
 mod damage;
 mod fixture;
 mod keys;
+mod profiles;
 mod stored;
