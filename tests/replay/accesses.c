@@ -158,6 +158,12 @@ static void *waits_for_ever(void *unused) {
     pthread_cleanup_pop(0);
 }
 
+static atomic_long laps;
+static void *runs_for_ever(void *unused) {
+    pthread_setcanceltype(PTHREAD_CANCEL_ASYNCHRONOUS, 0);
+    for (;;) laps++;
+}
+
 // It is still counting when the process ends.
 static void *lingers(void *unused) {
     for (long i = 0;; i++) counter++, now_and_then(i);
@@ -226,6 +232,12 @@ static void play(const char *scene) {
         pthread_cancel(thread);
         pthread_join(thread, &result);
         assert(result == PTHREAD_CANCELED && counter == 2);
+        pthread_create(&thread, 0, runs_for_ever, 0);
+        while (laps < 100) sched_yield();
+        pthread_cancel(thread);
+        pthread_join(thread, &result);
+        assert(result == PTHREAD_CANCELED);
+        digest = laps;
     } else if (!strcmp(scene, "lingering")) {
         pthread_create(&thread, 0, lingers, 0);
         while ((digest = counter) == 0) sched_yield();

@@ -54,6 +54,8 @@ pub struct Part {
     tick: AtomicU64,
     pc: AtomicUsize,
     top: AtomicUsize,
+    /// Whether it has asked for asynchronous cancellation, and libc has not been told.
+    pub cancels_at_once: AtomicBool,
     /// The code that it last went out to, or zero.
     pub(super) out_to: AtomicUsize,
     pub(super) counts: [AtomicU64; client::TRANSITIONS],
@@ -113,6 +115,7 @@ pub fn prepare(segment: &Segment) {
         part.has_events.set(false);
         part.round.set(0);
         part.out_to.set(0);
+        part.cancels_at_once.set(false);
     }
 }
 

@@ -2,6 +2,7 @@
 
 mod claims;
 mod edges;
+mod holding;
 mod liveness;
 mod relaxed;
 mod support;

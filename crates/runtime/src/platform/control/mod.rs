@@ -6,6 +6,8 @@ use crate::access::{Access, Kind, Span};
 use crate::memory::runs::{RUN, SCALE_SHIFT};
 use crate::platform::entry::plain_kind;
 use crate::platform::layout;
+use crate::platform::register;
+use crate::support::plain::Plain;
 use crate::thread::segment::Header;
 use crate::{control, journal};
 use core::mem::offset_of;
@@ -85,6 +87,11 @@ extern "C" fn write(address: usize, size: usize, pc: usize) -> u32 {
 
 extern "C" fn safe_point() {
     control::safe_point();
+    if let Some(own) = register::own_segment().filter(|own| own.control.cancels_at_once.get()) {
+        own.header.tick_limit.set(0);
+        let test: usize = real!(@find pthread_testcancel);
+        real!(@raw test, (),);
+    }
 }
 
 extern "C" fn hold(to: usize, to_len: usize, from: usize, from_len: usize, pc: usize) -> u32 {

@@ -80,6 +80,18 @@ static CANCELS_AT_ONCE: AtomicBool = AtomicBool::new(false);
 
 extern "C" fn pthread_setcanceltype(kind: i32, old: usize) -> i32 {
     const ASYNCHRONOUS: i32 = 1;
+    // A signal could end the thread while others wait for the tracker. So its safe points ask instead.
+    if let Some(own) = register::own_segment().filter(|_| calls::are_waits_unseen())
+        && (0..=ASYNCHRONOUS).contains(&kind)
+    {
+        let was: bool = own.control.cancels_at_once.swap(kind == ASYNCHRONOUS, Ordering::SeqCst);
+        own.header.tick_limit.store(0, Ordering::SeqCst);
+        if old != 0 {
+            // SAFETY: the program passed room for the old type.
+            unsafe { (old as *mut i32).write(was.into()) };
+        }
+        return 0;
+    }
     CANCELS_AT_ONCE.fetch_or(kind == ASYNCHRONOUS, Ordering::SeqCst);
     real!(pthread_setcanceltype(kind, old) -> i32)
 }
