@@ -12,7 +12,7 @@ use anyhow::Result;
 use crate::launch;
 use crate::measure::Plan;
 use crate::outcome::{Metric, Outcome, geomean, worst};
-use crate::variant::Variant;
+use crate::variant::{Tool, Variant};
 use crate::workload::Group;
 
 const MIB: f64 = 1024.0 * 1024.0;
@@ -46,8 +46,12 @@ pub fn print(outcomes: &[Outcome], plan: &Plan) {
     targets::print(outcomes, variants);
 }
 
-fn header(variants: &[Variant]) -> Vec<String> {
-    table::row("Workload", variants.iter().map(|variant| variant.title().to_owned()))
+fn header(metric: Metric, variants: &[Variant]) -> Vec<String> {
+    let title = |variant: &Variant| match (metric, variant.tool()) {
+        (Metric::BuildTime | Metric::CodeSize, Tool::Control) => "Control",
+        _ => variant.title(),
+    };
+    table::row("Workload", variants.iter().map(title).map(String::from))
 }
 
 fn absolute(row: &Outcome, metric: Metric, variant: Variant, unit: (f64, &str)) -> String {
@@ -56,7 +60,7 @@ fn absolute(row: &Outcome, metric: Metric, variant: Variant, unit: (f64, &str)) 
 
 /// Every variant in the given unit, which is a size and a name.
 fn values(title: &str, metric: Metric, unit: (f64, &str), rows: &[&Outcome], variants: &[Variant]) {
-    let mut lines: Vec<Vec<String>> = vec![header(variants)];
+    let mut lines: Vec<Vec<String>> = vec![header(metric, variants)];
     lines.extend(rows.iter().map(|row| {
         table::row(row.workload.name, variants.iter().map(|&v| absolute(row, metric, v, unit)))
     }));
@@ -72,7 +76,7 @@ fn ratios(title: &str, metric: Metric, unit: (f64, &str), rows: &[&Outcome], var
         }));
         line
     };
-    let mut lines: Vec<Vec<String>> = vec![header(variants)];
+    let mut lines: Vec<Vec<String>> = vec![header(metric, variants)];
     for &row in rows {
         lines.push(line(row.workload.name, absolute(row, metric, Variant::Plain, unit), &[row]));
     }

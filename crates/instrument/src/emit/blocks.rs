@@ -74,4 +74,7 @@ pub fn emit<'c>(
         }
         cycles.iter().for_each(|cycles: &Cycles| cycles.end_block(number));
     }
+    if emitter.is_control {
+        variables.spill_busiest();
+    }
 }

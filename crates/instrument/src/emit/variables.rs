@@ -8,6 +8,10 @@ use super::emitter::Emitter;
 use crate::llvm::{Builder, Context, Opcode, Predicate, Type, Value};
 use crate::plan::flags::{FEW, Flag, Flags, Form};
 
+/// A control build leaves a slot in memory if it is stored to more often than this. The time that LLVM
+/// takes to coalesce a register's copies grows with the square of their number.
+const MOST_STORES: usize = 256;
+
 pub struct Variables<'a, 'c> {
     builder: &'a Builder<'c>,
     context: &'c Context<'c>,
@@ -41,6 +45,14 @@ impl<'a, 'c> Variables<'a, 'c> {
         }
         variables.restart_tick();
         variables
+    }
+
+    /// Keeps `mem2reg` from the busiest slots, which would seldom get a register anyway.
+    pub fn spill_busiest(&self) {
+        for slot in self.slots.iter().chain([&self.tick]).flatten() {
+            let mut stores = slot.users().filter(|user: &Value| user.opcode() == Opcode::Store);
+            stores.nth(MOST_STORES).into_iter().for_each(Value::make_volatile);
+        }
     }
 
     fn type_of(&self, flag: Flag) -> Type<'c> {

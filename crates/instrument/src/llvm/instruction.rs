@@ -216,6 +216,11 @@ impl<'c> Value<'c> {
         self.opcode() == Opcode::Load && ffi!(self.context.api, LLVMGetVolatile(self.raw)) != 0
     }
 
+    pub fn make_volatile(self) {
+        debug_assert!(matches!(self.opcode(), Opcode::Load | Opcode::Store));
+        ffi!(self.context.api, LLVMSetVolatile(self.raw, 1));
+    }
+
     /// Whether a fence orders only against the thread's own signal handlers.
     pub fn is_signal_fence(self) -> bool {
         self.has_keyword("syncscope(\"singlethread\")")

@@ -17,7 +17,7 @@ use crate::analysis::accesses::{self, Access, Kind, Masked, Places, Size, site_o
 use crate::analysis::address::{Shape, decompose};
 use crate::analysis::cfg::Cfg;
 use crate::analysis::locals::{Memory, started_variable};
-use crate::analysis::program::{Coverage, Effect, Program};
+use crate::analysis::program::{Coverage, Effect, Program, returns_twice};
 use crate::llvm::{Location, Module, Opcode, Value};
 
 /// The widest cluster that moves through an array. A wider one would seldom fit a thread's chunks.
@@ -182,6 +182,10 @@ pub fn find<'c>(
 
 impl<'c> Scanner<'_, 'c> {
     fn scan(&mut self, block: usize, at: Value<'c>, mut effect: Effect) {
+        // A flag that is kept in memory may have been set again before the jump back.
+        if self.follows_setjmp(block, at) {
+            self.checks.events[block].push(Event::Expiry(at));
+        }
         for access in accesses::plain(self.module, at) {
             if self.needs_check(at, access.pointer) {
                 self.add(block, at, access);
@@ -213,6 +217,15 @@ impl<'c> Scanner<'_, 'c> {
         if effect == Effect::Expires || reborn.is_some() || self.is_control {
             self.touched.clear();
         }
+    }
+
+    /// An invoke of `setjmp` has a normal destination of its own.
+    fn follows_setjmp(&self, block: usize, at: Value<'c>) -> bool {
+        let before: Option<Value> = at.previous().or_else(|| match self.cfg.predecessors(block) {
+            &[only] if at.opcode() == Opcode::Br => Some(self.cfg.blocks[only].terminator()),
+            _ => None,
+        });
+        before.is_some_and(|call: Value| call.is_call() && returns_twice(call))
     }
 
     fn is_reported(&self, at: Value<'c>) -> bool {
