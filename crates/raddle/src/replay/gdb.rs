@@ -31,6 +31,8 @@ const SCRIPT_FILE: &str = "gdb-script";
 const PROGRAM_FILE: &str = "program";
 /// The runtime calls this empty function before any of the program's code.
 const READY_FUNCTION: &str = "__raddle_replay_ready";
+/// And this one when the replay has diverged.
+const DIVERGED_FUNCTION: &str = "__raddle_replay_diverged";
 
 /// One `run` of the replay.
 struct Attempt {
@@ -123,6 +125,7 @@ set startup-with-shell on
 set exec-wrapper {wrapper}
 handle SIGSYS nostop noprint pass
 handle SIGSTOP stop print nopass
+break {DIVERGED_FUNCTION}
 tbreak {READY_FUNCTION}
 run
 {find_libraries}

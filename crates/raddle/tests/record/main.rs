@@ -3,6 +3,7 @@
 mod bad_input;
 mod cargo;
 mod debugging;
+mod doubts;
 mod endings;
 mod hunting;
 mod running;

@@ -7,7 +7,7 @@
 use super::tape::Tape;
 use super::{exchange, is_replaying};
 use crate::control;
-use crate::platform::{system, tsan};
+use crate::platform::{register, system, tsan};
 use crate::support::message;
 use crate::support::plain::Plain;
 use crate::support::spin::{Guard, Spin};
@@ -193,6 +193,18 @@ pub fn stop_for_good() -> ! {
     }
 }
 
+fn stack_top() -> usize {
+    register::own_segment().map_or(0, |own| own.header.stack_top.get())
+}
+
+/// Keeps the return address of a call that instrumented code makes, for a report of divergence.
+#[inline(always)]
+pub fn note_place(pc: usize) {
+    if let Some(tape) = is_replaying().then(Tape::own).flatten() {
+        tape.place.set((pc, stack_top()));
+    }
+}
+
 /// Ends a replay that has left its recording. The thread and its stack are added.
 #[cold]
 pub fn diverged(how: fmt::Arguments<'_>) -> ! {
@@ -207,7 +219,9 @@ pub fn diverged(how: fmt::Arguments<'_>) -> ! {
             "error: the replay diverged in thread {thread} of child process {child}: {how}"
         )),
     }
-    tsan::print_own_stack(Tape::own().map_or(0, |tape| tape.platform.last_place.get()));
+    let (pc, top): (usize, usize) = Tape::own().map_or((0, 0), |tape| tape.place.get());
+    tsan::print_own_stack((top == stack_top()).then_some(pc));
+    crate::platform::journal::stop_under_debugger();
     give_verdict(Verdict::Diverged);
     system::exit(DIVERGED_STATUS)
 }

@@ -158,11 +158,6 @@ impl Reader {
     }
 
     #[inline]
-    pub fn is_empty(&self) -> bool {
-        self.next == self.end
-    }
-
-    #[inline]
     pub fn bytes(&mut self, count: usize) -> Option<&'static [u8]> {
         if count > self.end - self.next {
             self.next = self.end;

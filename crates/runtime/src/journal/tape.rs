@@ -74,6 +74,8 @@ pub struct Tape {
     next: Cell<Event>,
     writer: UnsafeCell<Writer>,
     reader: Cell<Reader>,
+    /// The return address of its last call out of instrumented code, and its call stack's top then.
+    pub place: Cell<(usize, usize)>,
     pub turns: turns::PerThread,
     pub platform: platform::PerThread,
 }

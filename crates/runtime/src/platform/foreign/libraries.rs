@@ -84,6 +84,7 @@ pub extern "C" fn call_indirectly(callee: usize, _: usize, slot: &mut usize) -> 
 
 #[inline]
 fn call(callee: usize, slot: &mut usize) {
+    crate::journal::ending::note_place(*slot);
     let searches: bool = SEARCHERS_AT.iter().any(|address| address.get() == callee);
     if (!searches || modules::is_in_program(*slot)) && control::go_out(callee) {
         *slot = returns::through(*slot, Crossing::FromRuntime);

@@ -108,6 +108,7 @@ extern "C" fn bind_synchronising(
 
 extern "C" fn call_foreign(callee: usize, _: usize, slot: &mut usize) -> usize {
     modules::note_foreign_call(callee);
+    crate::journal::ending::note_place(*slot);
     if let Some(mut thread) = enter() {
         *slot = returns::through(*slot, Crossing::Inwards);
         thread.is_in_cxx_runtime = false;

@@ -36,6 +36,7 @@ macro_rules! wrappers {
         export!("__raddle_libc_": $name);
         extern "C" fn $name($($parameter: usize,)* $caller: Caller) -> usize {
             let original: usize = address_in_libc!($name);
+            crate::journal::ending::note_place($caller.pc());
             $($before)?
             $last;
             let result: usize = real!(@through original, usize, $($parameter),*);

@@ -103,6 +103,7 @@ extern "C" fn syscall(
     f: usize,
     caller: Caller,
 ) -> usize {
+    crate::journal::ending::note_place(caller.pc());
     before(number, a, b);
     let original: usize = address_in_libc!(syscall);
     let result: usize = perform_for_libc(Request { number, arguments: [a, b, c, d, e, f] })

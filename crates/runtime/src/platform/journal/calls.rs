@@ -30,7 +30,6 @@ pub extern "C" fn perform(registers: &Registers) -> usize {
         // SAFETY: it is the child's own call, which has come by a shortcut.
         Some(tape) if tape.platform.is_lent.get() => unsafe { registers.request.make() },
         Some(tape) => {
-            tape.platform.last_place.set(registers.next_instruction);
             super::shortcuts::consider(registers);
             with_signals(tape, registers.request, Some(registers))
         }

@@ -89,7 +89,6 @@ pub fn copy_of(span: Span) -> Option<Path> {
 /// Other libraries run in parallel, as they may compute for long or wait in ways that we cannot see.
 #[inline]
 pub fn takes_turns(tape: &Tape, address: usize) -> bool {
-    tape.platform.last_place.set(address + 1);
     if THIN.iter().any(|function| function.get() == address) {
         return false;
     }

@@ -31,8 +31,6 @@ use raddle_abi::journal::{EXCHANGE_FILE, RECORD, VARIABLE};
 
 /// All zeroes is a new thread's.
 pub struct PerThread {
-    /// Where it last left instrumented code, for a report of divergence.
-    pub last_place: Cell<usize>,
     /// Its tick at its last system call.
     last_tick: Cell<u64>,
     /// Whether a child of `posix_spawn` is running with this thread's memory and thread-locals.
@@ -125,6 +123,14 @@ fn attach(path: &Path) {
         let path: raddle_abi::text::Shown<'_> = raddle_abi::text::Shown(path.bytes());
         message::fatal(format_args!("cannot reach `raddle` through {path} (errno {errno})"));
     }
+}
+
+// A debugger has a breakpoint here.
+assemble!(symbol!("__raddle_replay_diverged"); "ret";);
+
+pub fn stop_under_debugger() {
+    // SAFETY: the function is empty.
+    unsafe { asm!(concat!("call ", symbol!("__raddle_replay_diverged"))) };
 }
 
 fn refuse(why: &str) -> ! {

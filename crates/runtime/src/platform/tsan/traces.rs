@@ -41,13 +41,13 @@ extern "C" fn print_stack_trace(caller: Caller) {
 }
 
 /// Prints the stack of a thread that is about to end the process, from wherever it is.
-pub fn print_own_stack(pc: usize) {
+pub fn print_own_stack(pc: Option<usize>) {
     if let Some(own) = crate::platform::register::own_segment() {
         own.header.busy.store(true, core::sync::atomic::Ordering::SeqCst);
         let mut frames: List<usize> = List::new();
         // SAFETY: whatever else refers to the thread's state is never used again.
-        let stack: crate::stack::depot::Node = unsafe { own.thread() }.stack_at(pc);
-        stack.frames().take(MAX_FRAMES).for_each(|pc| frames.push(pc));
+        let stack: crate::stack::depot::Node = unsafe { own.thread() }.stack_at(pc.unwrap_or(1));
+        stack.frames().skip(pc.is_none().into()).take(MAX_FRAMES).for_each(|pc| frames.push(pc));
         print(&frames);
     }
 }

@@ -143,7 +143,7 @@ pub extern "C" fn on_signal(number: i32, info: &Info, context: &mut Context) {
 }
 
 fn on_fault(tape: &Tape, info: &Info, context: &mut Context) {
-    tape.platform.last_place.set(context.place() + 1);
+    ending::note_place(context.place() + 1);
     let action: Action = if is_replaying() {
         let is_expected: bool =
             tape.next() == Event::Fault && tape.peek().number() == Some(info.number as u64);
