@@ -51,3 +51,7 @@ pub const DIVERTED: u32 = 8;
 /// `i64 (i64 value)`: passes on a value that the processor made up, as with `rdrand` or `rdtsc`. A replay
 /// returns the recorded one.
 pub const INPUT: &str = "__raddle_input";
+
+/// `void ()`: comes last before inline assembly that may spin on an atomic variable, in place of [`HOLD`].
+/// The thread holds nothing until the [`crate::entry::ASSEMBLY_ACQUIRE`] that follows.
+pub const ASSEMBLY_LOOP: &str = "__raddle_assembly_loop";

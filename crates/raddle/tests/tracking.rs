@@ -63,3 +63,34 @@ fn a_default_builds_library_is_refused_when_it_is_loaded() {
     sandbox.sh(&format!("{build} && ./a.out")).passes_quietly();
     sandbox.sh("RADDLE_OPTIONS=mode=tracking ./a.out").refuses(&["bump.so", "--control"]);
 }
+
+#[test]
+fn a_spin_lock_in_assembly_is_named_and_replays() {
+    let program = r#"#include <pthread.h>
+#include <stdio.h>
+int lock;
+unsigned order;
+void *take_turns(void *number) {
+    for (int i = 0, old; i < 20; i++) {
+        __asm__ volatile("1: movl $1, %0; xchgl %0, %1; testl %0, %0; jnz 1b" : "=&r"(old), "+m"(lock) : : "memory", "cc");
+        order = order * 31 + (long)number;
+        __asm__ volatile("movl $0, %0" : "=m"(lock) : : "memory");
+    }
+    return 0;
+}
+int main(void) {
+    pthread_t thread;
+    pthread_create(&thread, 0, take_turns, (void *)1);
+    take_turns((void *)2);
+    pthread_join(thread, 0);
+    printf("%u\n", order);
+}
+"#;
+    let sandbox = Sandbox::with(&[("spin.c", program)]);
+    sandbox.sh("raddle cc --control -O2 spin.c").passes_quietly();
+    for seed in 1..=4 {
+        let record = format!("raddle record --force --timeout 60 --seed {seed} -o run -- ./a.out");
+        let recorded = sandbox.sh(&record).exits(0).says("inline assembly");
+        assert_eq!(sandbox.sh("timeout 60 raddle replay run").exits(0).stdout, recorded.stdout);
+    }
+}

@@ -58,6 +58,26 @@ pub fn orders(call: Value) -> Vec<Order> {
     found
 }
 
+/// Whether it may wait in a loop for another thread to change a variable.
+pub fn may_spin(call: Value) -> bool {
+    orders(call).iter().any(|order: &Order| matches!(order, Order::Variable(..)))
+        && texts(call).is_some_and(|(template, _)| has_waiting_loop(&template))
+}
+
+fn has_waiting_loop(template: &str) -> bool {
+    let template: String = template.replace("\\0a", ";").replace("\\09", " ");
+    let jumps_back = |(at, _): (usize, &str)| -> bool {
+        let statement: &str = template[at..].split(';').next().unwrap_or_default();
+        let label: &str = statement.split_whitespace().nth(1).unwrap_or_default();
+        let is_numbered: bool = label.starts_with(|it: char| it.is_ascii_digit());
+        let label: &str = if is_numbered { label.trim_end_matches('b') } else { label };
+        !label.is_empty() && template[..at].contains(&format!("{label}:"))
+    };
+    let template_has = |word: &str| template.contains(word);
+    ["lock", "xchg", "pause"].into_iter().any(template_has)
+        && template.match_indices('j').any(jumps_back)
+}
+
 /// The template is as LLVM prints it, with control characters escaped.
 fn parse(template: &str, constraints: &str) -> Vec<Order> {
     let constraints: Vec<&str> = constraints.split(',').collect();
@@ -162,7 +182,7 @@ fn argument_of(operand: usize, constraints: &[&str]) -> Option<u32> {
 
 #[cfg(test)]
 mod tests {
-    use super::{Order::*, parse};
+    use super::{Order::*, has_waiting_loop, parse};
 
     #[test]
     fn atomic_instructions_are_found_in_either_dialect() {
@@ -184,6 +204,14 @@ mod tests {
         assert_eq!(parse("lock inc dword ptr [${0:q} + 4]", "r"), [Variable(0, 4)]);
         assert_eq!(parse("lock xaddl %eax,4(%rdi)", "={ax},{di},0"), [Variable(0, 4)]);
         assert_eq!(parse("lock xadd [r8], eax", "={ax},0,{r8}"), [Variable(1, 0)]);
+    }
+
+    #[test]
+    fn only_a_backward_jump_round_an_atomic_instruction_waits() {
+        assert!(has_waiting_loop("1: movl $$1, $0; xchgl $0, $1; testl $0, $0; jnz 1b"));
+        assert!(has_waiting_loop("again:\\09lock btsl $$0, $0\\0a\\09jc\\09again"));
+        assert!(!has_waiting_loop("lock decl $0; jnz 1f; movl $$1, $1; 1:"));
+        assert!(!has_waiting_loop("1: movq ($0), %rax; decq $1; jnz 1b"));
     }
 
     #[test]

@@ -24,6 +24,12 @@ pub fn open() {
     SHUT_BY.store(0, Ordering::SeqCst);
 }
 
+pub fn open_if_shut_by(own: &Segment) {
+    if SHUT_BY.get() == own.header.address.get() {
+        open();
+    }
+}
+
 fn try_shut(by: &Segment) -> bool {
     let by: usize = by.header.address.get();
     SHUT_BY.compare_exchange(0, by, Ordering::SeqCst, Ordering::SeqCst).is_ok()
@@ -32,7 +38,9 @@ fn try_shut(by: &Segment) -> bool {
 #[cold]
 pub fn shut(own: &mut Own) {
     let segment: &Segment = own.segment();
-    wait_until(own, || try_shut(segment));
+    if SHUT_BY.get() != segment.header.address.get() {
+        wait_until(own, || try_shut(segment));
+    }
 }
 
 #[inline(always)]

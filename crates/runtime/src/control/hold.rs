@@ -5,7 +5,7 @@
 
 use super::objects::{self, Entry};
 use super::part::{self, Own, Part};
-use super::points::{enter_at_point, enter_running};
+use super::points::{enter_after_assembly, enter_at_point, enter_running};
 use super::{IS_SHARING, gate, is_replaying, noise, relaxed, replay};
 use crate::access::{Access, Kind, Span};
 use crate::filter::object::ObjectId;
@@ -13,6 +13,7 @@ use crate::filter::{self, map};
 use crate::platform::register;
 use crate::support::plain::Plain;
 use crate::thread::{self, permits::Permits};
+use core::sync::atomic::Ordering;
 use raddle_abi::control::{DIVERTED, VOID};
 use raddle_abi::entry::Grant;
 use raddle_track::Transition;
@@ -117,6 +118,27 @@ pub fn hold(span: Span, kind: Kind) {
     }
 }
 
+/// Gets the variable that inline assembly has spun on. That happens at the point before the assembly, so
+/// a replay runs it only once the variable has been released.
+pub fn after_assembly(variable: Span) {
+    if let Some(mut own) = enter_after_assembly().filter(|_| !is_replaying()) {
+        get_piece(&mut own, variable, Kind::AtomicWrite);
+        own.finish_use();
+    }
+}
+
+/// Runs a signal's handler, which may wait for other threads or never return.
+pub(super) fn outside_rounds(handler: impl FnOnce()) {
+    let Some(own) = register::own_segment().filter(|own| own.control.round.get() != 0) else {
+        return handler();
+    };
+    let round: u32 = own.control.round.swap(0, Ordering::SeqCst);
+    gate::open_if_shut_by(own);
+    handler();
+    own.control.round.set(round);
+    own.control.has_lost.set(true);
+}
+
 /// Repeats `round` until it needs nothing that it did not have already. So it may read what it holds to
 /// find out what else it needs. It calls [`in_round`], and follows a [`super::point`] that said to.
 #[inline]
@@ -137,14 +159,16 @@ fn rounds(are_ranges_fixed: bool, mut round: impl FnMut()) {
         if !part.has_lost.get() && (are_ranges_fixed || part.seen.get() == 0) {
             break;
         }
-        if number == ROUNDS_BEFORE_GATE {
-            part::enter().map(|mut it| gate::shut(&mut it));
+        if number >= ROUNDS_BEFORE_GATE
+            && let Some(mut own) = part::enter()
+        {
+            gate::shut(&mut own);
         }
         number += 1;
     }
     part.round.set(0);
     if number > ROUNDS_BEFORE_GATE {
-        gate::open();
+        gate::open_if_shut_by(own);
     }
 }
 

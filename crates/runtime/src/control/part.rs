@@ -27,8 +27,8 @@ pub enum Status {
     Running,
     /// In a call of the runtime's that may block.
     Waiting,
-    /// In a system call of its own, whose end we may not hear of.
-    InKernel,
+    /// In inline assembly that may block, whose end we may not hear of.
+    InAssembly,
 }
 
 /// All zeroes is a slot that was never used. The atomic fields belong to the thread, but for those that
@@ -126,7 +126,7 @@ pub fn begin_in_child(segment: &Segment) {
     segment.control.has_begun.set(false);
     segment.control.has_events.set(false);
     if segment.control.status() == Status::Running {
-        segment.control.status.set(Status::InKernel as u8);
+        segment.control.status.set(Status::InAssembly as u8);
     }
     for slot in crate::thread::registry::used_slots() {
         Segment::of(slot).control.counts.iter().for_each(|count| count.set(0));

@@ -7,7 +7,7 @@ use super::log::Place;
 use super::noise::{self, Noise};
 use super::part::{self, Own, Status};
 use super::{client, is_replaying, replay};
-use crate::journal::{self, Phase};
+use crate::journal;
 use crate::platform::register;
 use crate::support::plain::Plain;
 
@@ -17,7 +17,7 @@ pub fn safe_point() {
         match own.part().status() {
             _ if !super::is_on() => own.set_limit(u64::MAX),
             Status::Running => attend(&mut own),
-            Status::InKernel => resume(&mut own),
+            Status::InAssembly => resume(&mut own),
             // A callback that has yet to say so.
             Status::Out | Status::Waiting => return,
         }
@@ -78,7 +78,7 @@ pub(super) fn enter_at_point() -> Option<Own> {
     let mut own: Own = part::enter_if_known()?;
     match own.part().status() {
         Status::Running => {}
-        Status::InKernel => resume(&mut own),
+        Status::InAssembly => resume(&mut own),
         Status::Out | Status::Waiting => return None,
     }
     raise(&mut own);
@@ -226,19 +226,26 @@ pub fn blocking<T>(wait: impl FnOnce() -> T) -> T {
     waiting(Wait::Park, |_| wait())
 }
 
-/// Inline assembly is about to make a system call. The journal, if it is on, will see that itself.
-pub fn before_system_call() {
-    if journal::phase() == Phase::Off
-        && let Some(mut own) = enter_at_point()
-    {
+/// Inline assembly that may block or spin is about to run.
+pub fn before_assembly() {
+    if let Some(mut own) = enter_at_point() {
         park(&mut own);
-        own.set_status(Status::InKernel);
+        own.set_status(Status::InAssembly);
         own.header().tick_limit.set(0);
     }
 }
 
+/// Enters, if the thread is still parked for inline assembly.
+pub(super) fn enter_after_assembly() -> Option<Own> {
+    let mut own: Own =
+        part::enter_if_known().filter(|it| it.part().status() == Status::InAssembly)?;
+    resume(&mut own);
+    Some(own)
+}
+
 /// Runs a signal's handler, wherever the signal found the thread.
 pub fn around_handler(handler: impl FnOnce()) {
+    let handler = || super::hold::outside_rounds(handler);
     let found: Option<(Status, usize)> =
         part::enter_if_known().map(|own| (own.part().status(), own.part().out_to.get()));
     match found {

@@ -240,6 +240,7 @@ extern "C" fn assembly_release(address: usize) {
 }
 
 extern "C" fn assembly_acquire(address: usize) {
+    control::after_assembly(Span::at(address, 1));
     if let Some(mut thread) = enter() {
         sync::acquire(&mut thread, address, Lane::Main);
     }

@@ -5,7 +5,9 @@
 
 use std::cell::{Cell, RefCell};
 
-use raddle_abi::control::{DIVERTED, DIVERTIBLE_SIZES, HOLD, HOLD_ALL, LOAD, READ, VOID, WRITE};
+use raddle_abi::control::{
+    ASSEMBLY_LOOP, DIVERTED, DIVERTIBLE_SIZES, HOLD, HOLD_ALL, LOAD, READ, VOID, WRITE,
+};
 use raddle_abi::entry::{ACCESS_SIZES, Grant};
 use raddle_abi::layout::DIVERTED_VALUE;
 
@@ -253,6 +255,12 @@ impl<'a, 'c> Holder<'a, 'c> {
     pub fn check_assembly(&self, call: Value<'c>) {
         let (emitter, builder, context) =
             (self.emitter, &self.emitter.builder, self.emitter.context);
+        if assembly::may_spin(call) && call.opcode() == Opcode::Call {
+            builder.locate(site_of(call));
+            builder.before(call);
+            emitter.call(ASSEMBLY_LOOP, context.void(), &[]);
+            return;
+        }
         let size_of = |at: u32| call.operand_type(at).map_or(1, |ty| emitter.module.store_size(ty));
         let mut places: Vec<(u32, i64)> =
             assembly::memory_operands(call).into_iter().map(|index: u32| (index, 0)).collect();

@@ -71,7 +71,7 @@ macro_rules! holds {
 holds!("__raddle_hold", "r8", hold);
 holds!("__raddle_hold_all", "rdx", hold_all);
 
-export!("__raddle_": input);
+export!("__raddle_": input, assembly_loop);
 
 extern "C" fn read(address: usize, size: usize, pc: usize) -> u32 {
     control::access(Access { span: Span::at(address, size), kind: Kind::Read, pc }, false)
@@ -111,4 +111,13 @@ extern "C" fn hold_all(list: *const [usize; 3], count: usize, pc: usize) -> u32 
 
 extern "C" fn input(value: u64) -> u64 {
     journal::value(|| value)
+}
+
+extern "C" fn assembly_loop() {
+    if control::is_on() {
+        journal::note(format_args!(
+            "inline assembly loops on an atomic variable; its order may be missed"
+        ));
+        control::before_assembly();
+    }
 }

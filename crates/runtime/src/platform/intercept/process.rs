@@ -101,10 +101,12 @@ fn cancel(handle: usize) -> i32 {
     calls::calling(original, || journal::with_everything(|| real!(@raw original, i32, handle)))
 }
 
-/// A thread that is cancelled at once must not be holding one of our locks.
+/// A thread that is cancelled at once must not be holding one of our locks. A tracked one meets the
+/// request at a safe point or in a system call, where it holds none.
 extern "C" fn pthread_cancel(handle: usize) -> i32 {
-    let needs_care: bool =
-        CANCELS_AT_ONCE.load(Ordering::SeqCst) && handle != register::thread_pointer();
+    let needs_care: bool = CANCELS_AT_ONCE.load(Ordering::SeqCst)
+        && !crate::control::is_on()
+        && handle != register::thread_pointer();
     if !needs_care {
         return cancel(handle);
     }

@@ -6,6 +6,7 @@ use super::kernel::{self, closing, received, sending};
 use super::{inside, mapping};
 use crate::control;
 use crate::platform::caller::Caller;
+use crate::platform::control::calls::are_waits_unseen;
 use crate::platform::journal::gate::Request;
 use crate::platform::journal::perform_for_libc;
 use crate::platform::zombies;
@@ -50,7 +51,10 @@ export!("__raddle_": before_inline as system_call, after_inline as system_call_e
 
 extern "C" fn before_inline(number: usize, a: usize, b: usize) {
     before(number, a, b);
-    control::before_system_call();
+    // The journal, if it is on, sees the call itself.
+    if are_waits_unseen() {
+        control::before_assembly();
+    }
 }
 
 extern "C" fn after_inline(number: usize, a: usize, b: usize, result: usize, caller: Caller) {
