@@ -34,6 +34,15 @@ const MAIN: &str = r#"fn main() {
     }
 }"#;
 
+/// A build script that compiles `bump.c`.
+const COMPILE_C: &str = r#"use std::{env::var, process::Command};
+fn main() {
+    let (cc, out) = (var("CC_x86_64_unknown_linux_gnu").unwrap(), var("OUT_DIR").unwrap());
+    let script = format!("{cc} -g -fPIC -c bump.c -o {out}/bump.o && ar rc {out}/libbump.a {out}/bump.o");
+    assert!(Command::new("sh").args(["-c", &script]).status().unwrap().success());
+    println!("cargo::rustc-link-lib=static=bump\ncargo::rustc-link-search={out}");
+}"#;
+
 fn manifest(name: &str, rest: &str) -> String {
     format!("[package]\nname = '{name}'\nedition = '2024'\n{rest}\n")
 }
@@ -117,13 +126,6 @@ fn workspaces_with_macros_build_scripts_c_and_dynamic_libraries_work() {
          [build-dependencies]\nnative.path = 'native'
          [profile.dev.package.native]\nopt-level = 2",
     );
-    let compile_c = r#"use std::{env::var, process::Command};
-fn main() {
-    let (cc, out) = (var("CC_x86_64_unknown_linux_gnu").unwrap(), var("OUT_DIR").unwrap());
-    let script = format!("{cc} -g -fPIC -c bump.c -o {out}/bump.o && ar rc {out}/libbump.a {out}/bump.o");
-    assert!(Command::new("sh").args(["-c", &script]).status().unwrap().success());
-    println!("cargo::rustc-link-lib=static=bump\ncargo::rustc-link-search={out}");
-}"#;
     let files = [
         ("macros/Cargo.toml", &*manifest("macros", "[lib]\nproc-macro = true")),
         (
@@ -131,7 +133,7 @@ fn main() {
             "use proc_macro::TokenStream as T; #[proc_macro] pub fn same(input: T) -> T { input }",
         ),
         ("native/Cargo.toml", &manifest("native", "")),
-        ("native/build.rs", compile_c),
+        ("native/build.rs", COMPILE_C),
         ("native/bump.c", BUMP),
         ("native/src/lib.rs", "unsafe extern \"C\" { pub safe fn bump(unused: usize) -> usize; }"),
         ("plugin/Cargo.toml", &manifest("plugin", "[lib]\ncrate-type = ['cdylib', 'rlib']")),
@@ -158,6 +160,23 @@ fn main() {
     sandbox
         .sh("raddle cc host.c $PWD/target/raddle/*/debug/libplugin.so && ./a.out")
         .races_at("src/lib.rs:2");
+}
+
+#[test]
+fn a_control_build_has_its_own_folder_and_takes_in_c() {
+    let sandbox = project("");
+    sandbox.write("build.rs", COMPILE_C);
+    sandbox.write("bump.c", BUMP);
+    sandbox
+        .write("src/lib.rs", "unsafe extern \"C\" { pub safe fn bump(unused: usize) -> usize; }");
+    sandbox.write(
+        "src/main.rs",
+        "fn main() { let thread = std::thread::spawn(|| app::bump(0));
+            app::bump(0); thread.join().unwrap(); }",
+    );
+    cargo(&sandbox, "--control run").races_at("bump.c:1");
+    assert!(is_fresh(cargo(&sandbox, "run --control --mode tracking")));
+    assert_eq!(sandbox.list("target"), ["raddle-control"]);
 }
 
 #[test]
