@@ -68,6 +68,9 @@ static void pipes(void) {
     write(ends[1], &secret, sizeof secret);
     struct pollfd watched = {ends[0], POLLIN};
     poll(&watched, 1, -1);
+    fd_set set = {0};
+    FD_SET(ends[0], &set);
+    printf("%d selected\n", select(1 << 20, &set, NULL, NULL, NULL));
     ioctl(ends[0], FIONREAD, &waiting);
     readv(ends[0], (struct iovec[]){{halves + 1, 2}, {halves, 2}}, 2);
     printf("%d %d %u %u\n", watched.revents, waiting, halves[0], halves[1]);

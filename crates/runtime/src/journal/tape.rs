@@ -9,15 +9,21 @@ use super::{ending, is_on, is_replaying};
 use crate::access::Span;
 use crate::platform::journal::{self as platform, signals};
 use crate::platform::{layout, register};
+use crate::support::message;
 use crate::support::plain::Plain;
 use core::cell::{Cell, UnsafeCell};
+use core::sync::atomic::{AtomicU32, AtomicU64};
 use raddle_abi::journal::Kind;
 
 /// A tape, and above it a stack for faults. The address depends on the thread's number alone, since a
 /// handler may run there.
 const BYTES: usize = 256 << 10;
-/// Threads whose numbers differ by this much must not be alive at once.
 const PLACES: usize = layout::TAPES.bytes / BYTES;
+
+/// The next thread's number, and a bit for each place that is in use. They belong to the holder of the
+/// libraries' token.
+static NEXT_NUMBER: AtomicU32 = AtomicU32::new(0);
+static TAKEN: [AtomicU64; PLACES / 64] = [const { AtomicU64::new(0) }; PLACES / 64];
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[repr(u8)]
@@ -65,6 +71,12 @@ impl Event {
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub struct ThreadNumber(pub u32);
 
+impl ThreadNumber {
+    fn place(self) -> (&'static AtomicU64, u64) {
+        (&TAKEN[self.0 as usize % PLACES / 64], 1 << (self.0 % 64))
+    }
+}
+
 /// Only its own thread uses it, once it has started. All zeroes is valid.
 pub struct Tape {
     pub number: Cell<ThreadNumber>,
@@ -89,12 +101,26 @@ impl Tape {
     }
 
     /// The unused tape of a thread that is about to be made.
-    pub fn blank(number: ThreadNumber) -> &'static Tape {
+    pub fn blank() -> &'static Tape {
+        let is_free = |number: &ThreadNumber| number.place().0.get() & number.place().1 == 0;
+        let number: ThreadNumber = (NEXT_NUMBER.get()..u32::MAX)
+            .map(ThreadNumber)
+            .find(is_free)
+            .unwrap_or_else(|| message::exhausted("numbers for threads"));
+        NEXT_NUMBER.set(number.0 + 1);
+        let (word, bit): (&AtomicU64, u64) = number.place();
+        word.set(word.get() | bit);
         let address: usize = layout::TAPES.start + number.0 as usize % PLACES * BYTES;
         // SAFETY: the place is zeroes, since a thread discards its pages as it ends.
         let tape: &'static Tape = unsafe { &*(address as *const Tape) };
         tape.number.set(number);
         tape
+    }
+
+    /// Its place comes round again only a million threads later, long after its pages are discarded.
+    pub fn retire(&self) {
+        let (word, bit): (&AtomicU64, u64) = self.number.get().place();
+        word.set(word.get() & !bit);
     }
 
     pub fn pages(&self) -> Span {
@@ -107,7 +133,7 @@ impl Tape {
     }
 
     /// Makes it the calling thread's, at the start of its stream.
-    pub fn begin(&'static self) {
+    pub fn begin(&self) {
         platform::set_own_word(self.pages().start);
         self.event_step.set(self.steps());
         let number: u32 = self.number.get().0;

@@ -6,7 +6,9 @@ use super::gate::Request;
 use super::table::{FCNTL, FUTEX, IOCTL, Output, PRCTL, Row};
 use crate::access::Span;
 use crate::journal;
+use crate::platform::file::{File, Path};
 use crate::platform::system::{self, Errno};
+use crate::support::list::List;
 
 const MESSAGE_BYTES: usize = 56;
 const MESSAGES_STRIDE: usize = 64;
@@ -107,11 +109,25 @@ pub fn for_each_output(
                 }
             }
             Output::Sets => {
-                (1..=3).for_each(|at| visit(Span::at(argument(at), count(0).div_ceil(64) * 8)));
+                let bytes: usize = selectable(count(0)).div_ceil(64) * 8;
+                (1..=3).for_each(|at| visit(Span::at(argument(at), bytes)));
             }
         }
     }
     visit(chosen_output(request, result));
+}
+
+/// The kernel looks no further than its table of descriptors, so programs may pass a limit beyond their sets.
+fn selectable(count: usize) -> usize {
+    const SET_SIZE: usize = 1024;
+    let table_size = || -> Option<usize> {
+        let file: File = File::open(&Path::new(&[b"/proc/thread-self/status"])).ok()?;
+        let status: List<u8> = file.0.read_up_to(4096).ok()?;
+        let line: &[u8] =
+            status.split(|&byte| byte == b'\n').find_map(|it| it.strip_prefix(b"FDSize:"))?;
+        core::str::from_utf8(line).ok()?.trim().parse().ok()
+    };
+    if count <= SET_SIZE { count } else { count.min(table_size().unwrap_or(SET_SIZE)) }
 }
 
 /// For the calls whose output depends on a command, or fits no pattern.

@@ -116,7 +116,6 @@ pub struct Registers {
     pub next_instruction: usize,
 }
 
-/// Skips the red zone, and the sixteen vector registers below [`Registers`].
 const RED_ZONE: usize = 128;
 
 impl Registers {
@@ -197,6 +196,8 @@ unsafe extern "C" fn entry() {
         ".endr",
         "mov rbp, rsp",
         ".cfi_def_cfa_register rbp",
+        // Not `pushf`, which would keep a debugger's trap flag.
+        "lahf\n seto al\n push rax",
         "sub rsp, 256",
         "and rsp, -16",
         ".irp n, 0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15",
@@ -204,6 +205,7 @@ unsafe extern "C" fn entry() {
         ".endr",
         "mov rdi, rbp",
         "call {perform}",
+        "mov r11, rax\n mov rax, [rbp - 8]\n add al, 127\n sahf\n mov rax, r11",
         ".irp n, 0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15",
         "movaps xmm\\n, [rsp + 16 * \\n]",
         ".endr",

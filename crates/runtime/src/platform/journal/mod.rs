@@ -20,7 +20,7 @@ pub use children::leave_process;
 use super::file::Path;
 use super::start::environment_value;
 use super::system::{self, Errno};
-use crate::journal::tape::{Tape, ThreadNumber};
+use crate::journal::tape::Tape;
 use crate::journal::turns::{self, Held};
 use crate::journal::{self, Phase, exchange};
 use crate::support::message;
@@ -107,7 +107,7 @@ pub unsafe fn begin(environment: *const *const c_char) -> Option<&'static [u8]> 
     });
 
     system::count_cores();
-    let tape: &'static Tape = Tape::blank(ThreadNumber(0));
+    let tape: &'static Tape = Tape::blank();
     tape.begin();
     turns::hold(tape, Held::Libraries);
     libraries::begin(tape);

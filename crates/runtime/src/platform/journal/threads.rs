@@ -8,7 +8,7 @@ use super::calls::Job;
 use super::gate::{self, Registers, Request};
 use super::signals;
 use crate::access::Span;
-use crate::journal::tape::{Tape, ThreadNumber};
+use crate::journal::tape::Tape;
 use crate::journal::turns::{self, Held};
 use crate::journal::{self, ending, is_replaying};
 use crate::platform::register;
@@ -24,8 +24,6 @@ pub const PARENT_SETS_ID: usize = 0x10_0000;
 pub const CLEARS_ID: usize = 0x20_0000;
 pub const CHILD_SETS_ID: usize = 0x100_0000;
 
-/// It belongs to the holder of the libraries' token.
-static MADE: AtomicU32 = AtomicU32::new(0);
 static FIRST_ID_WORD: AtomicUsize = AtomicUsize::new(0);
 
 /// What a creator leaves in its new thread's tape, and what the kernel would keep for its end.
@@ -82,8 +80,7 @@ pub fn create(job: Job, registers: &Registers) -> usize {
         super::refuse("it makes a thread that has no thread-locals of its own");
     }
     let held: Held = turns::hold(job.tape, Held::Libraries);
-    MADE.set(MADE.get() + 1);
-    let child: &'static Tape = Tape::blank(ThreadNumber(MADE.get()));
+    let child: &'static Tape = Tape::blank();
     child.platform.birth.registers.set(*registers);
     child.platform.birth.id_word.set(if flags & CLEARS_ID == 0 { 0 } else { child_word });
     signals::inherit(child, job.tape);
@@ -113,7 +110,6 @@ pub fn create(job: Job, registers: &Registers) -> usize {
 }
 
 extern "C" fn begin(tape: &Tape) -> &Registers {
-    let tape: &'static Tape = Tape::blank(tape.number.get());
     tape.begin();
     signals::begin_thread(tape);
     gate::shut();
@@ -176,6 +172,7 @@ extern "C" fn vanish(tape: &Tape, status: usize) -> ! {
     let word: Option<&AtomicU32> =
         unsafe { (tape.platform.birth.id_word.get() as *const AtomicU32).as_ref() };
     word.inspect(|word| word.store(0, Ordering::SeqCst));
+    tape.retire();
     let address: Option<*const AtomicU32> = word.map(core::ptr::from_ref);
     turns::hold(tape, Held::Nothing);
     if is_replaying() {
