@@ -21,6 +21,8 @@ static void *finish_last(void *first) {
     return NULL;
 }
 
+static void *exit_too(void *unused) { exit(60); }
+
 static int descend(volatile char *above) {
     volatile char here[256] = {*above};
     return descend(here) + here[0];
@@ -41,7 +43,8 @@ static void end(int how) {
     case 3: abort();
     case 4: *(volatile int *)8 = 0;
     case 5: descend(&(char){0});
-    case 6: ualarm(100, 0);
+    case 6: pthread_create(&thread, NULL, exit_too, NULL), usleep(100), _exit(61);
+    case 7: ualarm(100, 0);
     }
     for (;;)
         pause();
@@ -49,7 +52,7 @@ static void end(int how) {
 
 int main(void) {
     setrlimit(RLIMIT_CORE, &(struct rlimit){0});
-    for (int how = 0; how < 7; how++) {
+    for (int how = 0; how < 8; how++) {
         int status;
         pid_t child = fork();
         if (!child)

@@ -89,6 +89,8 @@ pub struct Exchange {
     pub flushes_asked: AtomicU32,
     /// A futex. `raddle` reads `flushes_asked`, empties the pipes, and stores that value here.
     pub flushes_done: AtomicU32,
+    /// How many threads of a replay, in all its processes, have neither stopped nor long been waiting.
+    pub runners: AtomicU32,
     pub rings: [Ring; RINGS],
 }
 
@@ -114,6 +116,8 @@ pub const DIVERGED_STATUS: i32 = 67;
 pub struct Ring {
     /// A [`RingState`].
     pub state: AtomicU32,
+    /// The id of the writer's process. Once that is gone, the ring counts as closed.
+    pub owner: AtomicU32,
     pub process: AtomicU32,
     /// An index into [`Kind::ALL`].
     pub kind: AtomicU32,

@@ -12,6 +12,8 @@ use std::sync::atomic::Ordering::SeqCst;
 
 use anyhow::{Context, Result, ensure};
 use raddle_abi::journal::{Kind, RING_BYTES, RINGS, Ring, RingState, StreamName};
+use rustix::io::Errno;
+use rustix::process::{Pid, test_kill_process};
 
 use super::shelf::Shelf;
 use crate::recording::entry::{End, Entry, Start};
@@ -34,6 +36,13 @@ struct Glance {
     is_closed: bool,
     mark: u64,
     written: u64,
+}
+
+/// A process that ends leaves its threads' rings open.
+fn is_orphan(ring: &Ring) -> bool {
+    let owner: Option<Pid> = Pid::from_raw((ring.owner.load(SeqCst) as i32).max(0));
+    ring.process.load(SeqCst) != 0
+        && owner.is_some_and(|id| test_kill_process(id) == Err(Errno::SRCH))
 }
 
 pub struct Drain<'a> {
@@ -115,8 +124,9 @@ impl<'a> Drain<'a> {
         let used: usize = (self.exchange.rings_used.load(SeqCst) as usize).min(RINGS);
         let at = |(index, ring): (usize, &Ring)| -> Option<Glance> {
             let state: u32 = ring.state.load(SeqCst);
-            let is_closed: bool = state == RingState::Closed as u32;
-            (is_closed || state == RingState::Open as u32).then(|| {
+            let is_open: bool = state == RingState::Open as u32;
+            let is_closed: bool = state == RingState::Closed as u32 || is_open && is_orphan(ring);
+            (is_closed || is_open).then(|| {
                 let mark: u64 = ring.mark.load(SeqCst);
                 Glance { index, is_closed, mark, written: ring.written.load(SeqCst) }
             })

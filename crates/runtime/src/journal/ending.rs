@@ -59,6 +59,7 @@ impl Census {
 
     fn lose_thread(&mut self) {
         self.live = self.live.saturating_sub(1);
+        count_runners(-1);
         self.start_round(false);
         if self.live == 0 {
             self.conclude();
@@ -98,6 +99,10 @@ pub fn let_threads_run_on() {
     system::wake_all(&MAY_RUN_ON);
 }
 
+pub fn count_runners(change: i32) {
+    exchange::get().runners.fetch_add(change as u32, Ordering::SeqCst);
+}
+
 pub fn is_over() -> bool {
     IS_OVER.get() != 0
 }
@@ -111,6 +116,7 @@ pub fn begin_in_child() {
 pub fn add_thread() {
     let mut census: Guard<'_, Census> = CENSUS.lock();
     census.live += 1;
+    count_runners(1);
     census.start_round(false);
 }
 
@@ -142,9 +148,11 @@ fn wait_slowly(condition: &mut dyn FnMut() -> bool, sleep: &mut dyn FnMut()) {
         }
     }
     let mut signed: u64 = 0;
+    count_runners(-1);
     loop {
         let mut census: Guard<'_, Census> = CENSUS.lock();
         if condition() {
+            count_runners(1);
             return census.start_round(false);
         }
         if signed != census.round {

@@ -44,6 +44,7 @@ impl Writer {
         };
         let ring: &'static Ring = &exchange::get().rings[index];
         ring.process.set(exchange::PROCESS.get());
+        ring.owner.set(crate::platform::system::process_id() as u32);
         ring.kind.set(kind as u32);
         ring.number.set(number);
         exchange::get().rings_used.fetch_max(index as u32 + 1, Ordering::SeqCst);

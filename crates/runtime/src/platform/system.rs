@@ -21,6 +21,7 @@ impl Errno {
     pub const INTERRUPTED: Errno = Errno(4);
     pub const TRY_AGAIN: Errno = Errno(11);
     pub const NO_MEMORY: Errno = Errno(12);
+    pub const BAD_ADDRESS: Errno = Errno(14);
     pub const EXISTS: Errno = Errno(17);
     pub const IS_FOLDER: Errno = Errno(21);
     pub const INVALID: Errno = Errno(22);
@@ -282,12 +283,11 @@ pub fn reap_ended_children() {
 /// The integer at an address that may be bad.
 pub fn try_to_read(address: usize) -> Option<u32> {
     const NO_CHANGE: usize = usize::MAX;
-    const BAD_ADDRESS: Errno = Errno(14);
     // The kernel reads a mask before it looks at what to do with it.
     // SAFETY: the call is refused, and then eight bytes from an aligned address are known to be readable.
     unsafe {
         let is_readable = |at: usize| {
-            at >= PAGE && call(Call::SigMask, [NO_CHANGE, at & !7, 0, 8]) != Err(BAD_ADDRESS)
+            at >= PAGE && call(Call::SigMask, [NO_CHANGE, at & !7, 0, 8]) != Err(Errno::BAD_ADDRESS)
         };
         (address.is_multiple_of(4) && is_readable(address)).then(|| (address as *const u32).read())
     }

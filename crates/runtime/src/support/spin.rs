@@ -100,7 +100,16 @@ impl<T> Spin<T> {
     /// The process has one thread, which has no guard of this.
     pub unsafe fn replace_after_fork(&self, value: T) {
         // SAFETY: the caller's promise.
-        unsafe { self.value.get().write(value) };
+        unsafe {
+            self.value.get().write(value);
+            self.unlock_after_fork();
+        }
+    }
+
+    /// # Safety
+    ///
+    /// As for [`Spin::replace_after_fork`], and the value is whole at every moment of a change.
+    pub unsafe fn unlock_after_fork(&self) {
         self.lock.0.store(false, Ordering::SeqCst);
     }
 }

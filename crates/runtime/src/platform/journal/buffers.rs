@@ -38,7 +38,7 @@ pub fn for_each_piece(list: usize, count: usize, mut bytes: usize, visit: &mut d
 }
 
 /// The room for an address, which the call will overwrite with the whole address's length.
-pub fn room_before(row: Row, request: Request) -> usize {
+pub fn room_before(row: Row, request: Request) -> Option<usize> {
     let length = |output: &Output| -> Option<usize> {
         match *output {
             Output::Address(at) => Some(request.arguments[usize::from(at) + 1]),
@@ -48,7 +48,7 @@ pub fn room_before(row: Row, request: Request) -> usize {
     };
     // The call has yet to vouch for this pointer.
     let room: Option<u32> = row.outputs.iter().find_map(length).and_then(system::try_to_read);
-    room.unwrap_or(0) as usize
+    room.map(|room| room as usize)
 }
 
 fn message(header: usize, name_room: usize, bytes: usize, visit: &mut dyn FnMut(Span)) {
@@ -63,7 +63,7 @@ fn message(header: usize, name_room: usize, bytes: usize, visit: &mut dyn FnMut(
 pub fn for_each_output(
     row: Row,
     request: Request,
-    room: usize,
+    room: Option<usize>,
     result: usize,
     visit: &mut dyn FnMut(Span),
 ) {
@@ -73,11 +73,15 @@ pub fn for_each_output(
         // Only the time that is left, and the events of `poll`.
         for output in row.outputs {
             match *output {
-                Output::Fixed(at, 16) => visit(Span::at(argument(at), 16)),
+                Output::Fixed(at, 16) | Output::Left(at) => visit(Span::at(argument(at), 16)),
                 Output::Array(at, len, 8) => visit(Span::at(argument(at), count(len) * 8)),
                 _ => {}
             }
         }
+    }
+    if let ([Output::Address(at)], Some(_)) = (row.outputs, room) {
+        // Also after a failure for want of room.
+        visit(Span::at(argument(at + 1), 4));
     }
     if is_error(result) {
         return;
@@ -91,14 +95,14 @@ pub fn for_each_output(
             Output::Array(at, len, unit) => {
                 visit(Span::at(argument(at), count(len) * usize::from(unit)));
             }
-            Output::Address(at) if room != 0 => {
+            Output::Address(at) if room.is_some() => {
                 let len: usize = read::<u32>(argument(at + 1)) as usize;
-                visit(Span::at(argument(at), len.min(room)));
+                visit(Span::at(argument(at), len.min(room.unwrap_or(0))));
                 visit(Span::at(argument(at + 1), 4));
             }
-            Output::Address(_) => {}
+            Output::Address(_) | Output::Left(_) => {}
             Output::Vector(at) => for_each_piece(argument(at), count(at + 1), result, visit),
-            Output::Message(at) => message(argument(at), room, result, visit),
+            Output::Message(at) => message(argument(at), room.unwrap_or(0), result, visit),
             Output::Messages(at, are_received) => {
                 for header in (0..result).map(|index| argument(at) + index * MESSAGES_STRIDE) {
                     visit(Span::at(header + MESSAGE_BYTES, 4));

@@ -154,7 +154,11 @@ impl Job {
             SET_ROBUST_LIST => self.tape.platform.birth.robust_list.set(first),
             _ => {}
         }
-        self.with_outputs(|| self.make())
+        let result: usize = self.with_outputs(|| self.make());
+        if is_replaying() && result == 0 {
+            memory::follow_stack_limit(self.request);
+        }
+        result
     }
 
     pub fn slow(self) -> usize {
@@ -170,7 +174,7 @@ impl Job {
         if is_replaying() {
             return self.read(|result, reader| restore_outputs(reader).map(|()| result));
         }
-        let room: usize = buffers::room_before(self.row, self.request);
+        let room: Option<usize> = buffers::room_before(self.row, self.request);
         let result: usize = make();
         self.write(result, |writer| {
             let mut save = |span: Span| save_output(writer, span);

@@ -14,7 +14,6 @@ use crate::control;
 use crate::journal::tape::{Event, Tape};
 use crate::journal::turns::{self, Held, MemoryTurn};
 use crate::journal::{self, ending, exchange, is_replaying, notes};
-use crate::platform::file::Fd;
 use crate::platform::system::{self, Call, Errno};
 use crate::support::list::List;
 use crate::support::plain::Plain;
@@ -74,11 +73,15 @@ fn fork(job: Job, mut request: Request) -> usize {
             id
         })
     };
+    let start_again = || -> usize {
+        ending::count_runners(1);
+        start(Request::new(Call::Clone as usize, [CHILD_SIGNAL]))
+    };
     let id: usize = if is_replaying() {
         system::reap_ended_children();
         match job.read(|id, _| Some(id)) {
             id if is_error(id) => id,
-            id => match start(Request::new(Call::Clone as usize, [CHILD_SIGNAL])) {
+            id => match start_again() {
                 0 => 0,
                 real if is_error(real) => {
                     journal::diverged(format_args!("this machine would not fork"))
@@ -162,7 +165,7 @@ pub fn replace(job: Job) -> usize {
     }
     output::close();
     job.tape.write(Event::Farewell, |_| {});
-    let replaced: List<(Fd, Fd)> = output::divert();
+    let replaced: List<output::Replaced> = output::divert();
     let result: usize = signals::with_true_mask(job.tape, || job.make());
     output::undo_diversion(&replaced);
     output::reopen();
@@ -172,24 +175,19 @@ pub fn replace(job: Job) -> usize {
 
 /// Comes before the process ends, by whatever means. Other threads go on until it does.
 pub fn leave_process() {
-    let Some(tape): Option<&Tape> = Tape::own() else { return };
-    control::blocking(|| {
-        turns::hold(tape, Held::Nothing);
-        if is_replaying() {
-            tape.read(Event::Farewell, |_| Some(()));
-        } else {
-            tape.write(Event::Farewell, |_| {});
-        }
-        let_others_finish();
-    });
+    Tape::own().inspect(|tape| control::blocking(|| let_others_finish(tape)));
 }
 
-pub fn let_others_finish() {
+/// Of several threads that end the process at once, only the first logs that, and the rest never return.
+pub fn let_others_finish(tape: &Tape) {
+    turns::hold(tape, Held::Nothing);
     if is_replaying() {
+        tape.read(Event::Farewell, |_| Some(()));
         ending::wait_for_others();
         system::reap_children();
     } else {
         output::close();
+        tape.write(Event::Farewell, |_| {});
     }
 }
 

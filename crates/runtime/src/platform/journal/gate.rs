@@ -17,8 +17,8 @@ const INTERRUPTIBLE_END: usize = 32;
 const INTERRUPTED: usize = 40;
 const RETURN_FROM_SIGNAL: usize = 64;
 const CLONE: usize = 80;
-const VANISH: usize = 176;
-const BYTES: usize = 208;
+const VANISH: usize = 224;
+const BYTES: usize = 256;
 
 /// The only `syscall` instructions that reach the kernel. The first is [`system::call`]'s.
 #[unsafe(naked)]
@@ -55,12 +55,11 @@ pub unsafe extern "C" fn gate() {
         "and rsp, -16",
         "mov rdi, r13",
         "call r12",
-        "mov r11, rbx",
-        "mov rsp, rax",
-        ".irp register, rax, rdi, rsi, rdx, r10, r8, r9, rbx, rbp, r12, r13, r14, r15, rcx",
-        "pop \\register",
+        "mov rsp, rbx",
+        ".irp register, rdi, rsi, rdx, r10, r8, r9, rbx, rbp, r12, r13, r14, r15, rcx",
+        "add rax, 8",
+        "mov \\register, [rax]",
         ".endr",
-        "mov rsp, r11",
         "xor eax, eax",
         "jmp rcx",
         // Makes one call, and ends the thread with the status in `r12`. It needs no stack.
@@ -107,7 +106,7 @@ pub struct Request {
     pub arguments: [usize; 6],
 }
 
-/// What the program had at its `syscall` instruction, in the order that the gate pops them.
+/// What the program had at its `syscall` instruction, in the order that the gate loads them.
 #[derive(Clone, Copy)]
 #[repr(C)]
 pub struct Registers {

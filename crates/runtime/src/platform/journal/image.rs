@@ -3,6 +3,7 @@
 //! So a replay has the recording's addresses, environment and libraries by construction. It needs no
 //! `personality`, and no loader or libc of its own.
 
+use super::memory;
 use crate::access::Span;
 use crate::journal::stream::Writer;
 use crate::platform::file::{File, Path};
@@ -174,6 +175,14 @@ extern "C" fn write() {
     header[Header::DynamicStart as usize] = program.dynamic.start;
     header[Header::DynamicEnd as usize] = program.dynamic.end;
 
+    let regions: List<Region<'_>> = parse(&text);
+    // Before the runtime's own data is copied.
+    if let Some(stack) = regions.iter().find(|region| region.name == b"[stack]") {
+        let room: usize = system::stack_limits()[0].min(LARGEST_STACK) & !(PAGE - 1);
+        *memory::STACK.lock() =
+            Span { start: stack.span.start.min(stack.span.end - room), ..stack.span };
+    }
+
     let mut writer: Writer = Writer::open(Kind::Image, 0);
     words(&mut writer, &[VERSION as usize]);
     words(&mut writer, &header);
@@ -183,7 +192,7 @@ extern "C" fn write() {
             && !region.name.starts_with(b"[vvar")
             && region.name != b"[vsyscall]"
     };
-    for region in parse(&text).iter().filter(is_wanted) {
+    for region in regions.iter().filter(is_wanted) {
         let module: Option<&Loaded> =
             modules.iter().find(|it| it.outline.span.overlaps(region.span));
         write_region(&mut writer, region, module);
@@ -201,9 +210,7 @@ fn write_region(writer: &mut Writer, region: &Region<'_>, module: Option<&Loaded
     let is_file: bool = name.starts_with(b"/");
     let path: &[u8] =
         module.filter(|_| is_file && !is_changed && protection != 0).map_or(b"", |it| it.path);
-    let room: usize = system::stack_limits()[0].min(LARGEST_STACK) & !(PAGE - 1);
-    let start: usize =
-        if name == b"[stack]" { span.start.min(span.end - room) } else { span.start };
+    let start: usize = if name == b"[stack]" { memory::STACK.lock().start } else { span.start };
     words(writer, &[start, span.end, protection, offset, path.len()]);
     writer.bytes(path);
 

@@ -12,7 +12,9 @@ use crate::journal::turns::{self, MemoryTurn};
 use crate::journal::{self, diverged, is_replaying};
 use crate::platform::file::{Fd, Path};
 use crate::platform::system::{self, Call, Errno, PAGE, call};
+use crate::support::list::List;
 use crate::support::plain::Plain;
+use crate::support::spin::{Guard, Spin};
 use core::sync::atomic::AtomicUsize;
 use raddle_abi::text::Shown;
 
@@ -31,8 +33,69 @@ const GROWS_DOWN: usize = 0x100;
 const NO_RESERVE: usize = 0x4000;
 const FIXED_NO_REPLACE: usize = 0x10_0000;
 
+/// The kernel leaves at least 128 MiB below the stack, and with random addresses far more.
+const MOST_GROWTH: usize = 1 << 30;
+
 /// The end of the program's data segment. It belongs to the holder of the turn.
 static BREAK: AtomicUsize = AtomicUsize::new(0);
+
+/// What a mapping's pages come from, once they have been discarded.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Backing {
+    Nothing,
+    /// A file or shared memory, which has the same contents.
+    Same,
+    /// A file, of which they were a copy that may have been changed.
+    Copy,
+}
+
+/// Each mapping with a backing, and each that has replaced part of one. The latest comes last.
+static BACKINGS: Spin<List<(Span, Backing)>> = Spin::new(List::new());
+/// The first thread's stack, as a replay has mapped it.
+pub static STACK: Spin<Span> = Spin::new(Span::EMPTY);
+
+fn backing_of(span: Span) -> Backing {
+    BACKINGS.lock().iter().rfind(|(it, _)| it.overlaps(span)).map_or(Backing::Nothing, |it| it.1)
+}
+
+fn note_backing(request: Request, address: usize) {
+    const WRITE: usize = 2;
+    let [_, len, protection, flags, ..]: [usize; 6] = request.arguments;
+    let span: Span = Span::at(address, len).round_out(PAGE);
+    let backing: Backing = match flags & (SHARED | ANONYMOUS) {
+        _ if request.number != MMAP => return,
+        ANONYMOUS => Backing::Nothing,
+        0 if protection & WRITE != 0 => Backing::Copy,
+        _ => Backing::Same,
+    };
+    let mut all: Guard<'_, List<(Span, Backing)>> = BACKINGS.lock();
+    while let Some(covered) = all.iter().position(|&(it, _)| it.intersect(span) == it) {
+        all.remove(covered);
+    }
+    if backing != Backing::Nothing || all.iter().any(|(it, _)| it.overlaps(span)) {
+        all.push((span, backing));
+    }
+}
+
+/// The kernel would let the stack grow to a new limit. A replay must map that.
+pub fn follow_stack_limit(request: Request) {
+    const STACK_LIMIT: usize = 3;
+    const SETRLIMIT: usize = 160;
+    const PRLIMIT: usize = 302;
+    let ((SETRLIMIT, [STACK_LIMIT, new @ (1..), ..]) | (PRLIMIT, [0, STACK_LIMIT, new @ (1..), ..])) =
+        (request.number, request.arguments)
+    else {
+        return;
+    };
+    // SAFETY: the kernel read it in the recording.
+    let limit: usize = unsafe { (new as *const usize).read_unaligned() };
+    let mut stack: Guard<'_, Span> = STACK.lock();
+    // Without the room, the replay stops if the program needs it.
+    let start: usize = stack.end - (limit.min(MOST_GROWTH + stack.len()) & !(PAGE - 1));
+    if start < stack.start && system::reserve(start, stack.start - start).is_ok() {
+        stack.start = start;
+    }
+}
 
 pub fn begin() {
     // SAFETY: it only asks.
@@ -49,9 +112,15 @@ pub fn change(mut job: Job) -> usize {
     let request: Request = job.request;
     let maps_file: bool = request.number == MMAP && request.arguments[3] & ANONYMOUS == 0;
     let _turn: MemoryTurn = turns::memory();
+    let [address, len, advice, ..]: [usize; 6] = request.arguments;
+    let discarded: Backing = match (request.number, advice as u32 as usize) {
+        (MADVISE, DO_NOT_NEED) => backing_of(Span::at(address, len)),
+        _ => Backing::Nothing,
+    };
     if is_replaying() {
         return job.read(|result, reader| {
-            if !is_error(result) {
+            if !is_error(result) && discarded == Backing::Nothing {
+                note_backing(request, result);
                 repeat(request, result, maps_file.then_some(reader))?;
             }
             Some(result)
@@ -60,7 +129,12 @@ pub fn change(mut job: Job) -> usize {
     // SAFETY: it is the program's own call.
     let result: usize = unsafe { request.make() };
     if request.number == MMAP && !is_error(result) {
+        note_backing(request, result);
         doubt_sharing(request);
+    } else if discarded == Backing::Copy {
+        journal::note(format_args!(
+            "changes to a mapped file are discarded, which a replay cannot do"
+        ));
     }
     job.write(result, |writer| {
         if maps_file && !is_error(result) {
@@ -95,7 +169,8 @@ fn save_file(writer: &mut Writer, request: Request, address: usize) {
     if Fd(fd).status().is_ok_and(|status| status.is_regular()) {
         let mut piece: [u8; 2048] = [0; 2048];
         let (mut done, len): (usize, usize) = (0, len.next_multiple_of(PAGE));
-        while let Ok(count @ 1..) = Fd(fd).read_at(&mut piece, offset + done) {
+        let doubt = |_: &Errno| journal::note(format_args!("a mapped file could not be read"));
+        while let Ok(count @ 1..) = Fd(fd).read_at(&mut piece, offset + done).inspect_err(doubt) {
             writer.number(count as u64);
             writer.bytes(&piece[..count]);
             done += count;

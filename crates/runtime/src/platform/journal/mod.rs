@@ -103,6 +103,7 @@ pub unsafe fn begin(environment: *const *const c_char) -> Option<&'static [u8]> 
         }
         exchange::set_folder(restored.folder);
         attach(&Path::new(&[exchange::folder(), b"/", EXCHANGE_FILE.as_bytes()]));
+        exchange::get().runners.store(1, core::sync::atomic::Ordering::SeqCst);
         restored.options.to_bytes()
     });
 

@@ -126,8 +126,8 @@ fn write_again(job: Job) -> usize {
 }
 
 fn await_output(number: u32) {
-    /// A process that was killed as it printed has left a gap in the numbers.
-    const NAPS_FOR_ANOTHER_PROCESS: u32 = 500;
+    /// How long no thread must have run before a number counts as lost, as when its process was killed.
+    const NAPS_FOR_ANOTHER_PROCESS: u32 = 250;
     let outputs: &AtomicU32 = &exchange::get().outputs;
     let has_come = || -> bool { outputs.load(Ordering::SeqCst) >= number };
     let sleep = || {
@@ -140,11 +140,13 @@ fn await_output(number: u32) {
         return ending::wait_until(has_come, sleep);
     }
     let (mut reached, mut naps): (u32, u32) = (outputs.get(), 0);
+    ending::count_runners(-1);
     while !has_come() && naps < NAPS_FOR_ANOTHER_PROCESS {
-        sleep();
-        naps =
-            if core::mem::replace(&mut reached, outputs.get()) == reached { naps + 1 } else { 0 };
+        crate::thread::fork_gate::outside(sleep);
+        let has_moved: bool = core::mem::replace(&mut reached, outputs.get()) != reached;
+        naps = if has_moved || exchange::get().runners.get() as i32 > 0 { 0 } else { naps + 1 };
     }
+    ending::count_runners(1);
 }
 
 /// The program falls back on reading and writing.
@@ -216,14 +218,20 @@ pub fn reopen() {
     IS_CLOSED.store(false, Ordering::SeqCst);
 }
 
-/// Gives `raddle`'s pipes to a program that is about to be started. Returns the descriptors that they
-/// replace, with a copy of each.
-pub fn divert() -> List<(Fd, Fd)> {
+#[derive(Clone, Copy)]
+pub struct Replaced {
+    fd: usize,
+    flags: usize,
+    copy: Fd,
+}
+
+/// Gives `raddle`'s pipes to a program that is about to be started.
+pub fn divert() -> List<Replaced> {
     const GET_FLAGS: usize = 1;
     const DUPLICATE_CLOSE_ON_EXEC: usize = 1030;
     const CLOSE_ON_EXEC: usize = 0o2_000_000;
     let exchange: &Exchange = exchange::get();
-    let mut replaced: List<(Fd, Fd)> = List::new();
+    let mut replaced: List<Replaced> = List::new();
     for fd in (0..DESCRIPTORS).filter(|&fd| target(fd) != 0) {
         let mut name: List<u8> = List::new();
         let pipe: u32 = exchange.pipes[usize::from(target(fd)) - 1].get();
@@ -233,7 +241,8 @@ pub fn divert() -> List<(Fd, Fd)> {
             unsafe {
                 let pipe: File = File::open_to_write(&Path::new(&[&name]))?;
                 let flags: usize = call(Call::Fcntl, [fd, GET_FLAGS])? * CLOSE_ON_EXEC;
-                replaced.push((Fd(fd), Fd(call(Call::Fcntl, [fd, DUPLICATE_CLOSE_ON_EXEC, 256])?)));
+                let copy: Fd = Fd(call(Call::Fcntl, [fd, DUPLICATE_CLOSE_ON_EXEC, 256])?);
+                replaced.push(Replaced { fd, flags, copy });
                 call(Call::Dup3, [pipe.0.0, fd, flags])
             }
         };
@@ -243,9 +252,9 @@ pub fn divert() -> List<(Fd, Fd)> {
     replaced
 }
 
-pub fn undo_diversion(replaced: &[(Fd, Fd)]) {
-    for &(fd, copy) in replaced {
+pub fn undo_diversion(replaced: &[Replaced]) {
+    for &Replaced { fd, flags, copy } in replaced {
         // SAFETY: it involves no memory.
-        let _ = unsafe { call(Call::Dup2, [File(copy).0.0, fd.0]) };
+        let _ = unsafe { call(Call::Dup3, [File(copy).0.0, fd, flags]) };
     }
 }

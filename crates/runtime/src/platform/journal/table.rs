@@ -1,12 +1,14 @@
 //! Every system call of Linux on x86-64, with what the journal does about it.
 
-use Output::{Address, Array, Fixed, Message, Messages, Returned, Sets, Vector};
+use Output::{Address, Array, Fixed, Left, Message, Messages, Returned, Sets, Vector};
 
 /// Memory that the kernel writes. The first number is always the argument that points to it.
 #[derive(Clone, Copy)]
 pub enum Output {
     /// This many bytes.
     Fixed(u8, u16),
+    /// The time that a sleep had left, if it was interrupted.
+    Left(u8),
     /// The result, times this many bytes, up to the count in the last argument named.
     Returned(u8, u8, u8),
     /// The count in that argument, times this many bytes.
@@ -153,8 +155,8 @@ table! {
         437 openat2/2 438 pidfd_getfd/2 439 faccessat2/2 441 epoll_pwait2/3 [Returned(1, 12, 2)]
         452 fchmodat2/2;
     Wait:
-        24 sched_yield/0 35 nanosleep/0 [Fixed(1, TIME)] 202 futex/2
-        230 clock_nanosleep/2 [Fixed(3, TIME)] 449 futex_waitv/2 454 futex_wake/1 455 futex_wait/1;
+        24 sched_yield/0 35 nanosleep/0 [Left(1)] 202 futex/2
+        230 clock_nanosleep/2 [Left(3)] 449 futex_waitv/2 454 futex_wake/1 455 futex_wait/1;
     Write: 1 write/3 18 pwrite64/3 20 writev/3 296 pwritev/3 328 pwritev2/3;
     Copy:
         40 sendfile/2 [Fixed(2, 8)] 275 splice/3 [Fixed(1, 8), Fixed(3, 8)] 276 tee/2

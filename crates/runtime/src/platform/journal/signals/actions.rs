@@ -97,6 +97,12 @@ pub fn learn_actions() {
     }
 }
 
+/// Another thread may have been taking an action.
+pub fn begin_in_child() {
+    // SAFETY: this is the only thread, and an action is changed by one store of each word.
+    unsafe { ACTIONS.unlock_after_fork() };
+}
+
 pub fn install_all() {
     (1..).zip(ACTIONS.lock().iter()).for_each(|(number, &action)| install(number, action));
 }
@@ -113,8 +119,10 @@ pub fn take(number: i32) -> Action {
 }
 
 /// `stack_t`.
-type Stack = [usize; 3];
+pub type Stack = [usize; 3];
 const NO_STACK: Stack = [0, 2, 0];
+/// On a smaller stack, the journal's frames and the signal for a system call might not fit.
+const SMALLEST_STACK: usize = 32 << 10;
 
 /// A thread that has overflowed its stack still needs one, to log that.
 pub fn use_own_stack(tape: &Tape) {
@@ -123,7 +131,7 @@ pub fn use_own_stack(tape: &Tape) {
     let _ = unsafe { call(Call::SignalStack, [address_of(&stack)]) };
 }
 
-/// The top of the program's stack for signals, if the handler must move there, or zero.
+/// The top of the stack for signals, if the handler must move there, or zero.
 pub fn stack_for(tape: &Tape, action: Action) -> usize {
     let mut stack: Stack = NO_STACK;
     if action.flags & ON_STACK != 0 {
@@ -131,8 +139,8 @@ pub fn stack_for(tape: &Tape, action: Action) -> usize {
         let _ = unsafe { call(Call::SignalStack, [0, address_of_mut(&mut stack)]) };
     }
     let [start, flags, len]: Stack = stack;
-    // The flags say that it is disabled, or in use.
-    if flags & 3 == 0 && start != tape.stack().start { start + len } else { 0 }
+    // The flags say that it is in use.
+    if flags & 3 == 0 && tape.platform.signals.stack.get()[0] != 0 { start + len } else { 0 }
 }
 
 /// Each takes a pointer to the new setting and one to room for the old. Both phases make the change.
@@ -151,9 +159,13 @@ pub fn change(job: Job) -> usize {
         return result;
     }
     let [first, second, third, ..]: [usize; 6] = job.request.arguments;
+    // Unwinders call `sigprocmask` to find out whether an address can be read.
+    let new: usize = if job.request.number == Call::SignalStack as usize { first } else { second };
+    let is_bad: bool = new != 0 && system::try_to_read(new & !3).is_none();
     // SAFETY: the program passed each pointer, or null.
     let outcome: Result<(), Errno> = unsafe {
         match job.request.number {
+            _ if is_bad => Err(Errno::BAD_ADDRESS),
             13 => set_action(first as i32, copy_of(second), (third as *mut Action).as_mut()),
             14 => set_mask(
                 job.tape,
@@ -208,16 +220,21 @@ fn set_mask(tape: &Tape, how: usize, new: Option<u64>, old: Option<&mut u64>) ->
 }
 
 fn set_stack(tape: &Tape, new: Option<Stack>, old: Option<&mut Stack>) -> Result<(), Errno> {
-    let mut before: Stack = NO_STACK;
+    let mut real: Stack = NO_STACK;
     // SAFETY: the kernel reads and writes one each, and the program vouches for its stack.
     unsafe {
-        call(Call::SignalStack, [new.as_ref().map_or(0, address_of), address_of_mut(&mut before)])
+        call(Call::SignalStack, [new.as_ref().map_or(0, address_of), address_of_mut(&mut real)])
     }?;
-    if new.is_some_and(|[_, flags, _]| flags & NO_STACK[1] != 0) {
-        use_own_stack(tape);
+    let [start, _, len]: Stack = tape.platform.signals.stack.get();
+    if let Some(new @ [_, flags, len]) = new {
+        let is_disabled: bool = flags & NO_STACK[1] != 0;
+        tape.platform.signals.stack.set(if is_disabled { [0; 3] } else { new });
+        if is_disabled || len < SMALLEST_STACK {
+            use_own_stack(tape);
+        }
     }
     if let Some(old) = old {
-        *old = if before[0] == tape.stack().start { NO_STACK } else { before };
+        *old = if start == 0 { NO_STACK } else { [start, real[1], len] };
     }
     Ok(())
 }

@@ -39,6 +39,8 @@ pub struct PerThread {
     /// Whether `info` is waiting. [`on_signal`] sets it.
     has_one: AtomicBool,
     info: Cell<Info>,
+    /// The stack that the program has given for signals, or zeroes.
+    stack: Cell<actions::Stack>,
 }
 
 pub fn begin(tape: &'static Tape) {
@@ -60,6 +62,7 @@ pub fn begin_thread(tape: &Tape) {
 /// A child does not inherit the signals that wait for its parent.
 pub fn begin_in_child(tape: &Tape) {
     tape.platform.signals.has_one.set(false);
+    actions::begin_in_child();
 }
 
 pub fn end_thread(tape: &Tape) {
@@ -174,8 +177,7 @@ fn on_fault(tape: &Tape, info: &Info, context: &mut Context) {
             context.mask
         } & !FAULTS;
     } else {
-        turns::hold(tape, Held::Nothing);
-        children::let_others_finish();
+        children::let_others_finish(tape);
         // The instruction faults again, so that a debugger or a core file shows it.
         actions::restore_default(info.number);
         if info.number == 5 || info.number == SYSTEM_CALL {
@@ -251,8 +253,7 @@ fn handle(tape: &Tape, tick: Option<u64>) {
     if action.has_handler() {
         call_handler(tape, action, &info, &mut Context::new(own.mask.get(), &info));
     } else if action.kills(info.number) {
-        turns::hold(tape, Held::Nothing);
-        crate::control::blocking(children::let_others_finish);
+        children::leave_process();
         if is_replaying() && info.number != ABORT {
             ending::let_threads_run_on();
             system::sleep_micros(20_000);
@@ -284,7 +285,7 @@ fn call_handler(tape: &Tape, action: Action, info: &Info, context: &mut Context)
     apply_mask(tape);
 }
 
-/// A `top` of zero stays on this stack.
+/// A `top` of zero stays on this stack. As the kernel would, it undoes a change of rounding.
 #[unsafe(naked)]
 unsafe extern "C" fn call_on_stack(
     number: i32,
@@ -300,9 +301,14 @@ unsafe extern "C" fn call_on_stack(
         ".cfi_rel_offset rbp, 0",
         "mov rbp, rsp",
         ".cfi_def_cfa_register rbp",
+        "sub rsp, 16",
+        "stmxcsr [rsp]",
+        "fnstcw [rsp + 4]",
         "and r8, -16",
         "cmovnz rsp, r8",
         "call rcx",
+        "ldmxcsr [rbp - 16]",
+        "fldcw [rbp - 12]",
         "leave",
         ".cfi_def_cfa rsp, 8",
         "ret",
