@@ -1,5 +1,6 @@
 //! `raddle record`: runs a control build, and keeps what a replay needs.
 
+mod capture;
 mod drain;
 mod folder;
 mod hunt;

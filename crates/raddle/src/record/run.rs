@@ -14,9 +14,9 @@ use raddle_abi::journal::{self, EXCHANGE_BYTES};
 use raddle_abi::options;
 use rustix::fs::{MemfdFlags, memfd_create};
 
+use super::capture::Capture;
 use super::drain::Drain;
 use super::folder::Folder;
-use super::hunt::Capture;
 use super::relay::Relay;
 use super::shelf::Shelf;
 use crate::console;

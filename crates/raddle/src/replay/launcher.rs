@@ -12,9 +12,9 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result, ensure};
 use memmap2::Mmap;
 use raddle_abi::image::{Header, MAX_SCRIPT_BYTES, SCRIPT};
-use raddle_abi::journal::{Kind, ROOT_FOLDER, StreamName};
+use raddle_abi::journal::{Kind, StreamName};
 
-use super::image::{Image, PAGE, Region};
+use super::image::{Image, PAGE, Region, copy_of};
 use super::script;
 
 const LOAD: u32 = 1;
@@ -40,11 +40,6 @@ struct Segment {
     flags: u32,
     offset: u64,
     addresses: Range<u64>,
-}
-
-/// Where a replay's folder has the module that was at `path`.
-pub fn copy_of(folder: &Path, path: &Path) -> PathBuf {
-    folder.join(ROOT_FOLDER).join(path.strip_prefix("/").unwrap_or(path))
 }
 
 pub fn write(folder: &Path, options: &OsStr) -> Result<Launcher> {

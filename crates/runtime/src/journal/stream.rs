@@ -4,6 +4,7 @@ use super::exchange;
 use crate::support::message;
 use crate::support::plain::Plain;
 use crate::support::spin::Backoff;
+use core::ptr::NonNull;
 use core::sync::atomic::Ordering;
 use raddle_abi::journal::{Kind, RING_BYTES, Ring, RingState};
 
@@ -164,13 +165,10 @@ impl Reader {
             self.next = self.end;
             return None;
         }
+        let start: NonNull<u8> = NonNull::new(self.next as *mut u8).unwrap_or(NonNull::dangling());
         self.next += count;
         // SAFETY: they are in the file's mapping, which is never changed or removed.
-        Some(if count == 0 {
-            &[]
-        } else {
-            unsafe { core::slice::from_raw_parts((self.next - count) as *const u8, count) }
-        })
+        Some(unsafe { core::slice::from_raw_parts(start.as_ptr(), count) })
     }
 
     #[inline]

@@ -1,4 +1,4 @@
-//! The runtime's own pages while the journal is on.
+//! The runtime's own pages while ownership is tracked or the journal is on.
 //!
 //! A replay needs other pages than its recording did. If the kernel placed them, they could take an
 //! address that the program is about to be given.

@@ -17,6 +17,7 @@ pub mod handler;
 mod intercept;
 pub mod journal;
 pub mod layout;
+mod loaded;
 pub mod lock_state;
 mod machine;
 pub mod modules;

@@ -124,7 +124,7 @@ const PRIVATE_ANONYMOUS: usize = 0x22;
 
 /// Fresh zeroed pages.
 pub fn map(bytes: usize) -> Option<usize> {
-    if journal::is_on() {
+    if journal::is_on() || crate::control::is_on() {
         return arena::take(bytes);
     }
     // SAFETY: the kernel chooses an unused address.

@@ -8,7 +8,7 @@ use super::buffers::{failure, is_error};
 use super::calls::{self, Job};
 use super::gate::{self, Registers, Request};
 use super::threads::{CHILD_SETS_ID, CLEARS_ID, PARENT_SETS_ID};
-use super::{output, signals};
+use super::{memory, output, signals};
 use crate::access::Span;
 use crate::control;
 use crate::journal::tape::{Event, Tape};
@@ -17,18 +17,11 @@ use crate::journal::{self, ending, exchange, is_replaying, notes};
 use crate::platform::system::{self, Call, Errno};
 use crate::support::list::List;
 use crate::support::plain::Plain;
-use core::sync::atomic::{AtomicBool, Ordering};
+use core::sync::atomic::Ordering;
 
 const SHARES_MEMORY: usize = 0x100;
 const SUSPENDS_PARENT: usize = 0x4000;
 const CHILD_SIGNAL: usize = 17;
-
-static HAS_SHARED_MEMORY: AtomicBool = AtomicBool::new(false);
-
-/// Anonymous memory is shared only from the next `fork` on.
-pub fn note_shared_memory() {
-    HAS_SHARED_MEMORY.set(true);
-}
 
 pub fn create(job: Job, registers: &Registers) -> usize {
     let is_clone: bool = job.request.number == Call::Clone as usize;
@@ -53,7 +46,7 @@ pub fn create(job: Job, registers: &Registers) -> usize {
 fn fork(job: Job, mut request: Request) -> usize {
     let [flags, _, parent_word, child_word, ..]: [usize; 6] = request.arguments;
     request.arguments[0] &= !(PARENT_SETS_ID | CLEARS_ID | CHILD_SETS_ID);
-    if HAS_SHARED_MEMORY.get() {
+    if memory::HAS_SHARED.get() {
         journal::note(format_args!(
             "memory is shared with a child, whose accesses are not ordered"
         ));

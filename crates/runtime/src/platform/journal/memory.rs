@@ -15,7 +15,7 @@ use crate::platform::system::{self, Call, Errno, PAGE, call};
 use crate::support::list::List;
 use crate::support::plain::Plain;
 use crate::support::spin::{Guard, Spin};
-use core::sync::atomic::AtomicUsize;
+use core::sync::atomic::{AtomicBool, AtomicUsize};
 use raddle_abi::text::Shown;
 
 const MMAP: usize = Call::Mmap as usize;
@@ -38,6 +38,8 @@ const MOST_GROWTH: usize = 1 << 30;
 
 /// The end of the program's data segment. It belongs to the holder of the turn.
 static BREAK: AtomicUsize = AtomicUsize::new(0);
+/// Whether there is anonymous memory that a child of `fork` would share.
+pub static HAS_SHARED: AtomicBool = AtomicBool::new(false);
 
 /// What a mapping's pages come from, once they have been discarded.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -82,8 +84,8 @@ pub fn follow_stack_limit(request: Request) {
     const STACK_LIMIT: usize = 3;
     const SETRLIMIT: usize = 160;
     const PRLIMIT: usize = 302;
-    let ((SETRLIMIT, [STACK_LIMIT, new @ (1..), ..]) | (PRLIMIT, [0, STACK_LIMIT, new @ (1..), ..])) =
-        (request.number, request.arguments)
+    let ((SETRLIMIT, [STACK_LIMIT, new @ (1..), ..])
+    | (PRLIMIT, [0, STACK_LIMIT, new @ (1..), ..])) = (request.number, request.arguments)
     else {
         return;
     };
@@ -147,12 +149,11 @@ pub fn change(mut job: Job) -> usize {
 fn doubt_sharing(request: Request) {
     const GET_MODE: usize = 3;
     let [_, _, _, flags, fd, _]: [usize; 6] = request.arguments;
-    if flags & (SHARED | ANONYMOUS) == SHARED | ANONYMOUS {
-        super::children::note_shared_memory();
     // SAFETY: it involves no memory.
-    } else if flags & SHARED != 0
-        && unsafe { call(Call::Fcntl, [fd, GET_MODE]) }.is_ok_and(|it| it & 3 != 0)
-    {
+    let is_writable = || unsafe { call(Call::Fcntl, [fd, GET_MODE]) }.is_ok_and(|it| it & 3 != 0);
+    if flags & (SHARED | ANONYMOUS) == SHARED | ANONYMOUS {
+        HAS_SHARED.set(true);
+    } else if flags & SHARED != 0 && is_writable() {
         journal::note(format_args!(
             "{} is mapped as shared memory; changes by another process or mapping are not recorded",
             Shown(Path::of_descriptor(Fd(fd)).as_ref().map_or(b"a file", Path::bytes)),
@@ -179,7 +180,7 @@ fn save_file(writer: &mut Writer, request: Request, address: usize) {
             }
         }
     } else if path.is_some()
-        || !Path::of_descriptor(Fd(fd)).is_some_and(|it| it.bytes() == b"/dev/zero")
+        || Path::of_descriptor(Fd(fd)).is_none_or(|it| it.bytes() != b"/dev/zero")
     {
         journal::note(format_args!("a device is mapped, and its contents are not recorded"));
     }
@@ -198,7 +199,10 @@ fn repeat(request: Request, result: usize, file: Option<&mut Reader>) -> Option<
         }
         MREMAP if result == address => Request::new(MREMAP, [address, len, third]),
         MREMAP => Request::new(MREMAP, [address, len, third, flags | MAY_MOVE_TO, result]),
-        BRK => return Some(move_break(result)),
+        BRK => {
+            move_break(result);
+            return Some(());
+        }
         _ => request,
     };
     // SAFETY: the program made the same change to the same address space.

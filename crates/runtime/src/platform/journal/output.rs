@@ -236,8 +236,8 @@ pub fn divert() -> List<Replaced> {
         let mut name: List<u8> = List::new();
         let pipe: u32 = exchange.pipes[usize::from(target(fd)) - 1].get();
         write!(name, "/proc/{}/fd/{pipe}", exchange.keeper.get());
-        // SAFETY: these calls involve no memory.
         let mut replace = || -> Result<usize, Errno> {
+            // SAFETY: these calls involve no memory.
             unsafe {
                 let pipe: File = File::open_to_write(&Path::new(&[&name]))?;
                 let flags: usize = call(Call::Fcntl, [fd, GET_FLAGS])? * CLOSE_ON_EXEC;

@@ -52,9 +52,8 @@ pub fn consider(registers: &Registers) {
     };
     let page: usize = place & !(PAGE - 1);
     // SAFETY: the page stays executable throughout.
-    if stub.is_multiple_of(PAGE)
-        || unsafe { call(Call::Mprotect, [page, PAGE, EVERYTHING]) }.is_err()
-    {
+    let open_page = || unsafe { call(Call::Mprotect, [page, PAGE, EVERYTHING]) };
+    if stub.is_multiple_of(PAGE) || open_page().is_err() {
         return NEXT_STUB.store(0, Ordering::SeqCst);
     }
     NEXT_STUB.store(stub + STUB_BYTES, Ordering::SeqCst);
