@@ -8,57 +8,32 @@
 use super::log::{Deed, Event, Events, Place, Position};
 use super::part::Own;
 use crate::access::Span;
-use crate::journal::{self, ending::NAP_MILLIS};
+use crate::journal::{self, progress::Progress};
 use crate::platform::{layout, system};
 use crate::support::plain::Plain;
 use crate::support::spin::Spin;
 use crate::support::table::{Table, Zeroed};
 use core::mem::MaybeUninit;
-use core::sync::atomic::{AtomicBool, AtomicU32, AtomicU64, Ordering};
 
 /// How far a stream has been replayed.
 #[repr(align(128))]
-struct Progress {
-    epochs: AtomicU64,
+struct Stream {
+    epochs: Progress,
     /// How many of its threads have passed it on.
-    forerunners: AtomicU64,
-    has_sleepers: AtomicBool,
-    bell: AtomicU32,
+    forerunners: Progress,
     /// What the last of them left.
     rest: Spin<MaybeUninit<Events>>,
 }
 
 // SAFETY: integers, a lock, and a value that may be anything.
-unsafe impl Zeroed for Progress {}
+unsafe impl Zeroed for Stream {}
 
 // SAFETY: only this table views the area.
-const PROGRESS: Table<Progress> = unsafe { Table::new(layout::STREAMS, 1 << u16::BITS) };
+const STREAMS: Table<Stream> = unsafe { Table::new(layout::STREAMS, 1 << u16::BITS) };
 
-impl Progress {
-    fn of(stream: u16) -> &'static Progress {
-        PROGRESS.get(stream.into())
-    }
-
-    #[inline]
-    fn advance(&self, count: &AtomicU64) {
-        count.fetch_add(1, Ordering::SeqCst);
-        if self.has_sleepers.load(Ordering::SeqCst) {
-            self.has_sleepers.store(false, Ordering::SeqCst);
-            self.bell.fetch_add(1, Ordering::SeqCst);
-            system::wake_all(&self.bell);
-        }
-    }
-
-    #[inline]
-    fn wait(&self, count: &AtomicU64, least: u64) {
-        let has_come = || -> bool { count.load(Ordering::SeqCst) >= least };
-        journal::wait_until(has_come, || {
-            let bell: u32 = self.bell.load(Ordering::SeqCst);
-            self.has_sleepers.store(true, Ordering::SeqCst);
-            if !has_come() {
-                system::wait_on(&self.bell, bell, NAP_MILLIS);
-            }
-        });
+impl Stream {
+    fn of(stream: u16) -> &'static Stream {
+        STREAMS.get(stream.into())
     }
 }
 
@@ -70,7 +45,7 @@ pub fn forget_progress() {
 
 /// A thread's place in its stream.
 pub struct Cursor {
-    progress: &'static Progress,
+    stream: &'static Stream,
     /// `None` once they are the next thread's.
     events: Option<Events>,
     next: Option<Event>,
@@ -86,22 +61,22 @@ impl Cursor {
             && let Some(rest) = self.events.take()
         {
             self.next = None;
-            self.progress.rest.lock().write(rest);
-            self.progress.advance(&self.progress.forerunners);
+            self.stream.rest.lock().write(rest);
+            self.stream.forerunners.advance();
         }
     }
 }
 
 pub fn begin(own: &mut Own, place: Place) {
-    let progress: &'static Progress = Progress::of(place.stream);
+    let stream: &'static Stream = Stream::of(place.stream);
     own.part().has_events.set(true);
-    progress.wait(&progress.forerunners, place.forerunners);
+    stream.forerunners.wait_for(place.forerunners);
     let events: Events = match place.forerunners {
         0 => Events::open(place.stream),
         // SAFETY: the thread before this one has left them there, for this one alone.
-        _ => unsafe { progress.rest.lock().assume_init_read() },
+        _ => unsafe { stream.rest.lock().assume_init_read() },
     };
-    own.set_cursor(Cursor { progress, events: Some(events), next: None, is_near: false });
+    own.set_cursor(Cursor { stream, events: Some(events), next: None, is_near: false });
     own.cursor().step();
     look_ahead(own);
 }
@@ -141,10 +116,10 @@ fn perform(own: &mut Own, here: Position) -> Option<u64> {
     let cursor: &mut Cursor = own.cursor();
     while let Some(Event { deed, .. }) = cursor.next.filter(|next| next.at == here) {
         match deed {
-            Deed::EndEpoch => cursor.progress.advance(&cursor.progress.epochs),
+            Deed::EndEpoch => cursor.stream.epochs.advance(),
             Deed::Wait { thread, epoch } => {
-                let source: &Progress = Progress::of(thread);
-                source.wait(&source.epochs, epoch);
+                let source: &Stream = Stream::of(thread);
+                source.epochs.wait_for(epoch);
             }
             Deed::Load { value } => loaded = Some(value),
             Deed::PassOn => {}

@@ -10,12 +10,13 @@
 pub mod ending;
 pub mod exchange;
 pub mod notes;
+pub mod progress;
 pub mod stream;
 pub mod tape;
 pub mod turns;
 
 pub use crate::platform::journal::signals::{at_safe_point, due_tick};
-pub use ending::{diverged, stop_if_over, wait_until};
+pub use ending::{diverged, stop_if_over};
 pub use notes::note;
 
 use crate::platform::journal::libraries;

@@ -8,11 +8,12 @@
 //! This is the pessimistic recorder of Cao et al. (TOPC 2017), with whole calls as its accesses.
 //! Tokens nest in this order: the libraries or objects by rising index, then memory.
 
+use super::progress::Progress;
 use super::tape::{Event, Tape};
 use super::{ending, is_replaying};
 use crate::platform::{layout, system};
 use crate::support::plain::Plain;
-use crate::support::table::{Table, Zeroed};
+use crate::support::table::Table;
 use core::cell::Cell;
 use core::sync::atomic::{AtomicU32, AtomicU64, Ordering};
 
@@ -39,18 +40,7 @@ static TOKENS: [Token; MEMORY + 1] = [const {
     Token { state: AtomicU32::new(FREE), thread: AtomicU32::new(0), step: AtomicU64::new(0) }
 }; MEMORY + 1];
 
-/// How far a replayed thread has got.
-#[repr(align(64))]
-struct Progress {
-    step: AtomicU64,
-    /// The complement of the first step that a sleeper waits for, so that zero is never.
-    awaited: AtomicU64,
-    bell: AtomicU32,
-}
-
-// SAFETY: it has only integers.
-unsafe impl Zeroed for Progress {}
-
+/// The step at which each replayed thread last let go.
 // SAFETY: only this table views the area.
 const PROGRESS: Table<Progress> =
     unsafe { Table::new(layout::PROGRESS, layout::PROGRESS.bytes / size_of::<Progress>()) };
@@ -178,7 +168,7 @@ fn contend(token: &Token) {
 fn give(tape: &Tape, index: usize) {
     let step: u64 = tape.step();
     if is_replaying() {
-        return announce(PROGRESS.get(tape.number.get().0 as usize), step);
+        return PROGRESS.get(tape.number.get().0 as usize).raise_to(step);
     }
     let token: &Token = &TOKENS[index];
     tape.with_writer(|writer| writer.mark(step));
@@ -186,15 +176,6 @@ fn give(tape: &Tape, index: usize) {
     token.step.set(step);
     if token.state.swap(FREE, Ordering::SeqCst) == WANTED {
         system::wake_one(&token.state);
-    }
-}
-
-fn announce(own: &Progress, step: u64) {
-    own.step.store(step, Ordering::SeqCst);
-    if step >= !own.awaited.load(Ordering::SeqCst) {
-        own.awaited.store(0, Ordering::SeqCst);
-        own.bell.fetch_add(1, Ordering::SeqCst);
-        system::wake_all(&own.bell);
     }
 }
 
@@ -214,16 +195,7 @@ fn follow(tape: &Tape) {
     let known: &Cell<(u32, u64)> = &tape.turns.awaited[thread as usize % REMEMBERED];
     let step: u64 = gain + if known.get().0 == thread { known.get().1 } else { 0 };
     known.set((thread, step));
-
-    let source: &Progress = PROGRESS.get(thread as usize);
-    let has_come = || -> bool { source.step.load(Ordering::SeqCst) >= step };
-    ending::wait_until(has_come, || {
-        let bell: u32 = source.bell.load(Ordering::SeqCst);
-        source.awaited.fetch_max(!step, Ordering::SeqCst);
-        if !has_come() {
-            system::wait_on(&source.bell, bell, ending::NAP_MILLIS);
-        }
-    });
+    PROGRESS.get(thread as usize).wait_for(step);
 }
 
 /// In a child of `fork`, whose thread holds the libraries and memory: no other thread has had a turn.

@@ -37,3 +37,9 @@ pub fn store_pair(words: &[AtomicU64; 2], [low, high]: [u64; 2]) {
         );
     }
 }
+
+/// A count that rises by one to four each nanosecond.
+pub fn cycles() -> u64 {
+    // SAFETY: every x86-64 processor has the instruction.
+    unsafe { core::arch::x86_64::_rdtsc() }
+}

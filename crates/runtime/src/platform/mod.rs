@@ -30,5 +30,5 @@ pub mod system;
 pub mod tsan;
 mod zombies;
 
-pub use machine::{prefetch, prefetch_to_write, store_pair, touch};
+pub use machine::{cycles, prefetch, prefetch_to_write, store_pair, touch};
 pub use start::adopt_thread;
