@@ -60,20 +60,22 @@ macro_rules! keeping_arguments {
     };
 }
 
-/// The address of a symbol that the program or one of its libraries may define, or zero.
-macro_rules! weak {
-    ($name:literal) => {{
-        let function: usize;
+/// The address of a symbol of the program or one of its libraries. A `weak` one is zero if none has it.
+macro_rules! address_of_symbol {
+    (weak $name:ident) => { address_of_symbol!(@ concat!(".weak ", stringify!($name)), $name) };
+    ($name:ident) => { address_of_symbol!(@ "", $name) };
+    (@ $directive:expr, $name:ident) => {{
+        let address: usize;
         // SAFETY: the instruction only loads an address.
         unsafe {
             core::arch::asm!(
-                concat!(".weak ", $name),
-                concat!("mov {}, [rip + ", $name, "@GOTPCREL]"),
-                out(reg) function,
+                $directive,
+                concat!("mov {}, [rip + ", stringify!($name), "@GOTPCREL]"),
+                out(reg) address,
                 options(pure, nomem, nostack, preserves_flags),
             );
         }
-        function
+        address
     }};
 }
 

@@ -6,6 +6,8 @@ mod export;
 mod original;
 #[macro_use]
 mod stubs;
+#[macro_use]
+mod unwinding;
 
 mod arena;
 pub mod caller;

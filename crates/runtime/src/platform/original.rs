@@ -2,10 +2,10 @@
 //!
 //! Unlike libc, such a library may be absent, or come later with a plug-in and be private to it.
 
-use crate::platform::file::Path;
 use crate::platform::handler;
 use crate::platform::modules::{self, Code};
 use crate::platform::system::Errno;
+use crate::support::list::List;
 use crate::support::message;
 use core::ffi::{c_char, c_void};
 use core::sync::atomic::{AtomicUsize, Ordering};
@@ -59,15 +59,15 @@ pub fn is_libomp(function: usize) -> bool {
     modules::code_at(function) == Code::Libomp
 }
 
-/// The loader's name for the library of those kinds that has this number.
-fn library(number: usize) -> Option<Path> {
+/// The loader's names for the libraries of those kinds, each with a zero after it.
+fn libraries() -> List<u8> {
     const NAMES: [&[u8]; 5] = [b"libgomp", b"libomp.", b"libomp-", b"libiomp", b"libstdc++."];
-    let (mut seen, mut found): (usize, Option<Path>) = (0, None);
+    let mut found: List<u8> = List::new();
     modules::for_each_outline(&mut |_, path: &[u8]| {
         let file: &[u8] = path.rsplit(|&byte| byte == b'/').next().unwrap_or_default();
         if NAMES.iter().any(|name| file.starts_with(name)) {
-            found = found.take().or((seen == number).then(|| Path::new(&[path])));
-            seen += 1;
+            found.extend(path);
+            found.push(0);
         }
     });
     found
@@ -92,8 +92,9 @@ pub fn look_up_all() {
     let errno: Errno = Errno(handler::errno());
     modules::refresh();
     // The handles stay open, so that the addresses stay good.
-    let open = |path: Path| real!(dlopen(path.address(), LAZILY_IF_LOADED) -> isize);
-    let handles = (0..).map_while(library).map(open).filter(|&handle| handle != 0);
+    let open = |path: &[u8]| real!(dlopen(path.as_ptr(), LAZILY_IF_LOADED) -> isize);
+    let paths: List<u8> = libraries();
+    let handles = paths.split_inclusive(|&byte| byte == 0).map(open).filter(|&handle| handle != 0);
     for handle in [NEXT].into_iter().chain(handles) {
         for original in all.iter().filter(|it| it.address.load(Ordering::SeqCst) == 0) {
             // SAFETY: the name ends with a zero.

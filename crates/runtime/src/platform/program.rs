@@ -13,15 +13,15 @@ fn text_from(function: usize) -> &'static [u8] {
 }
 
 pub fn default_options() -> &'static [u8] {
-    text_from(weak!("__tsan_default_options"))
+    text_from(address_of_symbol!(weak __tsan_default_options))
 }
 
 pub fn default_suppressions() -> &'static [u8] {
-    text_from(weak!("__tsan_default_suppressions"))
+    text_from(address_of_symbol!(weak __tsan_default_suppressions))
 }
 
 pub fn is_control_build() -> bool {
-    weak!("__raddle_control_build") != 0
+    address_of_symbol!(weak __raddle_control_build) != 0
 }
 
 pub fn microseconds_since_1970() -> u64 {

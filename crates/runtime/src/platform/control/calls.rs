@@ -55,32 +55,11 @@ fn returning_if_unwound<T, F: FnOnce() -> T>(call: F) -> T {
     }
     let mut job: (Option<F>, Option<T>) = (Some(call), None);
     // SAFETY: the routine takes the job.
-    unsafe { call_noting_unwinding(&raw mut job as usize, run::<T, F> as *const () as usize) };
+    unsafe { call_or_come_in(&raw mut job as usize, run::<T, F> as *const () as usize) };
     job.1.expect("the call has returned")
 }
 
-#[unsafe(naked)]
-unsafe extern "C" fn call_noting_unwinding(argument: usize, routine: usize) {
-    core::arch::naked_asm!(
-        ".cfi_startproc",
-        ".cfi_personality 0x1b, {personality}",
-        "push rsi",
-        ".cfi_adjust_cfa_offset 8",
-        "call rsi",
-        "pop rsi",
-        ".cfi_adjust_cfa_offset -8",
-        "ret",
-        ".cfi_endproc",
-        personality = sym on_unwind,
-    )
-}
-
-extern "C" fn on_unwind(_version: i32, actions: i32) -> i32 {
-    const CLEANUP_PHASE: i32 = 2;
-    const CONTINUE_UNWINDING: i32 = 8;
-    if actions & CLEANUP_PHASE != 0 {
-        control::end_wait();
-        control::come_in();
-    }
-    CONTINUE_UNWINDING
-}
+call_noting_unwinding!(call_or_come_in, {
+    control::end_wait();
+    control::come_in();
+});

@@ -74,14 +74,7 @@ macro_rules! stubs {
             count3 = const COUNTS[3],
             $($personality = sym $personality,)+
         );
-        $(extern "C" fn $personality(_version: i32, actions: i32) -> i32 {
-            const CLEANUP_PHASE: i32 = 2;
-            const CONTINUE_UNWINDING: i32 = 8;
-            if actions & CLEANUP_PHASE != 0 {
-                super::cross(CROSSINGS[$index], first_stub());
-            }
-            CONTINUE_UNWINDING
-        })+
+        $(personality!($personality, super::cross(CROSSINGS[$index], first_stub()));)+
     };
 }
 

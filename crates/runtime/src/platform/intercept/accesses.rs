@@ -8,25 +8,6 @@ use crate::platform::caller::Caller;
 use crate::platform::{entry, register};
 use raddle_abi::entry::Grant;
 
-/// A function's address. A `weak` one is zero if this glibc is too old to have it.
-macro_rules! address_in_libc {
-    (weak $name:ident) => { address_in_libc!(@ concat!(".weak ", stringify!($name)), $name) };
-    ($name:ident) => { address_in_libc!(@ "", $name) };
-    (@ $directive:expr, $name:ident) => {{
-        let address: usize;
-        // SAFETY: the instruction only loads the function's address.
-        unsafe {
-            core::arch::asm!(
-                $directive,
-                concat!("mov {}, [rip + ", stringify!($name), "@GOTPCREL]"),
-                out(reg) address,
-                options(pure, nomem, nostack, preserves_flags),
-            );
-        }
-        address
-    }};
-}
-
 /// Wraps libc functions whose parameters and result are words. `before` and `after` say what each
 /// accesses, with `$caller` in scope; `after` may name the result too. `$last` comes just before each call.
 macro_rules! wrappers {
@@ -35,7 +16,7 @@ macro_rules! wrappers {
     )+) => {$(
         export!("__raddle_libc_": $name);
         extern "C" fn $name($($parameter: usize,)* $caller: Caller) -> usize {
-            let original: usize = address_in_libc!($name);
+            let original: usize = address_of_symbol!($name);
             crate::journal::ending::note_place($caller.pc());
             $($before)?
             $last;
@@ -57,7 +38,7 @@ macro_rules! plain_wrappers {
     )+) => {$(
         export!("__raddle_libc_": $name);
         extern "C" fn $name($($parameter: usize,)* $caller: Caller) -> usize {
-            let original: usize = address_in_libc!($name);
+            let original: usize = address_of_symbol!($name);
             let call = || real!(@raw original, usize, $($parameter),*);
             if crate::control::is_on() {
                 let mut done: Option<usize> = None;

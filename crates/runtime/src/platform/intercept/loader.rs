@@ -24,7 +24,6 @@ fn in_turn<T>(work: impl FnOnce() -> T) -> T {
         // The journal has its own order, which a second lock could contradict, and tracking needs none.
         inside(|thread| sync::acquire(thread, clock, Lane::Main));
         let result: T = work();
-        modules::refresh();
         inside(|thread| {
             sync::acquire(thread, clock, Lane::Main);
             sync::release(thread, clock, Lane::Main);
@@ -73,7 +72,14 @@ extern "C" fn choose_opener(return_address: usize) -> usize {
 
 extern "C" fn open(path: usize, flags: i32) -> usize {
     let original: usize = DLOPEN.get();
-    in_turn(|| real!(@through original, usize, path, flags))
+    in_turn(|| {
+        let handle: usize = real!(@through original, usize, path, flags);
+        // Otherwise the first call into the library scans, and chance decides which that is.
+        if crate::control::is_on() {
+            modules::refresh();
+        }
+        handle
+    })
 }
 
 export!("": dlclose);

@@ -1,6 +1,6 @@
 //! Mutexes, reader-writer locks and spin locks.
 
-use super::{checking, inside};
+use super::{checking, inside, wait_to_retry};
 use crate::control::{self, Wait};
 use crate::platform::caller::Caller;
 use crate::platform::control::calls::are_waits_unseen;
@@ -94,7 +94,7 @@ fn spin(lock: usize) -> i32 {
     let mut backoff: Backoff = Backoff::default();
     loop {
         match attempt!(pthread_spin_trylock(lock)) {
-            BUSY => control::blocking(|| (!control::is_replaying()).then(|| backoff.wait())),
+            BUSY => wait_to_retry(|| backoff.wait()),
             result => return result,
         };
     }

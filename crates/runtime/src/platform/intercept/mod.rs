@@ -39,3 +39,8 @@ fn inside<T>(work: impl FnOnce(&mut Thread) -> T) -> Option<T> {
 fn checking<T>(work: impl FnOnce(&mut Thread) -> T) -> Option<T> {
     if control::is_quiet() { None } else { inside(work) }
 }
+
+/// Waits after a failed try at a lock. A replay waits at its next try instead, as long as the recording says.
+fn wait_to_retry(wait: impl FnOnce()) {
+    control::blocking(|| (!control::is_replaying()).then(wait));
+}

@@ -1,6 +1,6 @@
 //! One-time initialisation: `pthread_once`, and the guards of C++ statics.
 
-use super::inside;
+use super::{inside, wait_to_retry};
 use crate::access::{Kind, Span};
 use crate::control;
 use crate::platform::system::{Call, call};
@@ -41,7 +41,7 @@ extern "C" fn run_once() {
     acquire(control);
     acquire(abandoned());
     // SAFETY: the routine is the program's, and takes nothing.
-    unsafe { call_noting_unwinding(routine) };
+    unsafe { call_or_abandon(0, routine) };
     release(control);
 }
 
@@ -51,31 +51,7 @@ fn abandoned() -> usize {
     PLACE.as_ptr() as usize
 }
 
-/// Rust cannot catch a foreign exception, but a frame's personality routine hears of it.
-#[unsafe(naked)]
-unsafe extern "C" fn call_noting_unwinding(routine: usize) {
-    core::arch::naked_asm!(
-        ".cfi_startproc",
-        ".cfi_personality 0x1b, {personality}",
-        "push rdi",
-        ".cfi_adjust_cfa_offset 8",
-        "call rdi",
-        "pop rdi",
-        ".cfi_adjust_cfa_offset -8",
-        "ret",
-        ".cfi_endproc",
-        personality = sym on_unwind,
-    )
-}
-
-extern "C" fn on_unwind(_version: i32, actions: i32) -> i32 {
-    const CLEANUP_PHASE: i32 = 2;
-    const CONTINUE_UNWINDING: i32 = 8;
-    if actions & CLEANUP_PHASE != 0 {
-        release(abandoned());
-    }
-    CONTINUE_UNWINDING
-}
+call_noting_unwinding!(call_or_abandon, release(abandoned()));
 
 // libc++ sets the flag in prebuilt code, and the program's own code loads it.
 assemble!(symbol!("__raddle_bind_call_once"); "mov rcx, r10", "jmp {}"; sym libcxx_call_once);
@@ -116,12 +92,7 @@ extern "C" fn guard_acquire(guard: &AtomicU32) -> i32 {
                     .compare_exchange(seen, seen | AWAITED, Ordering::SeqCst, Ordering::SeqCst)
                     .is_ok()
                 {
-                    // A replay waits at its next try, for as long as the recording says.
-                    let wait = || {
-                        (!control::is_replaying())
-                            .then(|| futex(guard, WAIT_PRIVATE, seen | AWAITED))
-                    };
-                    control::blocking(wait);
+                    wait_to_retry(|| futex(guard, WAIT_PRIVATE, seen | AWAITED));
                 }
             }
             _ => {

@@ -109,7 +109,7 @@ extern "C" fn syscall(
 ) -> usize {
     crate::journal::ending::note_place(caller.pc());
     before(number, a, b);
-    let original: usize = address_in_libc!(syscall);
+    let original: usize = address_of_symbol!(syscall);
     let result: usize = perform_for_libc(Request { number, arguments: [a, b, c, d, e, f] })
         .unwrap_or_else(|| real!(@through original, usize, number, a, b, c, d, e, f));
     after(number, a, b, result, caller);

@@ -89,7 +89,7 @@ fn stack_in(attributes: &Attributes) -> Option<Span> {
 
 fn has_signal_mask(attributes: &Attributes) -> bool {
     // The function came with glibc 2.32.
-    let ask: usize = address_in_libc!(weak pthread_attr_getsigmask_np);
+    let ask: usize = address_of_symbol!(weak pthread_attr_getsigmask_np);
     let mut mask: [u64; 16] = [0; 16];
     ask != 0 && real!(@through ask, i32, system::address_of(attributes), &raw mut mask) == 0
 }

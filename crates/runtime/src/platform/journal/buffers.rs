@@ -16,7 +16,7 @@ const MESSAGES_STRIDE: usize = 64;
 const ADDRESS_BYTES: usize = 128;
 
 pub fn is_error(result: usize) -> bool {
-    result > -4096_isize as usize
+    Errno::check(result).is_err()
 }
 
 pub fn failure(errno: Errno) -> usize {

@@ -47,10 +47,7 @@ pub fn perform_for_libc(request: Request) -> Option<usize> {
     let is_plain: bool =
         journal::is_on() && table::row(request.number)?.handling != Handling::Clone;
     let result: usize = is_plain.then(|| perform_directly(request))?;
-    if buffers::is_error(result) {
-        Errno(-(result as i32)).set();
-    }
-    Some(if buffers::is_error(result) { usize::MAX } else { result })
+    Some(Errno::check(result).inspect_err(|errno| errno.set()).unwrap_or(usize::MAX))
 }
 
 /// A call about memory that the runtime makes for the program. It may be inside the runtime.
@@ -68,7 +65,7 @@ pub unsafe fn program_call<const N: usize>(
         // SAFETY: the caller's promise.
         None => unsafe { request.make() },
     };
-    if buffers::is_error(result) { Err(Errno(-(result as i32))) } else { Ok(result) }
+    Errno::check(result)
 }
 
 fn with_signals(tape: &'static Tape, request: Request, registers: Option<&Registers>) -> usize {

@@ -20,9 +20,9 @@ const CLONE: usize = 80;
 const VANISH: usize = 224;
 const BYTES: usize = 256;
 
-/// The only `syscall` instructions that reach the kernel. The first is [`system::call`]'s.
+/// The only `syscall` instructions that reach the kernel. The first is [`Request::make`]'s.
 #[unsafe(naked)]
-pub unsafe extern "C" fn gate() {
+unsafe extern "C" fn gate() {
     naked_asm!(
         ".cfi_startproc",
         "9: syscall",
@@ -136,6 +136,7 @@ impl Request {
     /// # Safety
     ///
     /// As for [`system::call`].
+    #[inline(never)]
     pub unsafe fn make(self) -> usize {
         // SAFETY: the caller's promise.
         unsafe { self.through(0, 0, [0; 2]) }

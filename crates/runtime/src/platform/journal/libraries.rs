@@ -33,11 +33,11 @@ static CALLED: [AtomicU64; 251] = [const { AtomicU64::new(0) }; 251];
 /// The modules that the image has are listed first on the first thread's tape.
 pub fn begin(tape: &Tape) {
     let thin: [usize; 5] = [
-        weak!("clock_gettime"),
-        weak!("gettimeofday"),
-        weak!("time"),
-        weak!("syscall"),
-        weak!("sched_yield"),
+        address_of_symbol!(weak clock_gettime),
+        address_of_symbol!(weak gettimeofday),
+        address_of_symbol!(weak time),
+        address_of_symbol!(weak syscall),
+        address_of_symbol!(weak sched_yield),
     ];
     THIN.iter().zip(thin).for_each(|(kept, function)| kept.set(function));
     if is_replaying() {

@@ -47,7 +47,8 @@ pub fn prepare_first() {
     const SIGNATURE: usize = 0x5305_3053;
     const FIRST_AREA_BYTES: usize = 32;
     let mut word: usize = 0;
-    let (offset, size): (usize, usize) = (weak!("__rseq_offset"), weak!("__rseq_size"));
+    let (offset, size): (usize, usize) =
+        (address_of_symbol!(weak __rseq_offset), address_of_symbol!(weak __rseq_size));
     // SAFETY: the kernel writes one word, and libc's two variables are constant by now.
     unsafe {
         if call(Call::Prctl, [GET_ID_WORD, address_of_mut(&mut word)]).is_ok() {
