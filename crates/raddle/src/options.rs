@@ -27,47 +27,46 @@ impl<'a> Files<'a> for Unread {
 
 /// The user's options, checked, after the launcher's defaults.
 pub fn extended(mode: Option<Mode>, exact: bool) -> Result<OsString> {
+    let mode_word: Option<String> = mode.map(|mode| format!("mode={}", mode.name()));
+    let last = mode_word.as_deref().into_iter().chain(exact.then_some("exact=1"));
+    surrounded(last, |options, text| {
+        if let Some((asked, set)) = mode.zip(options.named_mode()).filter(|(a, b)| a != b) {
+            bail!(
+                "`--mode {}` contradicts `mode={}` in {VARIABLE}; give one of {}",
+                asked.name(),
+                set.name(),
+                modes()
+            );
+        }
+        if options.profile.is_empty() && options.profile_dir.is_empty() {
+            let profiles: Cache = Cache::of_user("profiles", PROFILES_LIMIT_BYTES)?;
+            profiles.trim();
+            add_path(text, "profile_dir", profiles.folder())?;
+        }
+        Ok(())
+    })
+}
+
+/// The user's options for a recording or a replay, checked, and then `last`. Neither keeps a profile.
+pub fn journalled(last: Option<&str>) -> Result<OsString> {
+    surrounded(last, |_, _| Ok(()))
+}
+
+/// The user's options, after the defaults that they leave open and before `last`.
+fn surrounded<'a>(
+    last: impl IntoIterator<Item = &'a str>,
+    add_defaults: impl FnOnce(&Options, &mut Vec<u8>) -> Result<()>,
+) -> Result<OsString> {
     let given: Vec<u8> = env::var_os(VARIABLE).unwrap_or_default().into_vec();
     let options: Options = parsed(&given)?;
-    if let Some((asked, set)) = mode.zip(options.named_mode()).filter(|(asked, set)| asked != set) {
-        bail!(
-            "`--mode {}` contradicts `mode={}` in {VARIABLE}; give one of {}",
-            asked.name(),
-            set.name(),
-            modes()
-        );
-    }
     let mut text: Vec<u8> = Vec::new();
-    if options.profile.is_empty() && options.profile_dir.is_empty() {
-        let profiles: Cache = Cache::of_user("profiles", PROFILES_LIMIT_BYTES)?;
-        profiles.trim();
-        add_path(&mut text, "profile_dir", profiles.folder())?;
-    }
+    add_defaults(&options, &mut text)?;
     if options.reporter.is_empty() {
         add_path(&mut text, "reporter", &process::reporter()?)?;
     }
     text.extend(given.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&given));
     // A comment at the end of the user's options lasts to the end of its line.
-    if let Some(mode) = mode {
-        text.extend(format!("\nmode={}", mode.name()).bytes());
-    }
-    if exact {
-        text.extend(b"\nexact=1");
-    }
-    Ok(OsString::from_vec(text))
-}
-
-/// The user's options for a recording or a replay, checked, and then `last`. Neither keeps a profile.
-pub fn journalled(last: &str) -> Result<OsString> {
-    let given: Vec<u8> = env::var_os(VARIABLE).unwrap_or_default().into_vec();
-    let mut text: Vec<u8> = Vec::new();
-    if parsed(&given)?.reporter.is_empty() {
-        add_path(&mut text, "reporter", &process::reporter()?)?;
-    }
-    text.extend(given.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&given));
-    if !last.is_empty() {
-        text.extend(format!("\n{last}").bytes());
-    }
+    last.into_iter().for_each(|words| text.extend(format!("\n{words}").bytes()));
     Ok(OsString::from_vec(text))
 }
 

@@ -10,13 +10,10 @@ use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
 use libtest_mimic::{Arguments, Trial};
-use support::{Outcome, Sandbox};
+use support::{Outcome, PINNED, Sandbox};
 
 const POLICIES: [&str; 4] = ["hybrid", "optimistic", "pessimistic", "relaxed"];
 const ROUNDS: usize = 8;
-/// The first of the cores that the tests may use.
-const PINNED: &str =
-    "taskset -c $(awk -F '[-,\t]' '/Cpus_allowed_list/ { print $2 }' /proc/self/status)";
 
 fn main() -> ExitCode {
     let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("../../tests/replay");

@@ -3,11 +3,9 @@
 mod support;
 
 use raddle_abi::options::Policy;
-use support::{BUMP, HELLO, Sandbox};
+use support::{BUMP, HELLO, PINNED, Sandbox};
 
 const SCENES: &str = include_str!("../../../tests/replay/accesses.c");
-const PINNED: &str =
-    "taskset -c $(awk -F '[-,\t]' '/Cpus_allowed_list/ { print $2 }' /proc/self/status)";
 
 /// Each thread adds once, so only a pause between a load and its store can lose an update.
 const ONE_EACH: &str = "#include <pthread.h>

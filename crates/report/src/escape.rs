@@ -5,8 +5,13 @@ pub const MAX_CHARACTERS: usize = 400;
 
 /// `text` on one line, with nothing that a terminal would act on, cut in the middle if it is long.
 pub fn printable(text: &str) -> String {
+    escaped(&shortened(text))
+}
+
+/// `text` on one line, with nothing that a terminal would act on.
+pub fn escaped(text: &str) -> String {
     let mut shown: String = String::new();
-    for character in shortened(text).chars() {
+    for character in text.chars() {
         if character != '\t' && is_unsafe(character) {
             shown.extend(character.escape_unicode());
         } else {

@@ -26,6 +26,7 @@ use std::path::Path;
 
 use raddle_abi::finding::{Answer, Scope};
 
+pub use escape::escaped;
 pub use merge::{Findings, MergeError};
 use model::Finding;
 use request::{Message, Request};

@@ -10,10 +10,6 @@ use cargo_config2::{Config, Flags};
 use super::setup::{self, Setup};
 use super::{TARGET, linker};
 
-/// For default builds and control builds. It comes before the user's flags, which may ask for more.
-/// Sharing profiles name fields by their types, and a replay's debugger needs variables.
-const DEBUG_INFORMATION: [&str; 2] = ["-Cdebuginfo=1", "-Cdebuginfo=2"];
-
 /// These come last, and so override the profile and the user's flags.
 const REQUIRED: [&str; 5] = [
     // Objects are bitcode, and no pass has touched it: optimising first would invent loads.
@@ -44,7 +40,9 @@ pub fn apply(cargo: &mut Command, config: &Config, linker: &Path, setup: &Setup)
     for argument in setup.arguments() {
         ours.push(format!("-Clink-arg={}", text(&argument)?));
     }
-    let debug: &str = DEBUG_INFORMATION[usize::from(setup.control)];
+    // Sharing profiles name fields by their types, and a replay's debugger needs variables. It comes
+    // before the user's flags, which may ask for more.
+    let debug: &str = if setup.control { "-Cdebuginfo=2" } else { "-Cdebuginfo=1" };
     // Cargo takes flags from one source alone, and this one outranks the others.
     cargo.env("CARGO_ENCODED_RUSTFLAGS", merge(debug, config.rustflags(TARGET)?, &ours)?);
     cargo.env("CARGO_ENCODED_RUSTDOCFLAGS", merge(debug, config.rustdocflags(TARGET)?, &ours)?);

@@ -32,7 +32,8 @@ use crate::{llvm, options, process};
 /// The one target that the runtime supports.
 const TARGET: &str = "x86_64-unknown-linux-gnu";
 /// The folders of the target directory that hold default builds and control builds.
-const FOLDERS: [&str; 2] = ["raddle", "raddle-control"];
+const DEFAULT_FOLDER: &str = "raddle";
+const CONTROL_FOLDER: &str = "raddle-control";
 
 /// Becomes the Cargo command that `words` describe.
 pub fn main(words: Vec<OsString>) -> Result<u8> {
@@ -46,9 +47,9 @@ pub fn main(words: Vec<OsString>) -> Result<u8> {
     let run_options: OsString = options::extended(invocation.mode, invocation.exact)?;
     let Some(ordinary) = target_directory(&cargo, &invocation)? else { return Ok(101) };
     // Under a test that `cargo raddle` runs, the directory is already Raddle's.
-    let is_nested: bool =
-        ordinary.join("tools").is_dir() && FOLDERS.iter().any(|it| ordinary.ends_with(it));
-    let folder: &str = FOLDERS[usize::from(invocation.control)];
+    let is_nested: bool = ordinary.join("tools").is_dir()
+        && [DEFAULT_FOLDER, CONTROL_FOLDER].iter().any(|it| ordinary.ends_with(it));
+    let folder: &str = if invocation.control { CONTROL_FOLDER } else { DEFAULT_FOLDER };
     let directory: PathBuf =
         if is_nested { ordinary.with_file_name(folder) } else { ordinary.join(folder) };
     let config: Config = Config::load().context("cannot read Cargo's configuration")?;

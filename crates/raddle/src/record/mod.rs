@@ -66,7 +66,7 @@ fn seconds(text: &str) -> Result<Duration> {
 pub fn main(arguments: Arguments) -> Result<u8> {
     let policy: Option<String> = arguments.policy.as_ref().map(|name| format!("policy={name}"));
     let plan: Plan = Plan {
-        options: options::journalled(policy.as_deref().unwrap_or_default())?,
+        options: options::journalled(policy.as_deref())?,
         program: control_build(&arguments.command[0])?,
         command: arguments.command,
         timeout: arguments.timeout,

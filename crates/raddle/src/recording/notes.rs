@@ -2,6 +2,8 @@
 
 use std::collections::HashMap;
 
+use raddle_report::escaped;
+
 use crate::console;
 
 const MAX_NOTES: usize = 1000;
@@ -17,7 +19,7 @@ pub struct Notes {
 
 impl Notes {
     pub fn add(&mut self, line: &[u8]) {
-        let line: String = printable(&String::from_utf8_lossy(line));
+        let line: String = escaped(&String::from_utf8_lossy(line));
         if !line.is_empty() && self.lines.len() < MAX_NOTES && !self.lines.contains(&line) {
             self.lines.push(line);
         }
@@ -28,11 +30,6 @@ impl Notes {
         self.lines[self.said..].iter().for_each(|line| console::say(format_args!("note: {line}")));
         self.said = self.lines.len();
     }
-}
-
-/// Text from a recording, which must not steer a terminal.
-pub fn printable(text: &str) -> String {
-    text.replace(char::is_control, "\u{fffd}")
 }
 
 /// The unfinished line of each process's stream.

@@ -1,8 +1,7 @@
 //! The processor's features. Libraries choose their code by them, and a replay inherits those choices.
 
 use anyhow::{Result, ensure};
-
-use super::notes::printable;
+use raddle_report::escaped;
 
 macro_rules! detect {
     ($($name:tt)*) => { [$(($name, std::arch::is_x86_feature_detected!($name))),*] };
@@ -29,7 +28,7 @@ pub fn require(recorded: &str) -> Result<()> {
     ensure!(
         lacking.is_empty(),
         "this processor lacks features that the recorded program may have used: {}",
-        printable(&lacking.join(", "))
+        escaped(&lacking.join(", "))
     );
     Ok(())
 }

@@ -8,10 +8,11 @@ use std::path::{Component, Path, PathBuf};
 
 use anyhow::{Context, Result, bail, ensure};
 use raddle_abi::journal::{Kind, ROOT_FOLDER, StreamName};
+use raddle_report::escaped;
 
 use super::entry::{End, Entry, Start};
 use super::modules::{self, Module};
-use super::notes::{Lines, Notes, printable};
+use super::notes::{Lines, Notes};
 use super::{JOURNAL_FILE, Size, block, create_file, open_file, signals};
 
 /// A stream's file starts with its mark.
@@ -151,33 +152,38 @@ impl Unpacker<'_> {
     }
 }
 
-/// Where a module's copy stands in a replay's folder. It makes the folders on the way.
+/// Where a replay's folder has the module that was at `path`.
+pub fn copy_of(folder: &Path, path: &Path) -> PathBuf {
+    folder.join(ROOT_FOLDER).join(path.strip_prefix("/").unwrap_or(path))
+}
+
+/// Makes the folders on the way to a module's copy, unless its path leads out of `folder`.
 ///
 /// The folder holds no links, so counting the steps up and down is enough to stay inside it.
-pub fn path_under_root(folder: &Path, path: &Path) -> Result<PathBuf> {
+fn make_way(folder: &Path, path: &Path) -> Result<()> {
     ensure!(path.as_os_str().len() < MAX_PATH_BYTES, "it is damaged: a path in it is too long");
     let refusal =
         || -> String { format!("it is damaged: `{}` is no place for a file of code", shown(path)) };
     ensure!(path.has_root() && path.file_name().is_some(), refusal());
-    let root: PathBuf = folder.join(ROOT_FOLDER);
     let mut inside: PathBuf = PathBuf::new();
     for component in path.components().skip(1) {
         // The runtime opens the path as it is, so a folder that it steps out of must exist too.
-        fs::create_dir_all(root.join(&inside)).with_context(|| no_room(folder))?;
+        fs::create_dir_all(copy_of(folder, &inside)).with_context(|| no_room(folder))?;
         match component {
             Component::Normal(name) => inside.push(name),
             _ => ensure!(inside.pop(), refusal()),
         }
     }
-    Ok(root.join(inside))
+    Ok(())
 }
 
 fn shown(path: &Path) -> String {
-    printable(&path.to_string_lossy())
+    escaped(&path.to_string_lossy())
 }
 
 fn place(module: &Module, recording: &Path, folder: &Path) -> Result<()> {
-    let target: PathBuf = path_under_root(folder, &module.path)?;
+    make_way(folder, &module.path)?;
+    let target: PathBuf = copy_of(folder, &module.path);
     let source: PathBuf = module.copy_in(recording);
     let name: String = format!("its copy of {} ({})", shown(&module.path), source.display());
     let copy: File = open_file(&source).with_context(|| format!("cannot read {name}"))?;

@@ -14,10 +14,10 @@ use anyhow::{Context, Result, bail};
 use raddle_abi::journal::{EXCHANGE_FILE, ROOT_FOLDER, Verdict};
 use rustix::process::{Pid, Signal, kill_process};
 
+use super::Replay;
 use super::printer::Printer;
 use super::sections::Withheld;
 use super::watch::RUN_ON;
-use super::{Replay, sections};
 use crate::recording::ending::Ending;
 use crate::recording::exchange::{self, LOOK_EVERY, Shared};
 use crate::recording::family::{self, Family};
@@ -102,7 +102,7 @@ fn script_for(replay: &Replay) -> Result<String> {
     else {
         bail!("gdb cannot take the path {}; set TMPDIR to a plainer one", replay.folder.display())
     };
-    let program: PathBuf = unpack::path_under_root(replay.folder, &replay.launcher.program)?;
+    let program: PathBuf = unpack::copy_of(replay.folder, &replay.launcher.program);
     fs::hard_link(program, replay.folder.join(PROGRAM_FILE))
         .context("the recording has no copy of the program")?;
     let wrapper: String =
@@ -111,7 +111,7 @@ fn script_for(replay: &Replay) -> Result<String> {
             .join(" ");
     let sysroot: String = format!("set sysroot {folder}/{ROOT_FOLDER}");
     // gdb saw no loader start. Setting the sysroot makes it read the loader's list, and watch it.
-    let find_libraries: String = match sections::add_dynamic(&replay.launcher.path)? {
+    let find_libraries: String = match replay.launcher.withheld {
         Some(Withheld { address, value }) => {
             format!("with language c -- set var *(long *) {address:#x} = {value:#x}\n{sysroot}")
         }

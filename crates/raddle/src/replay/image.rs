@@ -3,11 +3,10 @@
 use std::ffi::OsStr;
 use std::ops::Range;
 use std::os::unix::ffi::OsStrExt;
-use std::path::{Component, Path, PathBuf};
+use std::path::{Component, Path};
 
 use anyhow::{Context, Result, ensure};
 use raddle_abi::image::{HEADER_WORDS, Header, VERSION};
-use raddle_abi::journal::ROOT_FOLDER;
 use raddle_abi::layout::ADDRESS_BITS;
 
 pub const PAGE: u64 = 4096;
@@ -33,11 +32,6 @@ pub struct Run<'a> {
     pub bytes: &'a [u8],
     /// Where they stand in the stream's file.
     pub offset: u64,
-}
-
-/// Where a replay's folder has the module that was at `path`.
-pub fn copy_of(folder: &Path, path: &Path) -> PathBuf {
-    folder.join(ROOT_FOLDER).join(path.strip_prefix("/").unwrap_or(path))
 }
 
 struct Cursor<'a> {

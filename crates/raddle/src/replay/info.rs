@@ -4,10 +4,10 @@ use std::io;
 use std::path::Path;
 
 use anyhow::Result;
+use raddle_report::escaped;
 
 use crate::console;
 use crate::recording::JOURNAL_FILE;
-use crate::recording::notes::printable;
 use crate::recording::unpack::Contents;
 
 pub fn print(contents: &Contents, recording: &Path) -> Result<()> {
@@ -27,6 +27,6 @@ pub fn print(contents: &Contents, recording: &Path) -> Result<()> {
     lines.extend((contents.start.seed != 0).then(|| format!("seed: {}", contents.start.seed)));
     lines.extend(contents.modules.iter().map(|it| format!("code: {}", it.path.display())));
     lines.extend(contents.notes.lines.iter().map(|line| format!("note: {line}")));
-    let text: String = lines.iter().map(|line| printable(line) + "\n").collect();
+    let text: String = lines.iter().map(|line| escaped(line) + "\n").collect();
     console::print(io::stdout(), text.as_bytes())
 }

@@ -14,8 +14,10 @@ use memmap2::Mmap;
 use raddle_abi::image::{Header, MAX_SCRIPT_BYTES, SCRIPT};
 use raddle_abi::journal::{Kind, StreamName};
 
-use super::image::{Image, PAGE, Region, copy_of};
+use super::image::{Image, PAGE, Region};
 use super::script;
+use super::sections::{self, Table, Withheld};
+use crate::recording::unpack::copy_of;
 
 const LOAD: u32 = 1;
 const DYNAMIC: u32 = 2;
@@ -33,6 +35,8 @@ pub struct Launcher {
     pub program: PathBuf,
     /// What was added to the program's addresses when it was loaded.
     pub bias: u64,
+    /// What a debugger must put back.
+    pub withheld: Option<Withheld>,
 }
 
 struct Segment {
@@ -42,7 +46,7 @@ struct Segment {
     addresses: Range<u64>,
 }
 
-pub fn write(folder: &Path, options: &OsStr) -> Result<Launcher> {
+pub fn write(folder: &Path, options: &OsStr, is_for_gdb: bool) -> Result<Launcher> {
     let stream: PathBuf =
         folder.join(StreamName { process: 0, kind: Kind::Image, number: 0 }.to_string());
     let file: File = File::open(&stream).context("it has no copy of the process")?;
@@ -74,9 +78,9 @@ pub fn write(folder: &Path, options: &OsStr) -> Result<Launcher> {
 
     let name: &OsStr = program.file_name().context("the program has no name")?;
     let path: PathBuf = folder.join("launcher").join(name);
-    assemble(&path, &image, &own, &script, folder)
+    let withheld: Option<Withheld> = assemble(&path, &image, &own, &script, folder, is_for_gdb)
         .with_context(|| format!("cannot write {}", path.display()))?;
-    Ok(Launcher { path, program: program.to_owned(), bias: image.get(Header::Bias) })
+    Ok(Launcher { path, program: program.to_owned(), bias: image.get(Header::Bias), withheld })
 }
 
 fn assemble(
@@ -85,9 +89,11 @@ fn assemble(
     own: &[&Region],
     script: &[u8],
     folder: &Path,
-) -> io::Result<()> {
+    is_for_gdb: bool,
+) -> io::Result<Option<Withheld>> {
     path.parent().map(std::fs::create_dir).transpose()?;
-    let mut file: File = OpenOptions::new().write(true).create_new(true).mode(0o700).open(path)?;
+    let mut file: File =
+        OpenOptions::new().read(true).write(true).create_new(true).mode(0o700).open(path)?;
     file.write_all_at(script, PAGE)?;
     let addresses: Range<u64> = SCRIPT as u64..(SCRIPT + script.len()) as u64;
     let mut segments: Vec<Segment> =
@@ -120,18 +126,27 @@ fn assemble(
     segments.sort_by_key(|segment| segment.addresses.start);
     segments.append(&mut others);
     file.set_len(offset)?;
-    file.write_all_at(&headers(image.get(Header::Entry), &segments), 0)
+    let (mut table, mut withheld): (Table, Option<Withheld>) = Default::default();
+    if let Some(segment) = segments.iter().find(|it| is_for_gdb && it.kind == DYNAMIC) {
+        let bytes: Vec<u8>;
+        (bytes, table) = sections::compose(&dynamic, segment.offset, offset);
+        file.write_all_at(&bytes, offset)?;
+        withheld = sections::withhold(&file, &dynamic, segment.offset)?;
+    }
+    file.write_all_at(&headers(image.get(Header::Entry), &segments, table), 0)?;
+    Ok(withheld)
 }
 
-fn headers(entry: u64, segments: &[Segment]) -> Vec<u8> {
+fn headers(entry: u64, segments: &[Segment], sections: Table) -> Vec<u8> {
     const EXECUTABLE: u16 = 2;
     const X86_64: u16 = 62;
     let mut bytes: Vec<u8> = b"\x7fELF\x02\x01\x01\0\0\0\0\0\0\0\0\0".to_vec();
     bytes.extend([EXECUTABLE, X86_64, 1, 0].into_iter().flat_map(u16::to_le_bytes));
-    bytes.extend([entry, FILE_HEADER_BYTES.into(), 0].into_iter().flat_map(u64::to_le_bytes));
-    let counts: [u16; 8] =
-        [0, 0, FILE_HEADER_BYTES, SEGMENT_HEADER_BYTES, segments.len() as u16, 0, 0, 0];
-    bytes.extend(counts.into_iter().flat_map(u16::to_le_bytes));
+    bytes.extend(
+        [entry, FILE_HEADER_BYTES.into(), sections.offset].into_iter().flat_map(u64::to_le_bytes),
+    );
+    let counts: [u16; 5] = [0, 0, FILE_HEADER_BYTES, SEGMENT_HEADER_BYTES, segments.len() as u16];
+    bytes.extend(counts.into_iter().chain(sections.counts).flat_map(u16::to_le_bytes));
     for Segment { kind, flags, offset, addresses } in segments {
         let (start, len): (u64, u64) = (addresses.start, addresses.end - addresses.start);
         bytes.extend([*kind, *flags].into_iter().flat_map(u32::to_le_bytes));

@@ -81,14 +81,14 @@ fn private_folder() -> Result<TempDir> {
 fn replay(arguments: &Arguments, folder: &Path) -> Result<Ending> {
     let refusal = || -> String { format!("cannot replay {}", arguments.recording.display()) };
     let options: OsString =
-        options::journalled(if arguments.mode.is_some() { "mode=races exact=1" } else { "" })?;
+        options::journalled(arguments.mode.as_ref().map(|_| "mode=races exact=1"))?;
     let mut contents: Contents =
         unpack::unpack(&arguments.recording, folder).with_context(refusal)?;
     if arguments.info {
         return info::print(&contents, &arguments.recording).map(|()| Ending::Exited(0));
     }
     processor::require(&contents.start.features).with_context(refusal)?;
-    let launcher: Launcher = launcher::write(folder, &options)
+    let launcher: Launcher = launcher::write(folder, &options, arguments.gdb)
         .map_err(|error| match contents.end {
             Some(_) => error,
             None => error.context("it is truncated before the program's start"),

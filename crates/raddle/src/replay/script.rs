@@ -15,7 +15,8 @@ use raddle_abi::image::{END_OF_SCRIPT, Header, MAX_SCRIPT_BYTES, SCRIPT, STEP_WO
 use raddle_abi::layout::ADDRESS_BITS;
 use raddle_abi::options::USAGE_STATUS;
 
-use super::image::{Image, PAGE, Region, copy_of};
+use super::image::{Image, PAGE, Region};
+use crate::recording::unpack::copy_of;
 
 const SET_THREAD_POINTER: u64 = 0x1002;
 /// The kernel reads no more than 2 GiB at once.

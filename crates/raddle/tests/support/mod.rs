@@ -16,6 +16,10 @@ use wait_timeout::ChildExt;
 pub const RADDLE: &str = env!("CARGO_BIN_EXE_raddle");
 const LIMIT: Duration = Duration::from_secs(600);
 
+/// Runs a command on the first of the cores that the tests may use.
+pub const PINNED: &str =
+    "taskset -c $(awk -F '[-,\t]' '/Cpus_allowed_list/ { print $2 }' /proc/self/status)";
+
 pub const HELLO: &str = "#include <stdio.h>\nint main(void) { puts(\"hello\"); return 0; }\n";
 
 /// Races in `bump`, which is on line 1 of [`BUMP`].
