@@ -34,6 +34,7 @@ mod sharing;
 mod stack;
 mod support;
 mod thread;
+mod transaction;
 
 #[cfg(test)]
 mod tests;

@@ -7,11 +7,16 @@ mod original;
 #[macro_use]
 mod stubs;
 #[macro_use]
+#[allow(dead_code)]
+pub mod checkpoint;
+#[macro_use]
 mod unwinding;
 
 mod arena;
 pub mod caller;
 mod control;
+#[allow(dead_code)]
+pub mod cxx;
 mod entry;
 pub mod file;
 mod foreign;
