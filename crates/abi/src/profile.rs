@@ -1,4 +1,4 @@
-//! The profile: what the next run of a program should watch from birth.
+//! The profile: what the next run of a program should watch from birth, and what it should guess.
 //!
 //! ```text
 //! raddle-profile 1
@@ -6,6 +6,7 @@
 //! watch KEY                the context's objects are watched, or split if they are large
 //! survey KEY               as watch, and every chunk is watched for one run
 //! seam KEY START END       these offsets of its split objects are watched
+//! guess KEY OUTSIDE INSIDE the hypotheses for its objects that are made outside atomic blocks, and inside
 //! end LINES                how many lines came between `program` and this
 //! ```
 //!
@@ -15,13 +16,37 @@ use core::fmt;
 
 pub const VERSION: u64 = 1;
 pub const MAX_BYTES: usize = 16 << 20;
+pub const LAST_HYPOTHESIS: u64 = 7;
 const MAGIC: &str = "raddle-profile";
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Line {
-    Watch { key: u64 },
-    Survey { key: u64 },
-    Seam { key: u64, start: u64, end: u64 },
+    Watch {
+        key: u64,
+    },
+    Survey {
+        key: u64,
+    },
+    Seam {
+        key: u64,
+        start: u64,
+        end: u64,
+    },
+    /// Each hypothesis is a number up to [`LAST_HYPOTHESIS`], or zero for none.
+    Guess {
+        key: u64,
+        hypotheses: [u8; 2],
+    },
+}
+
+impl Line {
+    /// The context that it is about.
+    pub fn key(self) -> u64 {
+        match self {
+            Line::Watch { key } | Line::Survey { key } => key,
+            Line::Seam { key, .. } | Line::Guess { key, .. } => key,
+        }
+    }
 }
 
 /// Why a profile cannot be used. It displays as a predicate of "the profile".
@@ -55,6 +80,9 @@ pub fn write(out: &mut impl fmt::Write, identity: u64, lines: &[Line]) -> fmt::R
             Line::Watch { key } => writeln!(out, "watch {key:x}"),
             Line::Survey { key } => writeln!(out, "survey {key:x}"),
             Line::Seam { key, start, end } => writeln!(out, "seam {key:x} {start:x} {end:x}"),
+            Line::Guess { key, hypotheses: [outside, inside] } => {
+                writeln!(out, "guess {key:x} {outside:x} {inside:x}")
+            }
         }?;
     }
     writeln!(out, "end {:x}", lines.len())
@@ -117,6 +145,11 @@ fn scan(text: &[u8], identity: u64, mut apply: impl FnMut(Line)) -> Result<(), P
             (2.., ("seam", [key, start, end], 3)) if start < end => {
                 apply(Line::Seam { key, start, end })
             }
+            (2.., ("guess", [key, outside, inside], 3))
+                if outside.max(inside) <= LAST_HYPOTHESIS =>
+            {
+                apply(Line::Guess { key, hypotheses: [outside as u8, inside as u8] })
+            }
             (2.., ("end", [count, ..], 1)) if count == index as u64 - 2 => {
                 return lines
                     .next()
@@ -155,6 +188,14 @@ mod tests {
         write(&mut text, 42, &LINES).unwrap();
         assert_eq!(text, VERSION_1);
         assert_eq!(lines_of(text).unwrap(), LINES);
+    }
+
+    #[test]
+    fn hypotheses_are_kept_and_an_unknown_one_is_damage() {
+        let (mut text, guess) = (String::new(), Line::Guess { key: 12, hypotheses: [7, 0] });
+        write(&mut text, 42, &[LINES[0], guess]).unwrap();
+        assert_eq!(lines_of(text.clone()).unwrap(), [LINES[0], guess]);
+        assert_eq!(lines_of(text.replace("c 7", "c 8")), Err(Problem::Damaged { line: 4 }));
     }
 
     #[test]

@@ -2,7 +2,7 @@
 
 mod support;
 
-use raddle_abi::options::Policy;
+use raddle_abi::options::{Hypotheses, Policy};
 use support::{BUMP, HELLO, PINNED, Sandbox};
 
 const SCENES: &str = include_str!("../../../tests/replay/accesses.c");
@@ -33,6 +33,20 @@ fn no_policy_holds_a_thread_up_or_reports_a_race() {
 }
 
 #[test]
+fn no_start_of_hypotheses_holds_a_thread_up() {
+    let sandbox = Sandbox::with(&[("scenes.c", SCENES)]);
+    sandbox.sh("raddle cc --control -O2 -w scenes.c").passes_quietly();
+    for start in Hypotheses::ALL {
+        let options = format!("RADDLE_OPTIONS=hypotheses={},print_hypotheses", start.name());
+        let run = sandbox.sh(&format!("{options} timeout 60 raddle run --mode atomic -- ./a.out"));
+        let run = run.exits(0).prints("lingering saw");
+        let has_tightened = run.says("swaps: ").stderr.contains("any -> not-in-blocks");
+        assert_eq!(has_tightened, *start == Hypotheses::Conservative);
+    }
+    sandbox.sh("RADDLE_OPTIONS=mode=atomic,policy=relaxed ./a.out").refuses(&["`relaxed`"]);
+}
+
+#[test]
 fn noise_loses_an_update_on_one_core_and_the_replay_loses_it_too() {
     let sandbox = Sandbox::with(&[("add.c", ONE_EACH)]);
     sandbox.sh("raddle cc --control -g -O2 add.c").passes_quietly();
@@ -46,7 +60,7 @@ fn noise_loses_an_update_on_one_core_and_the_replay_loses_it_too() {
 fn a_default_build_is_not_tracked() {
     let sandbox = Sandbox::with(&[("hello.c", HELLO)]);
     sandbox.sh("raddle cc hello.c").passes_quietly();
-    for mode in ["tracking", "sharing"] {
+    for mode in ["tracking", "sharing", "atomic"] {
         let run = sandbox.sh(&format!("RADDLE_OPTIONS=mode={mode} ./a.out"));
         assert_eq!(run.refuses(&[mode, "--control"]).stdout, "");
     }

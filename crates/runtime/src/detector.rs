@@ -49,7 +49,7 @@ impl Method {
             };
         }
         let analysis: Analysis = match (options.mode(), options.algorithm) {
-            (Mode::Races | Mode::Sharing | Mode::Tracking, _) => Analysis::FastTrack,
+            (Mode::Races | Mode::Sharing | Mode::Tracking | Mode::Atomic, _) => Analysis::FastTrack,
             (Mode::Conflicts, Some(Algorithm::FastRcd)) => Analysis::FastRcd,
             (Mode::Conflicts, _) => Analysis::Valor,
         };

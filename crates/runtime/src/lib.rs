@@ -22,6 +22,7 @@ mod control;
 mod detector;
 mod filter;
 mod finding;
+mod hypotheses;
 mod journal;
 mod memory;
 mod misuse;

@@ -6,7 +6,7 @@ use crate::finding::{self, Tally, output, unchecked};
 use crate::platform::{program, system, tsan};
 use crate::support::list::List;
 use crate::thread::{self, Inside};
-use crate::{control, misuse, settings, sharing};
+use crate::{control, hypotheses, misuse, settings, sharing};
 use core::sync::atomic::{AtomicI32, AtomicPtr, Ordering};
 use raddle_abi::options::Options;
 
@@ -101,6 +101,7 @@ fn conclude(may_lock: bool) -> bool {
         return false;
     }
     sharing::report(may_lock);
+    hypotheses::report(may_lock);
     let found: Tally = finding::close(may_lock);
     if !control::is_quiet() {
         unchecked::announce(may_lock, may_lock && profile::save());

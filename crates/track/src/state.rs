@@ -116,6 +116,13 @@ impl Word {
         self.mode() == Mode::Biased && self.sharing() == Sharing::Unowned
     }
 
+    /// Whether no thread may write the object before it has changed the state.
+    #[inline]
+    pub fn is_read_only(self) -> bool {
+        !matches!(self.mode(), Mode::Intermediate | Mode::Detached)
+            && self.sharing() != Sharing::WriteExclusive
+    }
+
     /// Bits that a member's transitions carry along unchanged.
     #[inline]
     pub const fn profile(self) -> u16 {

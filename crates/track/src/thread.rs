@@ -3,7 +3,9 @@
 use crate::coordination::{Agent, Audience, Obstacle, Reply};
 use crate::policy::{LockBuffer, StoreBuffer};
 use crate::state::Mode;
-use crate::{Access, Claim, Client, Lock, Place, Platform, Policy, State, ThreadId, Verdict, Word};
+use crate::{
+    Access, Claim, Client, Lock, Place, Platform, Policy, Request, State, ThreadId, Verdict, Word,
+};
 
 /// How long a thread waits for an object before it lets go of its own.
 const PATIENCE: u32 = if cfg!(test) { 1 } else { 4 };
@@ -113,6 +115,14 @@ impl<'t, C: Client> Thread<'t, C> {
         if self.due | self.agent.has_mail() {
             self.attend();
         }
+    }
+
+    /// Has [`Client::respond`] run for every other thread, with a request that names `state`, and waits
+    /// for that. The state does not change and no edge is made. The wait is a safe point.
+    pub fn ask_everyone(&mut self, state: &State, access: Access) -> Verdict {
+        self.settle();
+        let request: Request<C::Note> = self.agent.request(state.id(), access, self.note);
+        self.agent.ask(Audience::Everyone, request)
     }
 
     /// Runs `wait`, which may take for ever, while other threads help themselves to our objects.

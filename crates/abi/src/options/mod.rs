@@ -6,7 +6,7 @@
 mod modes;
 mod parse;
 
-pub use modes::{Algorithm, Contradiction, Mode, Policy, Regions};
+pub use modes::{Algorithm, Contradiction, Hypotheses, Mode, Policy, Regions};
 pub use parse::{Error, Files, Source};
 
 /// The environment variable that holds the options.
@@ -28,6 +28,8 @@ const INCLUDE_IF_EXISTS: &str = "include_if_exists";
 pub struct Options<'a> {
     mode: Option<Mode>,
     pub policy: Option<Policy>,
+    hypotheses: Option<Hypotheses>,
+    pub print_hypotheses: bool,
     pub algorithm: Option<Algorithm>,
     pub regions: Option<Regions>,
     reports_per_minute: Option<u32>,
@@ -55,6 +57,8 @@ impl Options<'_> {
     pub const DEFAULT: Self = Options {
         mode: None,
         policy: None,
+        hypotheses: None,
+        print_hypotheses: false,
         algorithm: None,
         regions: None,
         reports_per_minute: None,
@@ -91,8 +95,8 @@ pub struct Spec {
 pub const TABLE: &[Spec] = &[
     Spec {
         name: "mode",
-        expects: "races, conflicts, sharing or tracking",
-        help: "What to look for. The default is races. Sharing needs a `--control` build, as does tracking, which only measures what ownership costs.",
+        expects: "races, conflicts, sharing, atomic or tracking",
+        help: "What to look for. The default is races. Sharing and atomic, which makes atomic blocks strongly atomic, need a `--control` build. So does tracking, which only measures what ownership costs.",
         set: |options, value| word(value, Mode::named).map(|mode| options.mode = Some(mode)),
     },
     Spec {
@@ -100,6 +104,20 @@ pub const TABLE: &[Spec] = &[
         expects: "hybrid, optimistic, pessimistic or relaxed",
         help: "How a `--control` build hands objects between threads when it records or tracks. The default is hybrid.",
         set: |options, value| word(value, Policy::named).map(|it| options.policy = Some(it)),
+    },
+    Spec {
+        name: "hypotheses",
+        expects: "profile, aggressive, conservative or off",
+        help: "What mode atomic first guesses about the data that blocks use. The default is profile, which is aggressive where the last run learnt nothing.",
+        set: |options, value| {
+            word(value, Hypotheses::named).map(|it| options.hypotheses = Some(it))
+        },
+    },
+    Spec {
+        name: "print_hypotheses",
+        expects: "0 or 1",
+        help: "Tell of each change of hypothesis, and count them at exit.",
+        set: |options, value| switch(value).map(|on| options.print_hypotheses = on),
     },
     Spec {
         name: "algorithm",

@@ -13,13 +13,14 @@ named! {
         Conflicts = "conflicts",
         Sharing = "sharing",
         Tracking = "tracking",
+        Atomic = "atomic",
     }
 }
 
 impl Mode {
     /// Whether it tracks ownership, which takes a control build.
     pub fn needs_control(self) -> bool {
-        matches!(self, Mode::Sharing | Mode::Tracking)
+        matches!(self, Mode::Sharing | Mode::Tracking | Mode::Atomic)
     }
 }
 
@@ -30,6 +31,17 @@ named! {
         Optimistic = "optimistic",
         Pessimistic = "pessimistic",
         Relaxed = "relaxed",
+    }
+}
+
+named! {
+    /// What mode `atomic` first guesses about how atomic blocks use data.
+    pub enum Hypotheses {
+        /// What the last run learnt, and otherwise as `Aggressive`.
+        Profile = "profile",
+        Aggressive = "aggressive",
+        Conservative = "conservative",
+        Off = "off",
     }
 }
 
@@ -54,6 +66,7 @@ named! {
 pub enum Contradiction {
     NeedsConflicts { option: &'static str, mode: Mode },
     RateOfOne,
+    LoadsRunAhead { mode: Mode },
 }
 
 impl fmt::Display for Contradiction {
@@ -63,6 +76,12 @@ impl fmt::Display for Contradiction {
                 f,
                 "option `{option}` has no meaning in mode `{}`; `algorithm`, `regions` and \
                  `reports_per_minute` are valid only with mode `conflicts`",
+                mode.name()
+            ),
+            Self::LoadsRunAhead { mode } => write!(
+                f,
+                "policy `relaxed` lets loads run ahead, which mode `{}` cannot allow; choose \
+                 `hybrid` or `optimistic`",
                 mode.name()
             ),
             Self::RateOfOne => f.write_str(
@@ -83,6 +102,10 @@ impl Options<'_> {
     /// The mode, if an option has named one.
     pub fn named_mode(&self) -> Option<Mode> {
         self.mode
+    }
+
+    pub fn hypotheses(&self) -> Hypotheses {
+        self.hypotheses.unwrap_or(Hypotheses::Profile)
     }
 
     pub fn stops_at_conflict(&self) -> bool {
@@ -106,6 +129,9 @@ impl Options<'_> {
             }
             _ if self.reports_per_minute.is_some() && self.stops_at_conflict() => {
                 Err(Contradiction::RateOfOne)
+            }
+            _ if self.policy == Some(Policy::Relaxed) && self.mode() == Mode::Atomic => {
+                Err(Contradiction::LoadsRunAhead { mode: self.mode() })
             }
             _ => Ok(()),
         }

@@ -5,11 +5,11 @@ use super::objects;
 use super::part::{Own, Part};
 use crate::journal::{self, Phase};
 use crate::platform::system;
-use crate::run;
 use crate::support::message;
 use crate::support::plain::Plain;
 use crate::thread::registry;
 use crate::thread::segment::Segment;
+use crate::{hypotheses, run};
 use core::alloc::Layout;
 use core::sync::atomic::{AtomicPtr, AtomicU32, AtomicU64, Ordering};
 use raddle_abi::options;
@@ -158,6 +158,10 @@ impl Client for Hooks {
     }
 
     fn respond(&self, local: &mut Local, request: &Request<()>) -> Verdict {
+        if hypotheses::is_swap(request.object) {
+            local.segment.inspect(|segment| super::drop_permits(segment));
+            return Verdict::Grant;
+        }
         local.give_up(request.object);
         Verdict::Grant
     }

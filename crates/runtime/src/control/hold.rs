@@ -10,6 +10,7 @@ use super::{IS_SHARING, gate, is_replaying, noise, relaxed, replay};
 use crate::access::{Access, Kind, Span};
 use crate::filter::object::ObjectId;
 use crate::filter::{self, map};
+use crate::hypotheses::{self, Passage};
 use crate::platform::register;
 use crate::support::plain::Plain;
 use crate::thread::{self, permits::Permits};
@@ -214,6 +215,13 @@ fn get_object(own: &mut Own, id: ObjectId, address: usize, kind: Kind) -> Option
         permits.grant_for_good(id, false, Grant::Object);
         return Some(Grant::Object);
     }
+    let may_write: bool = match hypotheses::pass(own, id, kind) {
+        Passage::Open { writes } => {
+            permits.grant(id, writes, Grant::Object);
+            return Some(Grant::Object);
+        }
+        Passage::Tracked { writes } => writes,
+    };
     gate::pass(own);
     let entry: &'static Entry = Entry::of(id);
     let wanted: raddle_track::Access = match kind.writes() && !entry.is_split() {
@@ -227,6 +235,7 @@ fn get_object(own: &mut Own, id: ObjectId, address: usize, kind: Kind) -> Option
     } else {
         own.tracked().hold(&entry.state, wanted);
     }
+    hypotheses::note_held(own);
     if part.has_seen(Transition::Explicit) {
         objects::note_move(id);
     }
@@ -238,7 +247,7 @@ fn get_object(own: &mut Own, id: ObjectId, address: usize, kind: Kind) -> Option
         return Some(Grant::Nothing);
     }
     let writes: bool = wanted == raddle_track::Access::Write
-        || own.tracked().permits(&entry.state, raddle_track::Access::Write);
+        || may_write && own.tracked().permits(&entry.state, raddle_track::Access::Write);
     permits.grant(id, writes, entry.scope());
     Some(entry.scope())
 }

@@ -22,7 +22,7 @@ mod replay;
 pub use crate::journal::is_replaying;
 pub use client::{policy, transition_counts};
 pub use hold::{access, after_assembly, hold, hold_all, in_round, is_in_round, together};
-pub use part::{Part, prepare as prepare_thread};
+pub use part::{Own, Part, drop_permits, prepare as prepare_thread};
 pub use points::{
     Wait, around_handler, before_assembly, blocking, come_in, detour, end_wait, go_out, point,
     release, safe_point, waiting,
@@ -36,7 +36,7 @@ use crate::platform::{program, register};
 use crate::support::message;
 use crate::support::plain::Plain;
 use crate::thread::Thread;
-use crate::{run, sharing};
+use crate::{hypotheses, run, sharing};
 use core::sync::atomic::AtomicBool;
 use raddle_abi::entry::Grant;
 use raddle_abi::options::{Mode, Options};
@@ -75,6 +75,7 @@ pub fn set_up() {
             "{} needs a control build; build with `raddle cc --control` or `cargo raddle --control`",
             match (journal::phase(), options.mode()) {
                 (Phase::Off, Mode::Sharing) => "mode `sharing`",
+                (Phase::Off, Mode::Atomic) => "mode `atomic`",
                 (Phase::Off, _) => "mode `tracking`",
                 _ => "recording",
             }
@@ -83,6 +84,7 @@ pub fn set_up() {
     IS_QUIET.set(!is_replaying() || options.named_mode() != Some(Mode::Races));
     IS_SHARING.set(!is_replaying() && options.mode() == Mode::Sharing);
     IS_ON.set(true);
+    hypotheses::set_up();
     client::make_tracker();
     if let Some(own) = register::own_segment() {
         own.permits.expire();

@@ -13,6 +13,7 @@ use crate::access::Span;
 use crate::filter::context::{Context, ContextId};
 use crate::filter::map;
 use crate::filter::object::{Class, Object, ObjectId, State};
+use crate::hypotheses;
 use crate::platform::{layout, system};
 use crate::stack::depot::Node;
 use crate::support::plain::Plain;
@@ -20,7 +21,7 @@ use crate::support::spin::RawGuard;
 use crate::support::stock::{Batch, Store};
 use crate::support::table::{Table, Zeroed};
 use crate::thread::{self, Thread};
-use core::sync::atomic::{AtomicBool, AtomicU8, Ordering};
+use core::sync::atomic::{AtomicBool, AtomicU8, AtomicU32, Ordering};
 use raddle_abi::entry::Grant;
 use raddle_abi::layout::{GRANULE, MIN_CHUNK};
 use raddle_abi::options::Policy;
@@ -46,6 +47,9 @@ pub struct Entry {
     chunk_shift: AtomicU8,
     /// An id that was a chunk's is never an object's, since an old permit for it may remain.
     is_chunk: AtomicBool,
+    /// These two belong to [`hypotheses`].
+    pub marks: AtomicU8,
+    pub unit: AtomicU32,
 }
 
 // SAFETY: integers and a flag. A state of zero is unowned.
@@ -67,6 +71,10 @@ impl Entry {
     #[inline(always)]
     pub fn is_split(&self) -> bool {
         self.chunk_shift.get() != 0
+    }
+
+    pub fn chunk_size(&self) -> Option<usize> {
+        self.is_split().then(|| 1 << self.chunk_shift.get())
     }
 
     #[inline(always)]
@@ -116,13 +124,14 @@ pub fn end_within(id: ObjectId, span: Span) -> usize {
 #[inline]
 pub fn born(thread: &Thread, id: ObjectId, class: Class, span: Span, origin: Node) {
     let entry: &Entry = Entry::of(id);
-    id.object().describe(class, span, origin, thread.epoch);
+    id.object().describe(class, span, origin, hypotheses::birth(thread));
     id.object().set_state(State::Owned);
     crate::sharing::born(id);
     if super::is_replaying() {
         return;
     }
     entry.contacts.set(0);
+    hypotheses::born(thread, id);
     if IS_ANY_MOVING.get()
         && matches!(class, Class::Heap(_))
         && entry.state.load() == Word::UNOWNED
@@ -159,6 +168,7 @@ pub fn remove(thread: &mut Thread, id: ObjectId, heir: ObjectId) {
 pub fn make_whole(id: ObjectId) {
     Entry::of(id).chunk_shift.set(0);
     Entry::of(id).contacts.set(0);
+    hypotheses::forget(id);
 }
 
 /// In a child of `fork`. Writing only what changes leaves the rest shared with the parent.
@@ -196,8 +206,8 @@ pub fn note_move(id: ObjectId) {
 #[cold]
 pub fn divide(own: &mut Own, whole: ObjectId, address: usize) -> bool {
     let (entry, object): (&'static Entry, &Object) = (Entry::of(whole), whole.object());
-    if entry.is_split() {
-        return make_chunk(own, whole, address, 1 << entry.chunk_shift.get()).is_some();
+    if let Some(size) = entry.chunk_size() {
+        return make_chunk(own, whole, address, size).is_some();
     }
     entry.contacts.set(0);
     if object.span().len() < MIN_SPLIT {

@@ -59,6 +59,7 @@ pub struct Part {
     /// The code that it last went out to, or zero.
     pub(super) out_to: AtomicUsize,
     pub(super) counts: [AtomicU64; client::TRANSITIONS],
+    pub hypotheses: crate::hypotheses::PerThread,
     private: UnsafeCell<Private>,
 }
 
@@ -93,11 +94,23 @@ impl Part {
         self.seen.get() & 1 << kind as u16 != 0
     }
 
+    /// Makes a round count as one that needed something new.
+    #[inline]
+    pub fn spoil_round(&self) {
+        self.seen.set(self.seen.get() | 1 << Transition::First as u16);
+    }
+
     pub(super) fn take_news(&self) -> bool {
         let has_news: bool = self.has_news.get();
         self.has_news.set(false);
         has_news
     }
+}
+
+/// Takes every permit from the calling thread, or from one that is parked.
+pub fn drop_permits(segment: &Segment) {
+    segment.permits.expire();
+    segment.control.has_lost.set(true);
 }
 
 /// Readies a slot for a thread that has not started. Its last one may still be answering requests.
@@ -121,6 +134,7 @@ pub fn prepare(segment: &Segment) {
 
 /// The thread's objects, its tracker and its stream were its parent's.
 pub fn begin_in_child(segment: &Segment) {
+    crate::hypotheses::begin_in_child(segment);
     segment.permits.expire();
     segment.header.tick_limit.set(0);
     segment.control.has_begun.set(false);

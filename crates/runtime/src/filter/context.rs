@@ -57,6 +57,8 @@ pub struct Context {
     pub was_split: AtomicBool,
     /// Offsets in its split objects that are watched from birth.
     ranges: Spin<List<Span>>,
+    /// In mode `atomic`: its objects that were made outside transactions, and those made inside.
+    pub units: [crate::hypotheses::Unit; 2],
 }
 
 // SAFETY: integers, flags, a lock and a list.

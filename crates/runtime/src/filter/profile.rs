@@ -1,4 +1,4 @@
-//! Keeps refuted contexts from run to run, in the format of [`raddle_abi::profile`].
+//! Keeps refuted contexts and hypotheses from run to run, in the format of [`raddle_abi::profile`].
 //!
 //! A contact with a large object as a whole says nothing of where a race may be. The next run splits
 //! such objects and watches every chunk, which shows the seams; later runs watch those alone.
@@ -13,6 +13,7 @@ use crate::support::list::List;
 use crate::support::message;
 use crate::support::plain::Plain;
 use crate::support::spin::{Guard, Spin};
+use crate::{control, hypotheses};
 use raddle_abi::options::{Mode, Options};
 use raddle_abi::profile::{self, Line, MAX_BYTES, Problem};
 
@@ -31,7 +32,11 @@ fn choose_path(options: &Options<'_>) -> Option<Path> {
     let mut path: List<u8> = List::new();
     [options.profile_dir, b"/", &name[..name.len().min(100)]].iter().for_each(|it| path.extend(it));
     // A run that looks for conflicts finds fewer seams, and must not replace those of one that did not.
-    let mode: &str = if options.mode() == Mode::Races { "" } else { "-conflicts" };
+    let mode: &str = match options.mode() {
+        Mode::Races => "",
+        Mode::Atomic => "-atomic",
+        _ => "-conflicts",
+    };
     write!(path, "-{hash:016x}{mode}.profile");
     Some(Path::absolute(&path))
 }
@@ -42,9 +47,9 @@ fn warn(path: &Path, trouble: core::fmt::Arguments<'_>) {
 
 pub fn load(options: &Options<'_>) {
     // An exact run has no use for a profile, and learns nothing for one.
-    let path: Option<Path> =
-        choose_path(options).filter(|_| !options.exact && !crate::control::is_on());
-    *PATH.lock() = path.filter(absorb);
+    let is_useful: bool = if control::is_on() { hypotheses::is_on() } else { !options.exact };
+    *PATH.lock() = choose_path(options).filter(|_| is_useful).filter(absorb);
+    hypotheses::start_from_profile();
 }
 
 /// Adds the file's contexts to ours. Returns whether the path may be written.
@@ -82,11 +87,13 @@ fn set_aside(path: &Path, problem: Problem) -> bool {
 }
 
 fn apply(line: Line) {
-    let (Line::Watch { key } | Line::Survey { key } | Line::Seam { key, .. }): Line = line;
-    let context: &Context = ContextId::by_key(key).context();
-    let is_news: bool = context.lower_to(Belief::Refuted);
+    let context: &Context = ContextId::by_key(line.key()).context();
+    let is_news: bool = !matches!(line, Line::Guess { .. }) && context.lower_to(Belief::Refuted);
     match line {
         Line::Watch { .. } => {}
+        Line::Guess { hypotheses, .. } => {
+            context.units.iter().zip(hypotheses).for_each(|(unit, number)| unit.remember(number))
+        }
         Line::Seam { start, end, .. } => {
             context.watch(Span { start: start as usize, end: end as usize })
         }
@@ -98,12 +105,18 @@ fn apply(line: Line) {
 
 /// Returns whether the next run will know of this one's contacts.
 pub fn save() -> bool {
+    let has_news: bool = unchecked::total(Cause::Contact) != 0 || Context::all().any(was_surveyed);
+    if has_news { rewrite() } else { PATH.lock().is_some() }
+}
+
+fn was_surveyed(context: &Context) -> bool {
+    context.was_suspect() && context.was_split.get()
+}
+
+/// Adds what this run has learnt to the file. Returns whether it could.
+pub fn rewrite() -> bool {
     let path: Guard<'_, Option<Path>> = PATH.lock();
     let Some(path) = path.as_ref() else { return false };
-    let was_surveyed = |context: &Context| context.was_suspect() && context.was_split.get();
-    if unchecked::total(Cause::Contact) == 0 && !Context::all().any(was_surveyed) {
-        return true;
-    }
     // Processes that share the profile, such as tests that run in parallel, take turns.
     path.parent().make_folders();
     let _turn: Option<File> = File::open(&path.parent()).ok().inspect(File::lock);
@@ -119,6 +132,12 @@ pub fn save() -> bool {
         lines.push(if needs_survey { Line::Survey { key } } else { Line::Watch { key } });
         for range in context.ranges().iter() {
             lines.push(Line::Seam { key, start: range.start as u64, end: range.end as u64 });
+        }
+    }
+    for context in Context::all() {
+        let hypotheses: [u8; 2] = context.units.each_ref().map(hypotheses::Unit::bequest);
+        if hypotheses != [0; 2] {
+            lines.push(Line::Guess { key: context.key(), hypotheses });
         }
     }
     let _ = profile::write(&mut text, modules::program_identity(), &lines);

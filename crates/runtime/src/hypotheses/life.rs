@@ -1,0 +1,165 @@
+//! Which unit an object belongs to, and the passing of an id from one object to the next.
+//!
+//! Invariant: no thread has a permit from an id's last object that the next one's hypothesis would not
+//! grant. Such permits are struck out at birth with no handshake: nobody may use a dead object, and
+//! whoever learns of the new one does so afterwards.
+
+use super::family::{Barrier, Hypothesis, Use};
+use super::unit::{UnitId, Word};
+use super::{IS_ALL_OPEN, PerThread, is_on};
+use crate::access::Span;
+use crate::clock::Epoch;
+use crate::control::objects::Entry;
+use crate::filter::context::ContextId;
+use crate::filter::map;
+use crate::filter::object::{Class, Object, ObjectId};
+use crate::memory::size_class::SizeClass;
+use crate::stack::cache::mix;
+use crate::support::plain::Plain;
+use crate::thread::segment::Segment;
+use crate::thread::{self, Thread, registry};
+use core::sync::atomic::{AtomicU8, AtomicU32, Ordering};
+
+/// What is kept for each whole object. It is packed into its [`Entry`].
+#[derive(Clone, Copy)]
+pub struct Record {
+    /// Its [`UnitId`], or zero until that is needed.
+    unit: &'static AtomicU32,
+    marks: &'static AtomicU8,
+}
+
+impl Record {
+    /// A permit for it or a chunk of it has gone round the tracker.
+    const OPENED: u8 = 1;
+    pub(super) const SEEN: u8 = 2;
+    pub(super) const SEALED: u8 = 4;
+
+    #[inline(always)]
+    pub(super) fn of(whole: ObjectId) -> Record {
+        Record { unit: &Entry::of(whole).unit, marks: &Entry::of(whole).marks }
+    }
+
+    #[inline(always)]
+    pub(super) fn has(self, mark: u8) -> bool {
+        self.marks.load(Ordering::SeqCst) & mark != 0
+    }
+
+    #[inline(always)]
+    pub(super) fn mark(self, mark: u8) {
+        if !self.has(mark) {
+            self.marks.fetch_or(mark, Ordering::SeqCst);
+        }
+    }
+
+    #[inline(always)]
+    pub(super) fn note_opened(self) {
+        self.mark(Record::OPENED);
+    }
+}
+
+#[inline(always)]
+pub fn unit_of(whole: ObjectId) -> UnitId {
+    // Acquire: pairs with the stores that set it, so that the context is there.
+    match Record::of(whole).unit.load(Ordering::Acquire) {
+        0 => look_up(whole),
+        unit => UnitId(unit),
+    }
+}
+
+#[cold]
+fn look_up(whole: ObjectId) -> UnitId {
+    let _inside: Option<thread::Inside> = thread::enter_unless_inside();
+    let found: UnitId = UnitId::new(context_of(whole.object()), false);
+    let unit: &AtomicU32 = Record::of(whole).unit;
+    unit.compare_exchange(0, found.0, Ordering::SeqCst, Ordering::SeqCst)
+        .map_or_else(UnitId, |_| found)
+}
+
+#[inline]
+fn context_of(object: &Object) -> ContextId {
+    match object.class() {
+        Class::Heap(_) | Class::Mapping | Class::ThreadLocals => ContextId::at(object.origin()),
+        Class::Global => ContextId::by_address(object.start()),
+        Class::Stack => ContextId::by_key(mix(3, object.birth().slot().index() as u64) >> 4),
+        _ => ContextId::by_key(mix(4, 0) >> 4),
+    }
+}
+
+/// What to keep as a new object's birth. In a transaction, the count is that one's serial.
+#[inline(always)]
+pub fn birth(thread: &Thread) -> Epoch {
+    let own: &PerThread = PerThread::of(thread.segment());
+    match is_on() && own.is_in_transaction() {
+        true => Epoch::new(thread.epoch.slot(), count_of(own)),
+        false => thread.epoch,
+    }
+}
+
+#[inline(always)]
+fn count_of(thread: &PerThread) -> u64 {
+    thread.serial.get() % (1 << Epoch::COUNT_BITS)
+}
+
+/// Whether an object that was made in a transaction was made in this thread's current one.
+#[inline]
+pub fn is_made_by(whole: ObjectId, own: &Segment) -> bool {
+    let birth: Epoch = whole.object().birth();
+    core::ptr::eq(Segment::of(birth.slot()), own) && birth.count() == count_of(PerThread::of(own))
+}
+
+/// The object has its record, and no other thread knows of it yet.
+#[inline(always)]
+pub fn born(thread: &Thread, id: ObjectId) {
+    let is_inside: bool = PerThread::of(thread.segment()).is_in_transaction();
+    if IS_ALL_OPEN.load(Ordering::SeqCst) && !is_inside {
+        Record::of(id).unit.set(0);
+    } else if is_on() {
+        join_unit(id, is_inside);
+    }
+}
+
+#[inline(never)]
+fn join_unit(id: ObjectId, is_inside: bool) {
+    let (object, record): (&Object, Record) = (id.object(), Record::of(id));
+    // A library that a transaction loads has globals that any thread can find.
+    let is_private: bool = is_inside && matches!(object.class(), Class::Heap(_));
+    let unit: UnitId = UnitId::new(context_of(object), is_private);
+    let word: Word = unit.unit().word();
+    let is_open: bool = word.hypothesis() == Hypothesis::NotInside && !word.is_changing();
+    // A tracked permit to write does harm only where a transaction reads without asking the tracker.
+    let bars_writers: bool = word.hypothesis().barrier(Use::ReadInside) == Barrier::Free
+        && !Entry::of(id).state.load().is_unowned();
+    if is_open {
+        record.marks.set(record.marks.get() & Record::OPENED);
+    } else {
+        if record.has(Record::OPENED) || bars_writers || word.is_changing() {
+            revoke_with_chunks(id);
+        }
+        record.marks.set(0);
+    }
+    // Release: pairs with the load in `unit_of`.
+    record.unit.store(unit.0, Ordering::Release);
+}
+
+/// The id of an object or a chunk is about to stand for other pages.
+pub fn forget(id: ObjectId) {
+    if is_on() {
+        revoke(id);
+        Record::of(id).unit.set(0);
+        Record::of(id).marks.set(0);
+    }
+}
+
+fn revoke(id: ObjectId) {
+    registry::used_slots().for_each(|slot| Segment::of(slot).permits.revoke(id));
+}
+
+/// A slot keeps its chunks, also those past the end of its present block.
+fn revoke_with_chunks(id: ObjectId) {
+    revoke(id);
+    if let Some(step) = Entry::of(id).chunk_size()
+        && let Class::Heap(class) = id.object().class()
+    {
+        map::for_each_id(Span::at(id.object().start(), SizeClass(class).size()), step, revoke);
+    }
+}

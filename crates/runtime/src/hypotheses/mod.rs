@@ -1,0 +1,259 @@
+//! Feedback-directed barriers (Bronson, Kozyrakis and Olukotun, POPL 2009), which make strong atomicity
+//! cheap: guess how data is used, hold back the thread that would break the guess, and swap barriers.
+//!
+//! Invariant: of two conflicting accesses to an object, at least one of them in a transaction, either
+//! both go through the tracker, or a swap, the object's sealing or its maker's commit lies between them.
+//!
+//! Departures: the unit is an allocation context, a global, a stack or the other memory, not a field. A
+//! checking barrier is the inline check, so a swap changes which permits are granted and no code.
+//!
+//! # What a transaction does
+//!
+//! 1. It runs between [`begin`] and [`end`], which follows its commit or the last of its undoing.
+//! 2. It trusts no permit that was granted outside it, and does not get objects by `control::hold` and
+//!    its kin, whose accesses count as outside.
+//! 3. It calls [`admit`] before it first reads an object or chunk, before it first writes it, and before
+//!    it takes it back. An [`Admission`] is for that kind of access alone, and lasts until [`end`].
+//! 4. While it waits for an object, it rolls back if it [`is_in_the_way`].
+//!
+//! A transaction that passes `must_lock` is never told [`Admission::Free`] and never in the way. One that
+//! becomes irrevocable, or needs its whole read set for `retry`, starts again so if it [`has_relied`].
+//! All of this is cheap, and says [`Admission::Lock`], where no hypotheses are kept.
+#![allow(dead_code)]
+
+mod family;
+mod life;
+mod log;
+mod seal;
+mod swap;
+mod unit;
+
+pub use life::{birth, born, forget};
+pub use log::report;
+pub use swap::{Swap, is_swap};
+pub use unit::Unit;
+
+use crate::access::Kind;
+use crate::control::Own;
+use crate::filter::context::Context;
+use crate::filter::object::ObjectId;
+use crate::journal;
+use crate::run;
+use crate::support::plain::Plain;
+use crate::thread::registry;
+use crate::thread::segment::Segment;
+use core::sync::atomic::{AtomicBool, AtomicU32, AtomicU64, Ordering};
+use family::{Barrier, Hypothesis, Use};
+use life::Record;
+use raddle_abi::options::{Hypotheses, Mode};
+use unit::{UnitId, Word};
+
+/// Set while the process has one thread.
+static IS_ON: AtomicBool = AtomicBool::new(false);
+/// Whether every unit is still thought not to be accessed in a transaction, so that none need be looked
+/// up. The first swap clears it before it asks the threads. The hooks' assembly reads it.
+pub static IS_ALL_OPEN: AtomicBool = AtomicBool::new(false);
+
+/// A thread's part. All zeroes is outside a transaction.
+pub struct PerThread {
+    /// Counts the beginnings and ends of the slot's transactions, so it is odd within one.
+    serial: AtomicU64,
+    /// The [`UnitId::bit`] of each unit that this transaction has read with no lock.
+    relied: AtomicU64,
+    /// The serial of the transaction for whose end a swap waits.
+    awaited: AtomicU64,
+    /// The object that the thread may be about to lock for writing, or zero.
+    intent: AtomicU32,
+}
+
+impl PerThread {
+    #[inline(always)]
+    fn of(segment: &Segment) -> &PerThread {
+        &segment.control.hypotheses
+    }
+
+    #[inline(always)]
+    fn is_in_transaction(&self) -> bool {
+        self.serial.get() % 2 == 1
+    }
+}
+
+#[inline(always)]
+pub fn is_on() -> bool {
+    IS_ON.get()
+}
+
+/// The options are read, and the profile is not. A recording needs every dependence, so it has none.
+pub fn set_up() {
+    let start: Hypotheses = run::options().hypotheses();
+    if run::options().mode() == Mode::Atomic && start != Hypotheses::Off && !journal::is_on() {
+        IS_ON.set(true);
+        IS_ALL_OPEN.set(start != Hypotheses::Conservative);
+        unit::set_first(start);
+    }
+}
+
+/// The profile is read, and none of the program has run.
+pub fn start_from_profile() {
+    if is_on() && run::options().hypotheses() == Hypotheses::Profile {
+        let recalled: usize =
+            Context::all().flat_map(|it| &it.units).filter(|it| it.recall()).count();
+        IS_ALL_OPEN.set(recalled == 0);
+        log::count_recalled(recalled);
+    }
+}
+
+/// In a child of `fork`, where the other threads' swaps and transactions will never end.
+pub fn begin_in_child(own: &Segment) {
+    if is_on() {
+        Context::all().flat_map(|context| &context.units).for_each(Unit::call_off_swap);
+        let others = registry::used_slots().map(Segment::of).filter(|&it| !core::ptr::eq(it, own));
+        others.for_each(end);
+        log::begin_in_child();
+    }
+}
+
+/// What a transaction must do about an access.
+#[must_use]
+pub enum Admission {
+    /// No other thread can make a conflicting access before it ends. A lock would do no harm.
+    Free,
+    /// It locks the object before it next calls [`admit`].
+    Lock,
+    /// It rolls back, calls [`end`] and [`Swap::run`], and starts again. One that has not relied on a
+    /// hypothesis may instead run the swap where it is, as it would wait for an object, and ask again.
+    Swap(Swap),
+}
+
+#[inline]
+pub fn begin(own: &Segment) {
+    let serial: &AtomicU64 = &PerThread::of(own).serial;
+    serial.set(serial.get() | 1);
+}
+
+/// It does nothing outside a transaction.
+#[inline]
+pub fn end(own: &Segment) {
+    let thread: &PerThread = PerThread::of(own);
+    // Release: these pair with the loads in `swap::await_readers` and `seal::has_no_writer`.
+    thread.relied.store(0, Ordering::Release);
+    thread.intent.store(0, Ordering::Release);
+    thread.serial.store(thread.serial.get().next_multiple_of(2), Ordering::Release);
+}
+
+/// Whether the transaction has read with no lock what another thread could write after a swap.
+#[inline]
+pub fn has_relied(own: &Segment) -> bool {
+    PerThread::of(own).relied.get() != 0
+}
+
+/// Whether a swap waits for the transaction to end. The swapper may hold what this one is waiting for.
+#[inline]
+pub fn is_in_the_way(own: &Segment) -> bool {
+    let thread: &PerThread = PerThread::of(own);
+    thread.is_in_transaction() && thread.awaited.load(Ordering::SeqCst) == thread.serial.get()
+}
+
+/// The checking barrier of a running thread's transaction. It never waits.
+#[inline]
+pub fn admit(own: &Own, id: ObjectId, kind: Kind, must_lock: bool) -> Admission {
+    if !is_on() {
+        return Admission::Lock;
+    }
+    let (whole, thread): (ObjectId, &PerThread) = (id.whole(), PerThread::of(own.segment()));
+    let unit: UnitId = life::unit_of(whole);
+    let is_private: bool = unit.is_made_inside() && life::is_made_by(whole, own.segment());
+    if id == ObjectId::CONSTANT && !kind.writes() || is_private && !must_lock {
+        return if must_lock { Admission::Lock } else { Admission::Free };
+    }
+    let usage: Use = if kind.writes() { Use::WriteInside } else { Use::ReadInside };
+    match check(thread, whole, unit, usage) {
+        Err(swap) => Admission::Swap(swap),
+        Ok((_, true)) if !must_lock => {
+            thread.relied.set(thread.relied.get() | unit.bit());
+            Admission::Free
+        }
+        Ok(_) => Admission::Lock,
+    }
+}
+
+/// What an access outside any transaction needs. `writes` says whether its permit may be for writing too.
+#[derive(Clone, Copy)]
+pub enum Passage {
+    /// A permit, and no word with the tracker.
+    Open { writes: bool },
+    /// The tracker's permission, and then [`note_held`].
+    Tracked { writes: bool },
+}
+
+/// The checking barrier outside transactions. It may wait for a swap, which is a safe point.
+#[inline(always)]
+pub fn pass(own: &mut Own, id: ObjectId, kind: Kind) -> Passage {
+    if IS_ALL_OPEN.load(Ordering::SeqCst) {
+        Passage::Open { writes: true }
+    } else if is_on() {
+        pass_by_unit(own, id, kind)
+    } else {
+        Passage::Tracked { writes: true }
+    }
+}
+
+#[inline(never)]
+fn pass_by_unit(own: &mut Own, id: ObjectId, kind: Kind) -> Passage {
+    let whole: ObjectId = id.whole();
+    let unit: UnitId = life::unit_of(whole);
+    let usage: Use = if kind.writes() { Use::WriteOutside } else { Use::ReadOutside };
+    loop {
+        match check(PerThread::of(own.segment()), whole, unit, usage) {
+            Err(swap) => swap.run(own),
+            Ok((word, true)) => {
+                let writes: bool = word.hypothesis() == Hypothesis::NotInside;
+                if !writes {
+                    // A string function may have run before the object was sealed.
+                    own.part().spoil_round();
+                }
+                Record::of(whole).note_opened();
+                return Passage::Open { writes };
+            }
+            Ok((word, false)) if word.may_tighten() && unit.unit().warm() => {
+                Swap::tightening(unit, whole, word).run(own)
+            }
+            Ok((word, false)) => {
+                let is_any: bool = word.hypothesis() == Hypothesis::Any && !word.may_tighten();
+                return Passage::Tracked { writes: kind.writes() || is_any };
+            }
+        }
+    }
+}
+
+/// The thread has got the object that it was told to track.
+#[inline(always)]
+pub fn note_held(own: &Own) {
+    // Release: pairs with the load in `seal::has_no_writer`.
+    PerThread::of(own.segment()).intent.store(0, Ordering::Release);
+}
+
+/// Returns the unit's word and whether the access may go round the tracker, or the swap that comes first.
+#[inline(always)]
+fn check(
+    thread: &PerThread,
+    whole: ObjectId,
+    id: UnitId,
+    usage: Use,
+) -> Result<(Word, bool), Swap> {
+    let word: Word = id.unit().observe(usage);
+    let is_free: Option<bool> = match word.hypothesis().barrier(usage) {
+        _ if word.is_changing() => None,
+        Barrier::Forbidden => None,
+        Barrier::Free => Some(true),
+        Barrier::Tracked => {
+            // A swap may come while it waits, and bring a hypothesis that seals.
+            thread.intent.set(if usage.writes() { whole.0 } else { 0 });
+            Some(false)
+        }
+        Barrier::UntilSealed => seal::may_write(thread, whole).then_some(false),
+        Barrier::Seals => Some(seal::seal(whole)),
+        Barrier::FreeIfSealed => Some(seal::was_sealed(whole)),
+    };
+    is_free.map(|is_free| (word, is_free)).ok_or(Swap::refuting(id, whole, word, usage))
+}

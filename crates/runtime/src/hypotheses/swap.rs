@@ -1,0 +1,102 @@
+//! The two-phase swap.
+//!
+//! The first phase marks the unit as changing, which holds back only the threads that ask about it. The
+//! swapper then has every thread drop its permits, at a safe point or while it is parked, and outwaits the
+//! transactions that have read the unit with no lock. The second phase installs the next hypothesis.
+//!
+//! Invariant: no safe point lies between a look at a unit's word and the permit that rests on it. A thread
+//! that starts too late to be asked sees the mark.
+
+use super::family::{Hypothesis, Use};
+use super::unit::{Unit, UnitId, Word};
+use super::{IS_ALL_OPEN, PerThread, log};
+use crate::control::{self, Own};
+use crate::filter::object::ObjectId;
+use crate::support::spin::Backoff;
+use crate::thread::registry;
+use crate::thread::segment::Segment;
+use core::sync::atomic::Ordering;
+use raddle_track::{Access, State};
+
+/// What a swap's requests name.
+static EVERYTHING: State = State::new();
+
+/// Whether a request is a swap's. The answer to that is to drop every permit.
+#[inline(always)]
+pub fn is_swap(object: raddle_track::ObjectId) -> bool {
+    object == EVERYTHING.id()
+}
+
+/// A change of hypothesis that an access waits for.
+#[must_use]
+pub struct Swap {
+    unit: UnitId,
+    /// One of its objects.
+    example: ObjectId,
+    found: Word,
+    /// The access that would break the hypothesis, or `None` to look for a tighter one.
+    cause: Option<Use>,
+}
+
+impl Swap {
+    #[inline(always)]
+    pub(super) fn refuting(unit: UnitId, example: ObjectId, found: Word, usage: Use) -> Swap {
+        Swap { unit, example, found, cause: Some(usage) }
+    }
+
+    pub(super) fn tightening(unit: UnitId, example: ObjectId, found: Word) -> Swap {
+        Swap { unit, example, found, cause: None }
+    }
+
+    /// Makes the swap, or waits for another thread's. The access must then be checked again. The thread
+    /// must be running, and may lose any object and any permit meanwhile.
+    #[cold]
+    pub fn run(self, own: &mut Own) {
+        let unit: &Unit = self.unit.unit();
+        if self.found.is_changing() {
+            return wait_until(own, || unit.word() != self.found);
+        }
+        let old: Hypothesis = self.found.hypothesis();
+        let word: Word = self.cause.map_or(self.found, |usage| self.found.seeing(usage));
+        let next: Hypothesis =
+            Hypothesis::choose(self.cause.map(|_| old), self.unit.is_made_inside(), |usage| {
+                word.has_seen(usage)
+            });
+        if next == old {
+            unit.replace(self.found, word.choosing(next));
+            return;
+        }
+        IS_ALL_OPEN.store(false, Ordering::SeqCst);
+        if unit.replace(self.found, word.changing()) {
+            control::drop_permits(own.segment());
+            own.tracked().ask_everyone(&EVERYTHING, Access::Write);
+            await_readers(own, self.unit);
+            log::swapped(self.example, self.unit.is_made_inside(), [old, next], self.cause);
+            unit.replace(word.changing(), word.choosing(next));
+        }
+    }
+}
+
+/// Every thread has answered since the mark, so none can come to rely on the unit any more.
+fn await_readers(own: &mut Own, unit: UnitId) {
+    for thread in registry::used_slots().map(|slot| PerThread::of(Segment::of(slot))) {
+        let serial: u64 = thread.serial.load(Ordering::SeqCst);
+        let has_ended = || {
+            thread.relied.load(Ordering::SeqCst) & unit.bit() == 0
+                || thread.serial.load(Ordering::SeqCst) != serial
+        };
+        if !has_ended() {
+            thread.awaited.fetch_max(serial, Ordering::SeqCst);
+            wait_until(own, has_ended);
+        }
+    }
+}
+
+fn wait_until(own: &mut Own, condition: impl Fn() -> bool) {
+    let mut backoff: Backoff = Backoff::default();
+    own.tracked().blocking(|| {
+        while !condition() {
+            backoff.wait();
+        }
+    });
+}
