@@ -47,6 +47,13 @@ pub trait Client: Sync + Sized {
     /// The thread is about to let go of a pessimistic lock, and so of its permission.
     fn unlocking(&self, local: &mut Self::Local, object: ObjectId) {}
 
+    /// Whether the thread still needs an object whose lock it is about to let go of. The object then
+    /// becomes biased instead, unless other readers share the lock. For Raddle's own atomic blocks.
+    #[doc(hidden)]
+    fn keeps(&self, local: &mut Self::Local, object: ObjectId) -> bool {
+        false
+    }
+
     /// Whether a [`Member`](crate::Member) that is waiting for an object should stop.
     fn gives_up(&self, local: &mut Self::Local) -> bool {
         false

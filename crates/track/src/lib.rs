@@ -10,6 +10,8 @@ mod sync;
 
 mod bounded;
 mod client;
+#[doc(hidden)]
+pub mod contest;
 mod coordination;
 mod member;
 #[cfg(test)]

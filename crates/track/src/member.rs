@@ -220,7 +220,7 @@ impl<'t, C: Client> Running<'_, 't, C> {
                         continue;
                     }
                     let overdue: bool = round > C::Platform::SPINS;
-                    if gives_up(self.agent)
+                    if self.agent.gives_up()
                         || (overdue
                             && self.agent.ask(Audience::of(word), request) == Verdict::Refuse)
                     {
@@ -280,7 +280,7 @@ impl<'t, C: Client> Running<'_, 't, C> {
         let enough: Verdict =
             if claim.access == Access::Read { Verdict::Share } else { Verdict::Grant };
         let verdict: Verdict = self.agent.insist(state.id(), &claim, note, |agent, verdict| {
-            verdict <= enough || verdict == Verdict::Refuse || gives_up(agent)
+            verdict <= enough || verdict == Verdict::Refuse || agent.gives_up()
         });
         if verdict > enough {
             self.withdraw(state, claim);
@@ -331,10 +331,6 @@ impl<'t, C: Client> Running<'_, 't, C> {
     pub fn pause(&mut self, round: &mut u32) {
         self.agent.pause(round);
     }
-}
-
-fn gives_up<C: Client>(agent: &mut Agent<'_, C>) -> bool {
-    agent.call(|client, local| client.gives_up(local))
 }
 
 impl<C: Client> Deref for Running<'_, '_, C> {

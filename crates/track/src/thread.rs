@@ -96,6 +96,17 @@ impl<'t, C: Client> Thread<'t, C> {
         }
     }
 
+    /// As [`Thread::hold`], but fails if [`Client::gives_up`] says so during the wait. For Raddle's own
+    /// atomic blocks.
+    #[doc(hidden)]
+    #[inline(always)]
+    #[must_use]
+    pub fn try_hold(&mut self, state: &'t State, access: Access) -> bool {
+        self.permits(state, access)
+            || self.relock(state, access)
+            || self.acquire_slowly(state, access, true)
+    }
+
     /// Whether the object is biased in a way that allows the access.
     #[inline(always)]
     pub fn permits(&self, state: &State, access: Access) -> bool {
@@ -201,15 +212,15 @@ impl<'t, C: Client> Thread<'t, C> {
     #[inline(never)]
     fn acquire(&mut self, state: &'t State, access: Access) {
         if !self.relock(state, access) {
-            self.acquire_slowly(state, access);
+            self.acquire_slowly(state, access, false);
         }
     }
 
     #[inline(never)]
-    fn acquire_slowly(&mut self, state: &'t State, access: Access) {
+    fn acquire_slowly(&mut self, state: &'t State, access: Access, may_fail: bool) -> bool {
         let mut round: u32 = 0;
         let (mut contended, mut has_backed_off): (bool, bool) = (false, false);
-        loop {
+        while !(may_fail && self.agent.gives_up()) {
             let word: Word = state.load();
             let acquired: bool = match word.mode() {
                 Mode::Biased if word.is_unowned() && self.policy == Policy::Pessimistic => {
@@ -221,7 +232,13 @@ impl<'t, C: Client> Thread<'t, C> {
                         self.back_off(&mut round);
                         continue;
                     }
-                    self.seize(state, word, access)
+                    match self.seize(state, word, access, may_fail) {
+                        Some(Verdict::Refuse) => {
+                            self.back_off(&mut round);
+                            continue;
+                        }
+                        verdict => verdict == Some(Verdict::Grant),
+                    }
                 }
                 Mode::Biased => self.agent.upgrade(state, word, access),
                 Mode::Intermediate => false,
@@ -231,7 +248,7 @@ impl<'t, C: Client> Thread<'t, C> {
                 Mode::Detached => panic!("only a member can use a detached object"),
             };
             if acquired {
-                return;
+                return true;
             }
             if word.mode() != Mode::Biased && self.stays_contended(word) {
                 self.back_off(&mut round);
@@ -253,6 +270,7 @@ impl<'t, C: Client> Thread<'t, C> {
                 self.agent.pause(&mut round);
             }
         }
+        false
     }
 
     /// Asks the threads that `word` names to let go of the object, and waits for their answers.
@@ -270,18 +288,31 @@ impl<'t, C: Client> Thread<'t, C> {
         }
     }
 
-    /// A conflicting transition that waits for its answers.
-    fn seize(&mut self, state: &'t State, word: Word, access: Access) -> bool {
+    /// A conflicting transition that waits for its answers. Gives the last, unless the word has changed.
+    fn seize(
+        &mut self,
+        state: &'t State,
+        word: Word,
+        access: Access,
+        may_fail: bool,
+    ) -> Option<Verdict> {
         self.unlock_all();
-        let Some(claim): Option<Claim> = self.claim(state, word, access, Reply::AWAITED) else {
-            return false;
-        };
-        let after: Word = self.await_grant(state, claim);
+        let claim: Claim = self.claim(state, word, access, Reply::AWAITED)?;
+        let verdict: Verdict =
+            self.agent.insist(state.id(), &claim, self.note, |agent, verdict| {
+                matches!(verdict, Verdict::Grant | Verdict::Refuse) || may_fail && agent.gives_up()
+            });
+        if verdict != Verdict::Grant {
+            // Whoever refused may need the object before it can finish with it.
+            state.store(claim.before);
+            return Some(verdict);
+        }
+        let after: Word = self.agent.conclude(state.id(), claim);
         match self.policy {
             Policy::Hybrid(adaptive) => self.place_after_conflict(state, after, access, adaptive),
             _ => state.store(after),
         }
-        true
+        Some(verdict)
     }
 
     pub(crate) fn claim(

@@ -2,7 +2,7 @@
 
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use raddle_track::{Access, Client, Request, Std, ThreadId, Tracker, Verdict};
+use raddle_track::{Access, Client, Request, Std, ThreadId, Tracker, Verdict, contest};
 
 use super::Versioned;
 use crate::log::{Flags, Log, Orphan, Ticket};
@@ -95,16 +95,12 @@ impl Client for Arbiter {
 }
 
 fn resolve(log: &mut Log, key: Key, request: &Request<Note>, requester: Ticket) -> Verdict {
-    match (lock_held(log, key, request.to), request.access) {
-        (None, _) => Verdict::Grant,
-        (Some(Access::Read), Access::Read) => Verdict::Share,
-        // The holder draws first, so between two newcomers it is the older.
-        _ if requester < log.draw_ticket() => {
-            log.flags.raise(Flags::WOUNDED);
-            Verdict::Later
-        }
-        _ => Verdict::Refuse,
+    let held: Option<Access> = lock_held(log, key, request.to);
+    let verdict: Verdict = contest::verdict(held, request.access, requester, || log.draw_ticket());
+    if verdict == Verdict::Later {
+        log.flags.raise(Flags::WOUNDED);
     }
+    verdict
 }
 
 fn lock_held(log: &mut Log, key: Key, thread: ThreadId) -> Option<Access> {

@@ -7,10 +7,10 @@ mod flags;
 mod trail;
 mod undo;
 
-use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Instant;
 
 pub(crate) use flags::Flags;
+pub(crate) use raddle_track::contest::Ticket;
 use raddle_track::{Claim, ThreadId};
 use trail::Trail;
 pub(crate) use undo::{Mark, UndoLog};
@@ -93,10 +93,8 @@ impl Log {
     }
 
     pub(crate) fn draw_ticket(&mut self) -> Ticket {
-        static NEXT: AtomicU64 = AtomicU64::new(1);
         if self.ticket == Ticket::NONE {
-            // It orders nothing, and so has no partner.
-            self.ticket = Ticket(NEXT.fetch_add(1, Ordering::Relaxed));
+            self.ticket = Ticket::draw();
             self.flags.raise(Flags::EXTRAS);
         }
         self.ticket
@@ -105,22 +103,6 @@ impl Log {
     pub(crate) fn note_speculation(&mut self) {
         let any: bool = !self.invisible.is_empty() || !self.pending.is_empty();
         self.flags.set(Flags::SPECULATING, any);
-    }
-}
-
-/// A transaction's age: the least is the oldest. It is drawn at the first conflict and kept until
-/// the commit, since reading even a clock would double the cost of a short transaction.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) struct Ticket(pub(crate) u64);
-
-impl Ticket {
-    pub(crate) const IRREVOCABLE: Ticket = Ticket(0);
-    pub(crate) const NONE: Ticket = Ticket(u64::MAX);
-}
-
-impl Default for Ticket {
-    fn default() -> Ticket {
-        Ticket::NONE
     }
 }
 

@@ -103,6 +103,11 @@ impl<'t, C: Client> Agent<'t, C> {
     }
 
     #[inline]
+    pub(crate) fn gives_up(&mut self) -> bool {
+        self.call(|client, local| client.gives_up(local))
+    }
+
+    #[inline]
     pub(crate) fn report(&mut self, object: ObjectId, kind: Transition) {
         self.call(|client, local| client.transition(local, object, kind));
     }

@@ -103,6 +103,11 @@ impl Adaptive {
         if self.unlocks_early(profile) { STAYS_CONTENDED } else { 0 }
     }
 
+    /// The profile of a pessimistic object that has to be biased for a while. One conflict ends that.
+    pub(super) fn when_kept(profile: u16) -> u16 {
+        profile | FULL_SCORE
+    }
+
     #[inline]
     pub(super) fn unlocks_early(self, profile: u16) -> bool {
         self.unlock_contended_early && profile >= STAYS_CONTENDED

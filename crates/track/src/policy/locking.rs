@@ -206,6 +206,10 @@ impl<'t, C: Client> Thread<'t, C> {
     fn flush_locks(&mut self) {
         self.agent.end_epoch();
         while let Some(state) = self.locks.pop() {
+            if self.agent.call(|client, local| client.keeps(local, state.id())) && self.bias(state)
+            {
+                continue;
+            }
             self.agent.call(|client, local| client.unlocking(local, state.id()));
             let mut round: u32 = 0;
             while !self.try_unlock(state) {
@@ -213,6 +217,22 @@ impl<'t, C: Client> Thread<'t, C> {
                 pause::<C::Platform>(&mut round);
             }
         }
+    }
+
+    /// Turns this thread's lock into a bias that allows as much. Fails if others share the lock.
+    #[cold]
+    fn bias(&mut self, state: &State) -> bool {
+        let word: Word = state.load();
+        let is_alone: bool =
+            word.mode() == Mode::Locked || word.mode() == Mode::ReadLocked && readers(word) == 1;
+        let free: Word = if word.last_user().is_some() { word } else { word.with_who(0) };
+        let profile: u16 = Adaptive::when_kept(word.profile());
+        let is_biased: bool =
+            is_alone && state.replace(word, free.with_mode(Mode::Biased).with_profile(profile));
+        if is_biased {
+            self.agent.report(state.id(), Transition::ToOptimistic);
+        }
+        is_biased
     }
 
     #[inline]

@@ -1,6 +1,7 @@
 //! The tracker on real threads. `src/models` checks its orderings.
 
 mod claims;
+mod contests;
 mod edges;
 mod holding;
 mod liveness;
