@@ -1,8 +1,10 @@
-//! Tells the crate where the runtime's object is, so that the command can carry it.
+//! Tells the crate where the runtime's objects are, so that the command can carry them.
 
 fn main() {
-    let object: String = std::env::var("DEP_RADDLE_RUNTIME_OBJECT")
-        .expect("raddle-runtime's build script names its object");
-    println!("cargo::rustc-env=RADDLE_RUNTIME_OBJECT={object}");
+    for name in ["RADDLE_RUNTIME_OBJECT", "RADDLE_RUNTIME_ITM_OBJECT"] {
+        let object: String = std::env::var(format!("DEP_{name}"))
+            .expect("raddle-runtime's build script names its objects");
+        println!("cargo::rustc-env={name}={object}");
+    }
     println!("cargo::rerun-if-changed=build.rs");
 }

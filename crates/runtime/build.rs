@@ -1,4 +1,5 @@
 //! Compiles the runtime a second time, as the one relocatable object that users' programs link.
+//! A program built with `-fgnu-tm` links another, which is made the same way.
 //!
 //! Cargo cannot ask for this itself on stable Rust: the object needs `panic=abort` and full
 //! optimisation whatever the profile. Link-time optimisation makes its copy of `core` private, so it
@@ -31,6 +32,16 @@ fn run(command: &mut Command) {
     assert!(status.success(), "compiling Raddle's runtime failed");
 }
 
+fn object(name: &str, root: &str, flags: &[&str], out: &Path) -> PathBuf {
+    // rustc optimises across crates only when it links, so ask for the archive too.
+    run(rustc(name, Path::new(root), out)
+        .args(["--crate-type=staticlib", "--emit=obj,link", "-Clto=fat"])
+        .args(flags)
+        .args(["--cfg=raddle_guest", "--extern=raddle_abi", "--extern=raddle_track", "-L"])
+        .arg(out));
+    out.join(format!("{name}.o"))
+}
+
 fn main() {
     assert!(
         variable("TARGET") == "x86_64-unknown-linux-gnu",
@@ -43,12 +54,9 @@ fn main() {
         run(rustc(name, &source.join("lib.rs"), &out).arg("--crate-type=rlib"));
         println!("cargo::rerun-if-changed={}", source.display());
     }
-    // rustc optimises across crates only when it links, so ask for the archive too.
-    run(rustc("raddle_runtime", Path::new("src/lib.rs"), &out)
-        .args(["--crate-type=staticlib", "--emit=obj,link", "-Clto=fat"])
-        .args(["--cfg=raddle_guest", "--extern=raddle_abi", "--extern=raddle_track", "-L"])
-        .arg(&out));
-    let object: PathBuf = out.join("raddle_runtime.o");
-    println!("cargo::metadata=object={}", object.display());
+    let runtime: PathBuf = object("raddle_runtime", "src/lib.rs", &[], &out);
+    println!("cargo::metadata=object={}", runtime.display());
+    let itm: PathBuf = object("raddle_itm", "src/libitm.rs", &["--cfg=raddle_itm"], &out);
+    println!("cargo::metadata=itm_object={}", itm.display());
     println!("cargo::rerun-if-changed=src");
 }

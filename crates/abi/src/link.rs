@@ -17,6 +17,12 @@ pub const CONTROL_SECTION: &str = ".note.raddle.control";
 /// The symbol by which the runtime knows a control build. The driver defines it when it links one.
 pub const CONTROL_SYMBOL: &str = "__raddle_control_build";
 
+/// The section that marks an executable as linked with the library for GCC's transactions, and so
+/// without the runtime.
+pub const TM_SECTION: &str = ".note.raddle.tm";
+/// The environment variable that keeps that library to one method.
+pub const TM_METHOD_VARIABLE: &core::ffi::CStr = c"RADDLE_TM_METHOD";
+
 /// The two kinds of build.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Kind {

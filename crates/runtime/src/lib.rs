@@ -23,6 +23,8 @@ mod detector;
 mod filter;
 mod finding;
 mod hypotheses;
+#[cfg(not(raddle_guest))]
+mod itm;
 mod journal;
 mod memory;
 mod misuse;

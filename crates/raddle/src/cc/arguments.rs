@@ -3,7 +3,7 @@
 use std::ffi::{OsStr, OsString};
 use std::io::{self, IsTerminal};
 
-use anyhow::{Result, bail};
+use anyhow::{Result, bail, ensure};
 
 use crate::response::{self, after};
 
@@ -22,11 +22,19 @@ const DROPPED: [&str; 7] = [
 /// Sanitizers whose runtimes also want to own the heap and the address space.
 const RIVALS: [&str; 6] = ["address", "hwaddress", "memory", "leak", "dataflow", "scudo"];
 
+pub fn has_gnu_tm(arguments: &[OsString]) -> bool {
+    let last: Option<&OsString> =
+        arguments.iter().rfind(|it| *it == "-fgnu-tm" || *it == "-fno-gnu-tm");
+    last.is_some_and(|flag| flag == "-fgnu-tm")
+}
+
 /// A command line, with response files expanded.
 pub struct Request {
     pub arguments: Vec<OsString>,
     /// Whether `--control` was among them.
     pub control: bool,
+    /// Whether `-fgnu-tm` is in force.
+    pub gnu_tm: bool,
 }
 
 impl Request {
@@ -34,7 +42,7 @@ impl Request {
         let mut arguments: Vec<OsString> = Vec::new();
         let mut rest: std::vec::IntoIter<OsString> = response::expand(given)?.into_iter();
         let mut rivals: Vec<String> = Vec::new();
-        let mut control: bool = false;
+        let (mut control, mut names_thread): (bool, bool) = (false, false);
         while let Some(argument) = rest.next() {
             let text: &str = argument.to_str().unwrap_or_default();
             let (name, value): (&str, &str) = text.split_once('=').unwrap_or((text, ""));
@@ -47,6 +55,7 @@ impl Request {
             } else if name == "-fsanitize" {
                 // The frontend is told of `thread` later. The driver would link that runtime.
                 let others: Vec<&str> = value.split(',').filter(|one| *one != "thread").collect();
+                names_thread |= value.split(',').any(|one| one == "thread");
                 rivals.extend(others.iter().filter(|o| RIVALS.contains(o)).map(|o| o.to_string()));
                 if !others.is_empty() {
                     arguments.push(format!("-fsanitize={}", others.join(",")).into());
@@ -61,7 +70,17 @@ impl Request {
         if let Some(rival) = rivals.first() {
             bail!("-fsanitize={rival} cannot share a program with Raddle; use a separate build");
         }
-        Ok(Self { arguments, control })
+        let gnu_tm: bool = has_gnu_tm(&arguments);
+        ensure!(
+            !(gnu_tm && control),
+            "`--control` cannot be combined with -fgnu-tm, since GCC adds no safe points; drop \
+             `--control`, or drop -fgnu-tm and use Raddle's atomic blocks"
+        );
+        ensure!(
+            !(gnu_tm && names_thread),
+            "a program built with -fgnu-tm is not checked for races; drop -fsanitize=thread"
+        );
+        Ok(Self { arguments, control, gnu_tm })
     }
 
     pub fn has(&self, flag: &str) -> bool {

@@ -172,6 +172,18 @@ impl Compiler {
         Ok(())
     }
 
+    /// Fails unless the compiler has `-fgnu-tm`.
+    pub(super) fn check_gnu_tm(&self, family: Family) -> Result<()> {
+        ensure!(
+            matches!(family, Family::Gcc(_)),
+            "-fgnu-tm needs GCC, unlike {}; set {}={}",
+            self.program.display(),
+            self.language.variable(),
+            self.language.fallbacks()[0]
+        );
+        Ok(())
+    }
+
     /// Saves starting a plain `clang` that links to `clang-19` or `llvm-19/bin/clang`.
     fn version_in_path(&self) -> Option<u32> {
         let real: PathBuf = self.program.canonicalize().ok()?;

@@ -1,7 +1,9 @@
 //! Builds with GCC, whose driver runs each of its jobs through Raddle (`-wrapper`).
 //!
-//! Only the compiler proper hears of `-fsanitize=thread`, so the driver does not link libtsan.
+//! Only the compiler proper hears of `-fsanitize=thread`, so the driver does not link libtsan. With
+//! `-fgnu-tm` not even that does: GCC's own barriers are all that such a program needs.
 
+use std::env;
 use std::ffi::{OsStr, OsString};
 use std::io::{self, Write};
 use std::os::unix::ffi::OsStrExt;
@@ -11,7 +13,7 @@ use std::process::{Command, Output, Stdio};
 use anyhow::{Context, Result, bail, ensure};
 use memchr::memmem;
 
-use super::arguments::Request;
+use super::arguments::{self, Request};
 use super::borrowed;
 use super::compiler::Compiler;
 use crate::interrupt::Temporary;
@@ -34,6 +36,9 @@ const NOT_BUILT_IN: [&str; 13] = [
     "memcpy", "memmove", "mempcpy", "memset", "bcopy", "bzero", "strcpy", "stpcpy", "strncpy",
     "strcat", "strncat", "sprintf", "snprintf",
 ];
+
+/// That pass turns a transaction's loop into a call of plain `memset` or `memcpy`, with no barrier.
+const TM_FLAG: &str = "-fno-tree-loop-distribute-patterns";
 
 /// The first version to warn that libtsan does not understand fences. Raddle does.
 const WARNS_OF_FENCES: u32 = 11;
@@ -102,7 +107,11 @@ pub fn run_job(words: &[OsString]) -> Result<u8> {
 
 fn compile(program: &OsStr, arguments: &[OsString], version: u32) -> Result<u8> {
     let mut command: Command = Command::new(program);
-    command.args(arguments).args(FLAGS).args(borrowed::FLAGS);
+    command.args(arguments);
+    if arguments::has_gnu_tm(&response::expand(arguments.to_vec())?) {
+        return process::exec(command.arg(TM_FLAG));
+    }
+    command.args(FLAGS).args(borrowed::FLAGS);
     command.args(NOT_BUILT_IN.map(|it| format!("-fno-builtin-{it}")));
     process::exec(command.args((version >= WARNS_OF_FENCES).then_some("-Wno-tsan")))
 }
@@ -121,11 +130,14 @@ fn link(program: &OsStr, mut arguments: Vec<OsString>) -> Result<u8> {
     let scratch: Temporary = Temporary::folder()?;
     // GCC leaves the default name to the linker.
     arguments.splice(..0, ["-o".into(), "a.out".into()]);
-    Link {
+    // The driver tells its jobs of its own flags, each in single quotes.
+    let flags: OsString = env::var_os("COLLECT_GCC_OPTIONS").unwrap_or_default();
+    let gnu_tm: bool = arguments::has_gnu_tm(&response::split(flags.as_bytes()));
+    let link: Link<'_> = Link {
         program,
         line: Line::parse(arguments, Dialect::Linker),
         control: false,
         scratch: scratch.path(),
-    }
-    .run()
+    };
+    if link.is_transactional(gnu_tm)? { link.run_transactional() } else { link.run() }
 }

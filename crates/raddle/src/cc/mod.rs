@@ -36,6 +36,9 @@ pub fn main(language: Language, arguments: Vec<OsString>) -> Result<u8> {
     let request: Request = Request::new(arguments)?;
     let scratch: Temporary = Temporary::folder()?;
     let plan: Plan = Plan::ask(&compiler, &request.arguments, scratch.path())?;
+    if request.gnu_tm {
+        compiler.check_gnu_tm(plan.family)?;
+    }
     if plan.jobs.is_empty() || request.has("-###") {
         // A question such as `--version`, or a mistake: the compiler answers either best.
         drop(scratch);
@@ -44,7 +47,7 @@ pub fn main(language: Language, arguments: Vec<OsString>) -> Result<u8> {
     if request.control {
         compiler.check_control(plan.family)?;
     }
-    if plan.jobs.iter().any(|job| matches!(job.kind, Kind::Link)) {
+    if !request.gnu_tm && plan.jobs.iter().any(|job| matches!(job.kind, Kind::Link)) {
         compiler.note_fallback(plan.family);
     }
     if let Family::Gcc(version) = plan.family {

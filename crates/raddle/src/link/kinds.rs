@@ -33,11 +33,7 @@ struct Input {
 
 /// Whether the link makes a control build. Fails if it does, and has inputs of the other kind.
 pub fn is_control(line: &Line, is_asked_for: bool) -> Result<bool> {
-    let mut inputs: Vec<Input> = Vec::new();
-    let is_users = |real: PathBuf| SYSTEM_FOLDERS.iter().all(|folder| !real.starts_with(folder));
-    for path in files(line).iter().filter(|path| path.canonicalize().is_ok_and(is_users)) {
-        survey(path, &mut inputs);
-    }
+    let inputs: Vec<Input> = instrumented(line);
     // A default build can use a control build's library, and then checks it for races.
     let witness: Option<&Input> =
         inputs.iter().find(|it| it.kind == Kind::Control && !it.is_shared);
@@ -57,6 +53,20 @@ pub fn is_control(line: &Line, is_asked_for: bool) -> Result<bool> {
         ),
         None => Ok(false),
     }
+}
+
+/// The name of an input that needs the runtime.
+pub fn first_instrumented(line: &Line) -> Option<String> {
+    instrumented(line).into_iter().next().map(|input| input.name)
+}
+
+fn instrumented(line: &Line) -> Vec<Input> {
+    let mut inputs: Vec<Input> = Vec::new();
+    let is_users = |real: PathBuf| SYSTEM_FOLDERS.iter().all(|folder| !real.starts_with(folder));
+    for path in files(line).iter().filter(|path| path.canonicalize().is_ok_and(is_users)) {
+        survey(path, &mut inputs);
+    }
+    inputs
 }
 
 /// The files that a line names, or that its `-l` flags lead to.

@@ -4,6 +4,7 @@
 //! them in the executable that loads it, so that a process has one runtime.
 
 mod allocators;
+mod itm;
 mod kinds;
 mod line;
 mod openmp;
@@ -57,9 +58,7 @@ impl Link<'_> {
 
     fn add_runtime(&mut self) -> Result<()> {
         let runtime: Runtime = Runtime::read()?;
-        let list: PathBuf = self.scratch.join("exports");
-        fs::write(&list, format!("{{\n{}}};\n", runtime.export_list()))?;
-        version_script::keep_exports(&mut self.line, &runtime.export_list(), self.scratch)?;
+        self.export(&runtime)?;
         openmp::keep_library(&mut self.line);
         allocators::prefer_cxx_library(&mut self.line);
         if self.control {
@@ -69,11 +68,19 @@ impl Link<'_> {
         }
         // First, so that its allocator is chosen before any archive's.
         self.line.words.insert(0, Word::linker(Runtime::extract()?));
-        self.line.words.push(Word::linker(joined("--dynamic-list=", list)));
         let libraries: Vec<&str> = runtime.libraries();
         let tail: [&[&str]; 3] =
             [&["--push-state", "--no-as-needed", "-Bdynamic"], &libraries, &["--pop-state"]];
         self.line.words.extend(tail.concat().into_iter().map(Word::linker));
+        Ok(())
+    }
+
+    /// Lets shared libraries find the symbols of `runtime` in the executable.
+    fn export(&mut self, runtime: &Runtime) -> Result<()> {
+        let list: PathBuf = self.scratch.join("exports");
+        fs::write(&list, format!("{{\n{}}};\n", runtime.export_list()))?;
+        version_script::keep_exports(&mut self.line, &runtime.export_list(), self.scratch)?;
+        self.line.words.push(Word::linker(joined("--dynamic-list=", list)));
         Ok(())
     }
 

@@ -16,7 +16,7 @@ use crate::{output, process};
 
 /// ELF is read in place, which needs its natural alignment.
 #[repr(C, align(8))]
-struct Aligned<T: ?Sized>(T);
+pub struct Aligned<T: ?Sized>(pub T);
 
 static OBJECT: &Aligned<[u8]> = &Aligned(*include_bytes!(env!("RADDLE_RUNTIME_OBJECT")));
 
@@ -30,7 +30,11 @@ pub struct Runtime {
 
 impl Runtime {
     pub fn read() -> Result<Self> {
-        let file: object::File = object::File::parse(&OBJECT.0)?;
+        Self::of(OBJECT)
+    }
+
+    pub fn of(object: &'static Aligned<[u8]>) -> Result<Self> {
+        let file: object::File = object::File::parse(&object.0)?;
         let mut runtime: Self = Self { exports: Vec::new(), imports: Vec::new() };
         for symbol in file.symbols().filter(ObjectSymbol::is_global) {
             if symbol.is_undefined() {

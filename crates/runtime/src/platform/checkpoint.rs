@@ -4,7 +4,6 @@ use core::arch::asm;
 
 /// The body of an `assemble!`d function that can return more than once. It calls `{target}` with its
 /// own arguments and a `&Checkpoint` in `$register`, the first that is free, and returns the result.
-#[allow(unused_macros)]
 macro_rules! with_checkpoint {
     ($register:literal) => {
         concat!(

@@ -7,7 +7,6 @@ mod original;
 #[macro_use]
 mod stubs;
 #[macro_use]
-#[allow(dead_code)]
 pub mod checkpoint;
 #[macro_use]
 mod unwinding;
@@ -15,13 +14,14 @@ mod unwinding;
 mod arena;
 pub mod caller;
 mod control;
-#[allow(dead_code)]
 pub mod cxx;
 mod entry;
 pub mod file;
 mod foreign;
 pub mod handler;
 mod intercept;
+#[cfg(not(raddle_guest))]
+pub mod itm;
 pub mod journal;
 pub mod layout;
 mod loaded;

@@ -22,8 +22,6 @@
 //! of the runtime. So it uses only `platform::{checkpoint, cxx}`, `support::{list, message}` and the
 //! functions of `platform::system` that those two use.
 
-#![allow(dead_code, unused_imports)]
-
 pub mod actions;
 pub mod exceptions;
 pub mod undo;

@@ -1,0 +1,54 @@
+//! Links a program that uses GCC's transactional memory, with Raddle's library in place of libitm.
+//!
+//! The executable gets that library and no runtime. A shared library is linked as GCC would, so it
+//! works in any program; in one of ours the executable's symbols come before libitm's.
+
+use std::fs;
+use std::path::PathBuf;
+
+use anyhow::{Context, Result, bail};
+
+use super::runtime::{Aligned, Runtime};
+use super::{Link, Word, kinds};
+use crate::output;
+
+static OBJECT: &Aligned<[u8]> = &Aligned(*include_bytes!(env!("RADDLE_RUNTIME_ITM_OBJECT")));
+
+const LIBITM: &str = "-litm";
+
+impl Link<'_> {
+    /// Whether the link is for [`Link::run_transactional`]. Many makefiles give it `-litm` in place of
+    /// `-fgnu-tm`; beside instrumented code that is a prebuilt library like any other.
+    pub fn is_transactional(&self, has_gnu_tm: bool) -> Result<bool> {
+        if !has_gnu_tm && self.line.words.iter().all(|word| word.text != LIBITM) {
+            return Ok(false);
+        }
+        match kinds::first_instrumented(&self.line) {
+            Some(name) if has_gnu_tm => {
+                self.line.clone().take_output().inspect(|target| output::discard(target));
+                bail!(
+                    "{name} was built to be checked for races, which a program with -fgnu-tm is not; \
+                     build it again with that flag"
+                )
+            }
+            found => Ok(found.is_none()),
+        }
+    }
+
+    /// Links, and returns the linker's status.
+    pub fn run_transactional(mut self) -> Result<u8> {
+        let target: PathBuf = self.line.take_output().context("the link names no output")?;
+        if !self.line.is_relocatable() && !self.line.is_shared() {
+            let object: PathBuf = self.scratch.join("itm.o");
+            fs::write(&object, &OBJECT.0)?;
+            self.line.words.retain(|word| word.text != LIBITM);
+            self.line.words.insert(0, Word::linker(object));
+            self.export(&Runtime::of(OBJECT)?)?;
+            // Before glibc 2.34 threads had a library of their own.
+            let tail: [&str; 5] =
+                ["--push-state", "--as-needed", "-lpthread", "-lc", "--pop-state"];
+            self.line.words.extend(tail.map(Word::linker));
+        }
+        self.link_to(&target)
+    }
+}
