@@ -38,14 +38,21 @@ pub fn control_binder(name: &str) -> Option<&'static str> {
 /// Whether a function never blocks, and shares nothing between threads but its arguments and what the
 /// runtime intercepts.
 fn is_stateless(name: &str) -> bool {
-    const STARTS: &str = "__raddle_ __tsan_ __sanitizer_ Annotate llvm. __atomic_ __cpu_ __errno_location
+    const STARTS: &str =
+        "__raddle_ __tsan_ __sanitizer_ Annotate llvm. __atomic_ __cpu_ __errno_location
         _Znw _Zna _Zdl _Zda __dynamic_cast __cxa_guard_ __cxa_begin_catch __cxa_end_catch
         __cxa_allocate_exception __cxa_free_exception __cxa_get_ __cxa_current_exception_type
-        _ZSt18uncaught_exception _ZSt19uncaught_exceptions _ZSt11_Hash_bytes _ZSt15_Fnv_hash_bytes
+        _ZSt18uncaught_exception _ZSt19uncaught_exceptions _ZNSa _ZNSt3__112__next_prime";
+    listed(STARTS, &|it| name.starts_with(it)) || is_container_code(name)
+}
+
+/// Whether it is a prebuilt part of the C++ library's containers, which works on the program's memory.
+pub(crate) fn is_container_code(name: &str) -> bool {
+    const STARTS: &str = "_ZSt11_Hash_bytes _ZSt15_Fnv_hash_bytes
         _ZSt18_Rb_tree_ _ZSt20_Rb_tree_ _ZSt28_Rb_tree_ _ZSt29_Rb_tree_ _ZNSt8__detail15_List_node_base
-        _ZNKSt8__detail20_Prime_rehash_policy _ZNSa _ZNSs _ZNKSs _ZNSt7__cxx1112basic_stringI
+        _ZNKSt8__detail20_Prime_rehash_policy _ZNSs _ZNKSs _ZNSt7__cxx1112basic_stringI
         _ZNKSt7__cxx1112basic_stringI _ZNSt3__112basic_stringI _ZNKSt3__112basic_stringI
-        _ZNSt3__112__next_prime _ZNSt3__113__hash_memory _ZNSt3__16__sortI";
+        _ZNSt3__113__hash_memory _ZNSt3__16__sortI";
     listed(STARTS, &|it| name.starts_with(it))
 }
 

@@ -9,6 +9,7 @@
 #[macro_use]
 mod named;
 
+pub mod blocks;
 pub mod callee;
 pub mod control;
 pub mod entry;

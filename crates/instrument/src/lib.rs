@@ -9,6 +9,7 @@
 #![allow(clippy::mutable_key_type)]
 
 mod analysis;
+mod blocks;
 mod emit;
 mod error;
 #[allow(unsafe_code)]

@@ -1,7 +1,7 @@
 //! The order of work: link, mark, optimise, instrument, clean up, emit.
 
 use crate::llvm::{Api, Context, Machine, Module};
-use crate::{Error, OptLevel, Output, Settings, Source, emit, sections};
+use crate::{Error, OptLevel, Output, Settings, Source, blocks, emit, sections};
 
 /// Gives each loop one way in, so that a pointer that walks an array has a base outside the loop.
 const PREPARE: &str = "function(loop-simplify)";
@@ -14,6 +14,7 @@ pub fn compile(api: &Api, modules: &[&[u8]], settings: &Settings) -> Result<Vec<
     let cpu: &str = settings.cpu.as_deref().unwrap_or("x86-64");
     let machine: Machine = Machine::new(&module, settings.opt_level, cpu)?;
 
+    blocks::close(&module)?;
     if settings.source != Source::Clang {
         mark(&module);
     }
@@ -24,7 +25,9 @@ pub fn compile(api: &Api, modules: &[&[u8]], settings: &Settings) -> Result<Vec<
     if settings.opt_level != OptLevel::O0 {
         machine.run_passes(PREPARE)?;
     }
+    blocks::instrument(&module, settings)?;
     emit::instrument(&module, settings);
+    blocks::finish(&module);
     if settings.opt_level != OptLevel::O0 {
         machine.run_passes(CLEAN_UP)?;
     }

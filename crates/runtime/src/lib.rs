@@ -16,6 +16,7 @@
 #![cfg_attr(not(test), no_std)]
 
 mod access;
+mod blocks;
 mod clock;
 mod conflicts;
 mod control;

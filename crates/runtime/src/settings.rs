@@ -6,7 +6,7 @@ use crate::platform::program;
 use crate::platform::system::{self, Errno};
 use crate::support::list::List;
 use crate::support::message;
-use raddle_abi::options::{Files, Options, Source, TSAN_VARIABLE, VARIABLE};
+use raddle_abi::options::{Files, Mode, Options, Source, TSAN_VARIABLE, VARIABLE};
 use raddle_abi::suppression;
 use raddle_abi::text::{self, MAX_FILE_BYTES, Shown, Unreadable};
 
@@ -27,6 +27,9 @@ pub fn options<'a>(variable: impl Fn(&str) -> &'a [u8]) -> Options<'static> {
         if let Err(error) = options.apply(keep(text), source, &mut Includes) {
             message::fatal(format_args!("{error}"));
         }
+    }
+    if crate::platform::blocks::has_blocks() && program::is_control_build() {
+        options.default_to(Mode::Atomic);
     }
     if let Err(error) = options.check() {
         message::fatal(format_args!("{error}"));

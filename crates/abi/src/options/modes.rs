@@ -104,6 +104,11 @@ impl Options<'_> {
         self.mode
     }
 
+    /// Names the mode, unless an option has.
+    pub fn default_to(&mut self, mode: Mode) {
+        self.mode.get_or_insert(mode);
+    }
+
     pub fn hypotheses(&self) -> Hypotheses {
         self.hypotheses.unwrap_or(Hypotheses::Profile)
     }

@@ -10,6 +10,9 @@ use super::program::Program;
 use crate::Source;
 use crate::llvm::{Module, Opcode, Value, ValueKind};
 
+/// The metadata of an access that an atomic block's barriers have seen to.
+pub const COVERED: &str = "raddle.covered";
+
 /// A stack variable whose address escapes.
 pub struct Local<'c> {
     pub alloca: Value<'c>,
@@ -62,7 +65,8 @@ impl<'a, 'c> Memory<'a, 'c> {
         !(self.is_private(pointer)
             || is_exempt(self.bases.of(pointer), 2)
             || self.is_in_character_table(pointer)
-            || instruction.metadata("invariant.load").is_some())
+            || instruction.metadata("invariant.load").is_some()
+            || self.program.is_control && instruction.metadata(COVERED).is_some())
     }
 
     /// `isalpha` and its kin read a constant table, through a pointer that is the thread's own. A default

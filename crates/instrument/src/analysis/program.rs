@@ -49,8 +49,11 @@ impl<'c> Program<'c> {
         let has_no_hook: fn(Value) -> bool =
             if settings.control { is_self_contained } else { is_pure };
         let functions: Vec<Value> = module.functions();
+        // An atomic block in another file must be able to undo what C and C++ write there.
+        let is_undone: bool = settings.control && source == Source::Clang;
         let is_private = |&variable: &Value<'c>| {
-            variable.is_thread_local()
+            !is_undone
+                && variable.is_thread_local()
                 && variable.linkage().is_local()
                 && !escapes(variable, |_| false)
         };

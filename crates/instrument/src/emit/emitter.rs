@@ -152,7 +152,7 @@ impl<'a, 'c> Emitter<'a, 'c> {
     }
 
     /// Integer arithmetic, because LLVM would keep a constant pointer in a register of its own.
-    fn element_address(&self, table: usize, index: Value<'c>, size: u64) -> Value<'c> {
+    pub fn element_address(&self, table: usize, index: Value<'c>, size: u64) -> Value<'c> {
         let offset: Value = self.builder.immediate(Opcode::Shl, index, size.ilog2().into());
         self.builder.immediate(Opcode::Add, offset, table as u64)
     }

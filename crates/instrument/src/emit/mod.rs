@@ -4,7 +4,7 @@ mod atomics;
 mod blocks;
 mod checks;
 mod control;
-mod emitter;
+pub mod emitter;
 mod foreign;
 mod frames;
 mod function;

@@ -122,6 +122,15 @@ impl<'c> Value<'c> {
         self.context.optional(ffi!(self.context.api, LLVMGetMetadata(self.raw, kind)))
     }
 
+    /// Gives an instruction empty metadata of this kind.
+    pub fn tag(self, kind: &str) {
+        debug_assert!(self.is_instruction());
+        let (context, api) = (self.context, self.context.api);
+        let node: Raw = ffi!(api, LLVMMDNodeInContext2(context.raw, std::ptr::null(), 0));
+        let node: Raw = ffi!(api, LLVMMetadataAsValue(context.raw, node));
+        ffi!(api, LLVMSetMetadata(self.raw, context.metadata_kind(kind), node));
+    }
+
     pub fn location(self) -> Option<Location<'c>> {
         if !self.is_instruction() {
             return None;

@@ -9,9 +9,9 @@ use anyhow::{Context, Result, bail};
 use raddle_instrument::{Llvm, OptLevel, Output as Product, Settings, Source};
 
 use super::arguments::Request;
-use super::borrowed;
 use super::compiler::{Family, Language};
 use super::plan::{ACTIONS, Job};
+use super::{borrowed, headers};
 use crate::response::after;
 use crate::{llvm, output, process};
 
@@ -33,14 +33,20 @@ pub struct Frontend<'a> {
 }
 
 impl<'a> Frontend<'a> {
-    pub fn new(request: &Request, family: Family, language: Language, scratch: &'a Path) -> Self {
+    pub fn new(
+        request: &Request,
+        family: Family,
+        language: Language,
+        scratch: &'a Path,
+    ) -> Result<Self> {
         let mut flags: Vec<OsString> = request.frontend_flags();
         if family.instruments_itself() {
             flags.extend(borrowed::FLAGS.map(Into::into));
             // Without this feature, 16-byte atomics go to libatomic and their order is not seen.
             flags.extend(["-target-feature", "+cx16"].map(Into::into));
         }
-        Self { flags, language, control: request.control, scratch, llvm: llvm::Lazy::default() }
+        flags.extend(headers::flags(request.control)?);
+        Ok(Self { flags, language, control: request.control, scratch, llvm: llvm::Lazy::default() })
     }
 
     /// Leaves a job to clang. Every job gets the same flags, so that preprocessed sources and

@@ -14,8 +14,8 @@ use anyhow::{Context, Result, bail, ensure};
 use memchr::memmem;
 
 use super::arguments::{self, Request};
-use super::borrowed;
 use super::compiler::Compiler;
+use super::{borrowed, headers};
 use crate::interrupt::Temporary;
 use crate::link::{Dialect, Line, Link};
 use crate::{output, process, response};
@@ -107,7 +107,7 @@ pub fn run_job(words: &[OsString]) -> Result<u8> {
 
 fn compile(program: &OsStr, arguments: &[OsString], version: u32) -> Result<u8> {
     let mut command: Command = Command::new(program);
-    command.args(arguments);
+    command.args(arguments).args(headers::flags(false)?);
     if arguments::has_gnu_tm(&response::expand(arguments.to_vec())?) {
         return process::exec(command.arg(TM_FLAG));
     }

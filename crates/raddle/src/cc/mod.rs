@@ -11,6 +11,7 @@ mod borrowed;
 mod compile;
 mod compiler;
 mod gcc;
+mod headers;
 mod plan;
 mod thunks;
 
@@ -99,7 +100,7 @@ fn check_target(triple: &str) -> Result<()> {
 
 /// Like clang, goes on after a failure with every job that does not need its result.
 fn run_jobs(plan: &Plan, request: &Request, language: Language, scratch: &Path) -> Result<u8> {
-    let frontend: Frontend = Frontend::new(request, plan.family, language, scratch);
+    let frontend: Frontend = Frontend::new(request, plan.family, language, scratch)?;
     let mut missing: Vec<&OsStr> = Vec::new();
     let mut first_failure: u8 = 0;
     for job in &plan.jobs {

@@ -111,6 +111,7 @@ impl Local {
     fn give_up(&self, object: ObjectId) {
         if let Some(segment) = self.segment {
             segment.permits.revoke(objects::id_of(object));
+            segment.blocks.lose(objects::id_of(object));
             segment.control.has_lost.set(true);
         }
     }
@@ -151,6 +152,8 @@ impl Client for Hooks {
         local.segment.inspect(|segment| segment.control.count(kind));
         if kind == Transition::Contended {
             local.segment.inspect(|segment| super::gate::count_contention(segment));
+        } else {
+            local.segment.inspect(|segment| segment.blocks.note_transition());
         }
         if matches!(kind, Transition::Explicit | Transition::Contended) {
             objects::count_contact(objects::id_of(object));
@@ -162,8 +165,31 @@ impl Client for Hooks {
             local.segment.inspect(|segment| super::drop_permits(segment));
             return Verdict::Grant;
         }
-        local.give_up(request.object);
-        Verdict::Grant
+        let requester = || {
+            // SAFETY: a thread says which segment is its before it asks, and segments are never unmapped.
+            unsafe { &*tracker().shared(request.from).segment.load(Ordering::SeqCst) }
+        };
+        let verdict: Verdict = local.segment.map_or(Verdict::Grant, |segment| {
+            segment
+                .blocks
+                .answer(objects::id_of(request.object), request.access, || &requester().blocks)
+        });
+        match verdict {
+            Verdict::Grant => local.give_up(request.object),
+            // The block may be waiting for a thread that is at the gate.
+            _ => super::gate::open_if_shut_by(requester()),
+        }
+        verdict
+    }
+
+    #[inline]
+    fn keeps(&self, local: &mut Local, object: ObjectId) -> bool {
+        local.segment.is_some_and(|segment| segment.blocks.uses(objects::id_of(object)))
+    }
+
+    #[inline]
+    fn gives_up(&self, local: &mut Local) -> bool {
+        local.segment.is_some_and(|segment| segment.blocks.is_doomed())
     }
 
     fn asked(&self, shared: &Shared) {

@@ -8,6 +8,7 @@ use super::part::{self, Own, Part};
 use super::points::{enter_after_assembly, enter_at_point, enter_running};
 use super::{IS_SHARING, gate, is_replaying, noise, relaxed, replay};
 use crate::access::{Access, Kind, Span};
+use crate::blocks;
 use crate::filter::object::ObjectId;
 use crate::filter::{self, map};
 use crate::hypotheses::{self, Passage};
@@ -27,6 +28,13 @@ const ROUNDS_BEFORE_BIAS: u32 = 7;
 /// load that `may_divert` with [`DIVERTED`].
 #[inline(always)]
 pub fn access(access: Access, may_divert: bool) -> u32 {
+    if blocks::is_active() {
+        let grant: Grant = blocks::ordinary(access.span, access.kind);
+        if IS_SHARING.get() {
+            thread::enter().map(|mut thread| super::observe(&mut thread, access));
+        }
+        return grant as u32;
+    }
     let Some(mut own): Option<Own> = enter_running() else { return VOID };
     let Access { span, kind, pc }: Access = access;
     if is_replaying() {
@@ -83,6 +91,10 @@ fn divert(own: &Own, value: u64) -> u32 {
 /// The hook that gets several ranges at once. Returns zero or [`VOID`].
 #[inline(always)]
 pub fn hold_all(ranges: impl Iterator<Item = (Span, Kind)> + Clone, pc: usize) -> u32 {
+    if blocks::is_active() {
+        ranges.for_each(|(span, kind)| _ = blocks::ordinary(span, kind));
+        return 0;
+    }
     let Some(mut own): Option<Own> = enter_running() else { return VOID };
     if is_replaying() {
         replay::at_hook(&mut own, pc);
@@ -108,6 +120,10 @@ pub fn hold_all(ranges: impl Iterator<Item = (Span, Kind)> + Clone, pc: usize) -
 /// Makes a point, and there gets what the runtime is about to touch for the program.
 #[inline]
 pub fn hold(span: Span, kind: Kind) {
+    if super::is_on() && blocks::is_active() {
+        blocks::ordinary(span, kind);
+        return;
+    }
     let Some(mut own) = enter_at_point().filter(|_| !is_replaying() && !span.is_empty()) else {
         return;
     };
@@ -122,7 +138,9 @@ pub fn hold(span: Span, kind: Kind) {
 /// Gets the variable that inline assembly has spun on. That happens at the point before the assembly, so
 /// a replay runs it only once the variable has been released.
 pub fn after_assembly(variable: Span) {
-    if let Some(mut own) = enter_after_assembly().filter(|_| !is_replaying()) {
+    if let Some(mut own) =
+        enter_after_assembly().filter(|_| !is_replaying() && !blocks::is_active())
+    {
         get_piece(&mut own, variable, Kind::AtomicWrite);
         own.finish_use();
     }
@@ -161,6 +179,7 @@ fn rounds(are_ranges_fixed: bool, mut round: impl FnMut()) {
             break;
         }
         if number >= ROUNDS_BEFORE_GATE
+            && !own.blocks.is_active()
             && let Some(mut own) = part::enter()
         {
             gate::shut(&mut own);
@@ -180,7 +199,9 @@ pub fn is_in_round() -> bool {
 
 /// Gets one range of a round.
 pub fn in_round(span: Span, kind: Kind) {
-    if let Some(mut own) = part::enter() {
+    if blocks::is_active() {
+        blocks::ordinary(span, kind);
+    } else if let Some(mut own) = part::enter() {
         get_range(&mut own, span, kind);
         own.finish_use();
     }

@@ -22,10 +22,10 @@ mod replay;
 pub use crate::journal::is_replaying;
 pub use client::{policy, transition_counts};
 pub use hold::{access, after_assembly, hold, hold_all, in_round, is_in_round, together};
-pub use part::{Own, Part, drop_permits, prepare as prepare_thread};
+pub use part::{Own, Part, abandon_call, drop_permits, prepare as prepare_thread};
 pub use points::{
-    Wait, around_handler, before_assembly, blocking, come_in, detour, end_wait, go_out, point,
-    release, safe_point, waiting,
+    Wait, around_handler, before_assembly, blocking, come_in, detour, end_wait, enter_running,
+    go_out, point, release, safe_point, waiting,
 };
 
 use crate::access::Access;

@@ -213,7 +213,10 @@ pub fn divide(own: &mut Own, whole: ObjectId, address: usize) -> bool {
     if object.span().len() < MIN_SPLIT {
         return false;
     }
-    own.tracked().hold(&entry.state, Access::Write);
+    // Only a block gives up, and it then starts again.
+    if !own.tracked().try_hold(&entry.state, Access::Write) {
+        return true;
+    }
     if !entry.is_split() {
         let share: usize = object.span().len().next_power_of_two() / CHUNKS;
         let size: usize = match object.class() {
@@ -225,6 +228,7 @@ pub fn divide(own: &mut Own, whole: ObjectId, address: usize) -> bool {
         entry.chunk_shift.set(size.ilog2() as u8);
     }
     own.segment().permits.revoke(whole);
+    own.segment().blocks.permits.revoke(whole);
     own.part().has_lost.set(true);
     true
 }
@@ -238,11 +242,11 @@ fn make_chunk(own: &mut Own, whole: ObjectId, address: usize, size: usize) -> Op
         fresh,
     ));
     Entry::of(id).is_chunk.set(true);
-    own.tracked().hold(&Entry::of(id).state, Access::Write);
+    let is_held: bool = own.tracked().try_hold(&Entry::of(id).state, Access::Write);
 
     let mut thread: thread::Inside = thread::enter_unless_inside()?;
     let _held: RawGuard<'_> = whole.object().lock();
-    if map::peek(address) != whole {
+    if !is_held || map::peek(address) != whole {
         thread.chunk_ids.put(&SPARE_CHUNKS, Batch::FULL, id.0);
         return Some(());
     }

@@ -110,7 +110,16 @@ impl Part {
 /// Takes every permit from the calling thread, or from one that is parked.
 pub fn drop_permits(segment: &Segment) {
     segment.permits.expire();
+    segment.blocks.permits.expire();
     segment.control.has_lost.set(true);
+}
+
+/// The thread is about to jump out of a call of the runtime's, or from the way into foreign code.
+pub fn abandon_call(segment: &Segment) {
+    segment.control.round.set(0);
+    if super::is_on() {
+        segment.header.in_foreign_code.set(false);
+    }
 }
 
 /// Readies a slot for a thread that has not started. Its last one may still be answering requests.
@@ -262,6 +271,17 @@ impl Own {
         super::gate::end_contention(self.0);
         if self.tracked().is_due() {
             self.header().tick_limit.set(0);
+        }
+    }
+
+    /// As [`Own::finish_use`]. A short block commits before that safe point, which would bias its locks.
+    #[inline(always)]
+    pub fn finish_use_in_block(&mut self) {
+        const GRACE: u64 = 256;
+        super::gate::end_contention(self.0);
+        let limit: u64 = self.header().tick.get() + GRACE;
+        if self.tracked().is_due() && self.header().tick_limit.get() > limit {
+            self.header().tick_limit.fetch_min(limit, Ordering::SeqCst);
         }
     }
 }

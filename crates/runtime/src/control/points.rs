@@ -7,9 +7,9 @@ use super::log::Place;
 use super::noise::{self, Noise};
 use super::part::{self, Own, Status};
 use super::{client, is_replaying, replay};
-use crate::journal;
 use crate::platform::register;
 use crate::support::plain::Plain;
+use crate::{blocks, journal};
 
 /// The cold path of a safe point.
 pub fn safe_point() {
@@ -22,6 +22,7 @@ pub fn safe_point() {
             Status::Out | Status::Waiting => return,
         }
         drop(own);
+        blocks::give_way_if_doomed();
         journal::at_safe_point();
     }
 }
@@ -55,7 +56,7 @@ pub(super) fn raise(own: &mut Own) {
 
 /// Enters for a call that instrumented code has made.
 #[inline(always)]
-pub(super) fn enter_running() -> Option<Own> {
+pub fn enter_running() -> Option<Own> {
     let mut own: Own = part::enter()?;
     if own.part().status() != Status::Running {
         return_unannounced(&mut own);
@@ -94,7 +95,7 @@ pub fn point() -> bool {
 /// The program has released, so others will soon want what it has locked.
 #[inline]
 pub fn release() {
-    if let Some(mut own) = enter_at_point().filter(|_| !is_replaying()) {
+    if let Some(mut own) = enter_at_point().filter(|_| !is_replaying() && !blocks::is_active()) {
         own.tracked().before_release();
     }
 }
@@ -139,6 +140,10 @@ fn begin(own: &mut Own) {
 /// in such code already.
 #[inline]
 pub fn go_out(address: usize) -> bool {
+    if blocks::is_unwinder(address) {
+        return false;
+    }
+    blocks::before_effect();
     let Some(mut own): Option<Own> = enter_at_point() else { return false };
     park(&mut own);
     own.set_status(Status::Out);
@@ -196,6 +201,7 @@ pub fn waiting<T>(wait: Wait, call: impl FnOnce(bool) -> T) -> T {
 
 #[inline]
 fn begin_wait(wait: Wait) -> bool {
+    blocks::before_effect();
     let Some(mut own): Option<Own> = enter_at_point() else { return false };
     match wait {
         Wait::Park => park(&mut own),
@@ -228,6 +234,7 @@ pub fn blocking<T>(wait: impl FnOnce() -> T) -> T {
 
 /// Inline assembly that may block or spin is about to run.
 pub fn before_assembly() {
+    blocks::before_effect();
     if let Some(mut own) = enter_at_point() {
         park(&mut own);
         own.set_status(Status::InAssembly);

@@ -18,7 +18,7 @@ impl Use {
         matches!(self, Use::WriteOutside | Use::WriteInside)
     }
 
-    #[inline(always)]
+    #[cfg(test)]
     pub fn is_inside(self) -> bool {
         matches!(self, Use::ReadInside | Use::WriteInside)
     }

@@ -33,6 +33,8 @@ impl Record {
     const OPENED: u8 = 1;
     pub(super) const SEEN: u8 = 2;
     pub(super) const SEALED: u8 = 4;
+    /// Transactional code may have a permit for it or a chunk of it, which rests on its unit.
+    const ADMITTED: u8 = 8;
 
     #[inline(always)]
     pub(super) fn of(whole: ObjectId) -> Record {
@@ -54,6 +56,11 @@ impl Record {
     #[inline(always)]
     pub(super) fn note_opened(self) {
         self.mark(Record::OPENED);
+    }
+
+    #[inline(always)]
+    pub(super) fn note_admitted(self) {
+        self.mark(Record::ADMITTED);
     }
 }
 
@@ -129,14 +136,12 @@ fn join_unit(id: ObjectId, is_inside: bool) {
     // A tracked permit to write does harm only where a transaction reads without asking the tracker.
     let bars_writers: bool = word.hypothesis().barrier(Use::ReadInside) == Barrier::Free
         && !Entry::of(id).state.load().is_unowned();
-    if is_open {
-        record.marks.set(record.marks.get() & Record::OPENED);
-    } else {
-        if record.has(Record::OPENED) || bars_writers || word.is_changing() {
-            revoke_with_chunks(id);
-        }
+    let is_moved: bool = record.has(Record::ADMITTED) && record.unit.get() != unit.0;
+    if is_moved || !is_open && (record.has(Record::OPENED) || bars_writers || word.is_changing()) {
+        revoke_with_chunks(id);
         record.marks.set(0);
     }
+    record.marks.set(record.marks.get() & (Record::OPENED | Record::ADMITTED));
     // Release: pairs with the load in `unit_of`.
     record.unit.store(unit.0, Ordering::Release);
 }
@@ -151,7 +156,10 @@ pub fn forget(id: ObjectId) {
 }
 
 fn revoke(id: ObjectId) {
-    registry::used_slots().for_each(|slot| Segment::of(slot).permits.revoke(id));
+    for segment in registry::used_slots().map(Segment::of) {
+        segment.permits.revoke(id);
+        segment.blocks.permits.revoke(id);
+    }
 }
 
 /// A slot keeps its chunks, also those past the end of its present block.

@@ -12,14 +12,12 @@
 //! 1. It runs between [`begin`] and [`end`], which follows its commit or the last of its undoing.
 //! 2. It trusts no permit that was granted outside it, and does not get objects by `control::hold` and
 //!    its kin, whose accesses count as outside.
-//! 3. It calls [`admit`] before it first reads an object or chunk, before it first writes it, and before
-//!    it takes it back. An [`Admission`] is for that kind of access alone, and lasts until [`end`].
-//! 4. While it waits for an object, it rolls back if it [`is_in_the_way`].
+//! 3. It calls [`admit`] before it gets a permit for an object or chunk. An [`Admission`] is for that kind of
+//!    access alone.
 //!
-//! A transaction that passes `must_lock` is never told [`Admission::Free`] and never in the way. One that
-//! becomes irrevocable, or needs its whole read set for `retry`, starts again so if it [`has_relied`].
-//! All of this is cheap, and says [`Admission::Lock`], where no hypotheses are kept.
-#![allow(dead_code)]
+//! A transaction locks even what no other thread may write, so no swap waits for one. A biased lock costs
+//! nothing to keep, and its permit then serves the next transaction too, until a swap drops it or the id
+//! passes to another unit.
 
 mod family;
 mod life;
@@ -58,10 +56,6 @@ pub static IS_ALL_OPEN: AtomicBool = AtomicBool::new(false);
 pub struct PerThread {
     /// Counts the beginnings and ends of the slot's transactions, so it is odd within one.
     serial: AtomicU64,
-    /// The [`UnitId::bit`] of each unit that this transaction has read with no lock.
-    relied: AtomicU64,
-    /// The serial of the transaction for whose end a swap waits.
-    awaited: AtomicU64,
     /// The object that the thread may be about to lock for writing, or zero.
     intent: AtomicU32,
 }
@@ -116,12 +110,11 @@ pub fn begin_in_child(own: &Segment) {
 /// What a transaction must do about an access.
 #[must_use]
 pub enum Admission {
-    /// No other thread can make a conflicting access before it ends. A lock would do no harm.
-    Free,
-    /// It locks the object before it next calls [`admit`].
+    /// It has made the object, so no other thread can reach that. The permit must end with the transaction.
+    Private,
+    /// It locks the object, and then calls [`note_held`].
     Lock,
-    /// It rolls back, calls [`end`] and [`Swap::run`], and starts again. One that has not relied on a
-    /// hypothesis may instead run the swap where it is, as it would wait for an object, and ask again.
+    /// It runs the swap, as it would wait for an object, and asks again.
     Swap(Swap),
 }
 
@@ -135,46 +128,25 @@ pub fn begin(own: &Segment) {
 #[inline]
 pub fn end(own: &Segment) {
     let thread: &PerThread = PerThread::of(own);
-    // Release: these pair with the loads in `swap::await_readers` and `seal::has_no_writer`.
-    thread.relied.store(0, Ordering::Release);
+    // Release: pairs with the load in `seal::has_no_writer`.
     thread.intent.store(0, Ordering::Release);
-    thread.serial.store(thread.serial.get().next_multiple_of(2), Ordering::Release);
-}
-
-/// Whether the transaction has read with no lock what another thread could write after a swap.
-#[inline]
-pub fn has_relied(own: &Segment) -> bool {
-    PerThread::of(own).relied.get() != 0
-}
-
-/// Whether a swap waits for the transaction to end. The swapper may hold what this one is waiting for.
-#[inline]
-pub fn is_in_the_way(own: &Segment) -> bool {
-    let thread: &PerThread = PerThread::of(own);
-    thread.is_in_transaction() && thread.awaited.load(Ordering::SeqCst) == thread.serial.get()
+    thread.serial.set((thread.serial.get() + 1) & !1);
 }
 
 /// The checking barrier of a running thread's transaction. It never waits.
 #[inline]
-pub fn admit(own: &Own, id: ObjectId, kind: Kind, must_lock: bool) -> Admission {
-    if !is_on() {
+pub fn admit(own: &Own, id: ObjectId, kind: Kind) -> Admission {
+    if !is_on() || id == ObjectId::CONSTANT && !kind.writes() {
         return Admission::Lock;
     }
     let (whole, thread): (ObjectId, &PerThread) = (id.whole(), PerThread::of(own.segment()));
     let unit: UnitId = life::unit_of(whole);
-    let is_private: bool = unit.is_made_inside() && life::is_made_by(whole, own.segment());
-    if id == ObjectId::CONSTANT && !kind.writes() || is_private && !must_lock {
-        return if must_lock { Admission::Lock } else { Admission::Free };
+    if unit.is_made_inside() && life::is_made_by(whole, own.segment()) {
+        return Admission::Private;
     }
+    Record::of(whole).note_admitted();
     let usage: Use = if kind.writes() { Use::WriteInside } else { Use::ReadInside };
-    match check(thread, whole, unit, usage) {
-        Err(swap) => Admission::Swap(swap),
-        Ok((_, true)) if !must_lock => {
-            thread.relied.set(thread.relied.get() | unit.bit());
-            Admission::Free
-        }
-        Ok(_) => Admission::Lock,
-    }
+    check(thread, whole, unit, usage).map_or_else(Admission::Swap, |_| Admission::Lock)
 }
 
 /// What an access outside any transaction needs. `writes` says whether its permit may be for writing too.

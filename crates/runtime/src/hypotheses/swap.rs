@@ -1,20 +1,18 @@
 //! The two-phase swap.
 //!
 //! The first phase marks the unit as changing, which holds back only the threads that ask about it. The
-//! swapper then has every thread drop its permits, at a safe point or while it is parked, and outwaits the
-//! transactions that have read the unit with no lock. The second phase installs the next hypothesis.
+//! swapper then has every thread drop its permits, at a safe point or while it is parked. The second phase
+//! installs the next hypothesis.
 //!
 //! Invariant: no safe point lies between a look at a unit's word and the permit that rests on it. A thread
 //! that starts too late to be asked sees the mark.
 
 use super::family::{Hypothesis, Use};
 use super::unit::{Unit, UnitId, Word};
-use super::{IS_ALL_OPEN, PerThread, log};
+use super::{IS_ALL_OPEN, log};
 use crate::control::{self, Own};
 use crate::filter::object::ObjectId;
 use crate::support::spin::Backoff;
-use crate::thread::registry;
-use crate::thread::segment::Segment;
 use core::sync::atomic::Ordering;
 use raddle_track::{Access, State};
 
@@ -70,24 +68,8 @@ impl Swap {
         if unit.replace(self.found, word.changing()) {
             control::drop_permits(own.segment());
             own.tracked().ask_everyone(&EVERYTHING, Access::Write);
-            await_readers(own, self.unit);
             log::swapped(self.example, self.unit.is_made_inside(), [old, next], self.cause);
             unit.replace(word.changing(), word.choosing(next));
-        }
-    }
-}
-
-/// Every thread has answered since the mark, so none can come to rely on the unit any more.
-fn await_readers(own: &mut Own, unit: UnitId) {
-    for thread in registry::used_slots().map(|slot| PerThread::of(Segment::of(slot))) {
-        let serial: u64 = thread.serial.load(Ordering::SeqCst);
-        let has_ended = || {
-            thread.relied.load(Ordering::SeqCst) & unit.bit() == 0
-                || thread.serial.load(Ordering::SeqCst) != serial
-        };
-        if !has_ended() {
-            thread.awaited.fetch_max(serial, Ordering::SeqCst);
-            wait_until(own, has_ended);
         }
     }
 }

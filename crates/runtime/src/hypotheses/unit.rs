@@ -37,12 +37,6 @@ impl UnitId {
     pub fn unit(self) -> &'static Unit {
         &ContextId(self.0 >> 1).context().units[self.0 as usize & 1]
     }
-
-    /// Stands for it in a set that may hold too much.
-    #[inline(always)]
-    pub fn bit(self) -> u64 {
-        1 << ((self.0 >> 1) % u64::BITS)
-    }
 }
 
 /// A hypothesis, the kinds of access that were seen, and two flags.

@@ -12,6 +12,7 @@ pub mod checkpoint;
 mod unwinding;
 
 mod arena;
+pub mod blocks;
 pub mod caller;
 mod control;
 pub mod cxx;

@@ -125,7 +125,9 @@ impl Drop for Inside {
 
 #[cold]
 pub fn deliver_deferred(header: &Header) {
-    system::unblock_signals(header.deferred_signals.swap(0, Ordering::SeqCst));
+    if !register::own_segment().is_some_and(crate::blocks::holds_signals) {
+        system::unblock_signals(header.deferred_signals.swap(0, Ordering::SeqCst));
+    }
 }
 
 /// Keeps other threads out of the runtime while one forks.

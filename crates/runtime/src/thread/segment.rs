@@ -7,6 +7,7 @@ use super::Thread;
 use super::permits::Permits;
 use super::readings::Readings;
 use crate::access::Stamp;
+use crate::blocks;
 use crate::clock::{Epoch, SLOTS, Slot};
 use crate::control::Part;
 use crate::memory::locals::Locals;
@@ -20,12 +21,13 @@ use crate::support::table::{Table, Zeroed};
 use core::cell::UnsafeCell;
 use core::mem::offset_of;
 use core::sync::atomic::{AtomicBool, AtomicU8, AtomicU32, AtomicU64, AtomicUsize};
+use raddle_abi::blocks::DUTIES;
 use raddle_abi::layout as abi;
 
 const BYTES: usize = layout::SEGMENTS.bytes / SLOTS;
 /// The offset of the call stack, which takes the rest of the segment.
 /// The word before it stays zero, the empty path. Its place in its page is not the header's.
-pub const CALLS: usize = (2 << 20) + 0xc00;
+pub const CALLS: usize = (3 << 20) + 0xc00;
 
 #[repr(C)]
 pub struct Header {
@@ -124,7 +126,9 @@ pub struct Segment {
     pub lodged: Lodged,
     pub control: Part,
     thread: UnsafeCell<Thread>,
-    _to_calls: [u8; CALLS - BEFORE_THREAD - size_of::<Thread>()],
+    _to_blocks: [u8; DUTIES - BEFORE_THREAD - size_of::<Thread>()],
+    pub blocks: blocks::Part,
+    _to_calls: [u8; CALLS - DUTIES - size_of::<blocks::Part>()],
     calls: [AtomicU64; (BYTES - CALLS) / 8],
 }
 
@@ -137,6 +141,7 @@ const _: () = {
     assert!(offset_of!(Header, tick_limit) == abi::TICK_LIMIT);
     assert!(offset_of!(Header, diverted_value) == abi::DIVERTED_VALUE);
     assert!(offset_of!(Segment, permits) == abi::PERMITS);
+    assert!(offset_of!(Segment, blocks) == DUTIES);
     assert!(offset_of!(Segment, calls) == CALLS && size_of::<Segment>() == BYTES);
 };
 

@@ -8,16 +8,16 @@ mod libraries;
 mod returns;
 
 use super::{modules, register, zombies};
-use crate::control;
 use crate::finding::unchecked::{self, Cause};
 use crate::races::outside;
 use crate::support::plain::Plain;
 use crate::thread::segment::Header;
 use crate::thread::{Thread, enter};
+use crate::{blocks, control};
 use core::mem::offset_of;
 use returns::Crossing;
 
-pub use callee::is_foreign;
+pub use callee::{is_foreign, is_marked};
 pub use libraries::needs_crossing;
 
 pub fn set_up() {
@@ -125,6 +125,9 @@ pub extern "C" fn indirect(callee: usize) -> usize {
     }
     let is_seen: bool = is_foreign(callee) || control::is_on() && needs_crossing(callee);
     let Some(own) = register::own_segment().filter(|_| is_seen) else {
+        if blocks::is_active() && !is_marked(callee::resolved(callee)) {
+            blocks::before_effect();
+        }
         if zombies::calls::is_guarded(callee) {
             zombies::before_output();
         }

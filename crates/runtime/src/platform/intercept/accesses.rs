@@ -30,10 +30,11 @@ macro_rules! wrappers {
 /// As `wrappers`, for functions that neither block nor keep state, so that a tracked thread stays in.
 ///
 /// It first holds what `before` or `after` names. For the latter it calls the function until that has
-/// touched only what was held, so one that cannot be repeated says what it `holds` instead.
+/// touched only what was held, so one that cannot be repeated says what it `holds` instead. An atomic block
+/// must first save the pointer that a repeated one `sets`.
 macro_rules! plain_wrappers {
     ($caller:ident; $(
-        fn $name:ident($($parameter:ident),*) $(holds $holds:block)? $(before $before:block)?
+        fn $name:ident($($parameter:ident),*) $(sets $set:ident)? $(holds $holds:block)? $(before $before:block)?
             $(after $result:pat => $after:block)?
     )+) => {$(
         export!("__raddle_libc_": $name);
@@ -42,6 +43,9 @@ macro_rules! plain_wrappers {
             let call = || real!(@raw original, usize, $($parameter),*);
             if crate::control::is_on() {
                 let mut done: Option<usize> = None;
+                $(if $set != 0 && crate::blocks::is_active() {
+                    crate::control::hold(Span::at($set, size_of::<usize>()), Kind::Write);
+                })?
                 if crate::control::point() {
                     crate::control::together(|| {
                         done = plain_wrappers!(@round call; $(holds $holds)? $(before $before)? $(after $result => $after)?);

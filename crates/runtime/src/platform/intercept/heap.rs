@@ -1,13 +1,14 @@
 //! `malloc` and its kin.
 
+use crate::access::{Kind, Span};
 use crate::finding::Deed;
 use crate::memory::heap::{self, Allocation, Block, Misuse, Request};
-use crate::misuse;
 use crate::platform::caller::Caller;
 use crate::platform::system::{self, Errno, PAGE};
 use crate::stack::depot::Node;
 use crate::support::message;
 use crate::thread::{Inside, Thread, enter};
+use crate::{blocks, control, misuse};
 use raddle_abi::layout::GRANULE;
 
 export!("": malloc, calloc, realloc, reallocarray, free, free as free_sized, free as free_aligned_sized,
@@ -32,6 +33,7 @@ fn allocate(size: usize, align: usize, caller: Caller) -> Option<Allocation> {
     };
     let by: Request = request(&mut thread, Deed::Allocate, caller);
     heap::allocate(&mut thread, size, align, by)
+        .inspect(|it| blocks::allocated(it.address, caller.pc()))
 }
 
 #[cold]
@@ -84,7 +86,7 @@ extern "C" fn free(address: usize, caller: Caller) {
         }
         Ok(())
     };
-    if address != 0 {
+    if address != 0 && !blocks::defers_free(address) {
         work().unwrap_or_else(|misuse| refuse(misuse, address));
     }
 }
@@ -99,6 +101,9 @@ extern "C" fn realloc(address: usize, size: usize, caller: Caller) -> usize {
     }
     if super::inside(|_| matches!(Block::at(address), Ok(None))) == Some(true) {
         return real!(realloc(address, size) -> usize);
+    }
+    if blocks::is_active() {
+        return move_in_block(address, size, caller);
     }
     let work = || -> Result<Option<Allocation>, Misuse> {
         let Some(mut thread): Option<Inside> = enter() else { return Ok(None) };
@@ -117,6 +122,20 @@ extern "C" fn realloc(address: usize, size: usize, caller: Caller) -> usize {
         Ok(Some(new))
     };
     address_or_null(work().unwrap_or_else(|misuse| refuse(misuse, address)))
+}
+
+/// The old block must stay as it is until the atomic block commits.
+#[cold]
+fn move_in_block(address: usize, size: usize, caller: Caller) -> usize {
+    let kept: Span = Span::at(address, size.min(malloc_usable_size(address)));
+    control::hold(kept, Kind::Read);
+    let new: usize = malloc(size, caller);
+    if new != 0 {
+        // SAFETY: both blocks hold that much.
+        unsafe { (new as *mut u8).copy_from(address as *const u8, kept.len()) };
+        free(address, caller);
+    }
+    new
 }
 
 extern "C" fn reallocarray(address: usize, count: usize, size: usize, caller: Caller) -> usize {

@@ -2,10 +2,12 @@
 
 use super::{inside, wait_to_retry};
 use crate::access::{Kind, Span};
-use crate::control;
+use crate::platform::caller::Caller;
+use crate::platform::modules::{self, Code};
 use crate::platform::system::{Call, call};
 use crate::races::sync;
 use crate::races::variable::Lane;
+use crate::{blocks, control};
 use core::sync::atomic::{AtomicU32, Ordering};
 
 export!("": pthread_once, pthread_once as call_once, guard_acquire as __cxa_guard_acquire,
@@ -20,7 +22,13 @@ fn release(address: usize) {
 }
 
 /// A signal handler's own call may come between this one and its routine, so `once` is put back.
-extern "C" fn pthread_once(control: usize, routine: usize) -> i32 {
+extern "C" fn pthread_once(control: usize, routine: usize, caller: Caller) -> i32 {
+    // The unwinder sets itself up so. That must not make a block irrevocable, which can undo a throw.
+    if blocks::is_active() && control::is_on() && modules::code_at(caller.pc()) == Code::Understood
+    {
+        let original: usize = real!(@find pthread_once);
+        return real!(@raw original, i32, control, routine);
+    }
     let Some(outer) = inside(|thread| core::mem::replace(&mut thread.once, (control, routine)))
     else {
         return real!(pthread_once(control, routine) -> i32);
@@ -88,6 +96,7 @@ extern "C" fn guard_acquire(guard: &AtomicU32) -> i32 {
             guard.compare_exchange(0, RUNNING, Ordering::SeqCst, Ordering::SeqCst);
         match state {
             Err(seen) if seen & DONE == 0 => {
+                blocks::wait_for_guard();
                 if guard
                     .compare_exchange(seen, seen | AWAITED, Ordering::SeqCst, Ordering::SeqCst)
                     .is_ok()

@@ -57,6 +57,7 @@ extern "C" fn in_child() {
         crate::control::begin_in_child();
     }
     inside(|thread| {
+        crate::blocks::begin_in_child(thread.segment());
         registry::bury_others(thread);
         run::begin_in_child();
     });

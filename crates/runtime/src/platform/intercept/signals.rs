@@ -173,7 +173,10 @@ extern "C" fn sysv_signal(number: i32, handler: usize) -> usize {
 
 /// A handler that ran just before others were unblocked would block them again by returning.
 fn must_wait(own: &Segment) -> bool {
-    own.header.busy.get() || own.header.in_control.get() || own.header.deferred_signals.get() != 0
+    own.header.busy.get()
+        || own.header.in_control.get()
+        || crate::blocks::holds_signals(own)
+        || own.header.deferred_signals.get() != 0
 }
 
 fn put_off(own: &Segment, number: usize, info: usize, context: *mut u64, was_reset: bool) {
@@ -194,7 +197,7 @@ extern "C" fn on_signal(number: i32, info: usize, context: *mut u64) {
         Some(own) if !FAULTS.contains(&index) => {
             return put_off(own, index, info, context, installed.resets.get());
         }
-        Some(_) => {}
+        Some(_) => crate::blocks::open(),
         None => _ = inside(|thread| sync::acquire(thread, address_of(installed), Lane::Main)),
     }
     let handler: usize = installed.handler.load(Ordering::SeqCst);

@@ -3,6 +3,7 @@
 //! A search or a string comparison reads up to the byte that decides it, whatever libc's vectors load.
 
 use super::accesses::{byte_at, string_len, string_size};
+use crate::access::{Kind, Span};
 use crate::platform::caller::Caller;
 
 const ANY: usize = usize::MAX;
@@ -168,14 +169,14 @@ plain_wrappers! { caller;
         after token => { if token != 0 { tokenised(caller, token, delimiters, rest) } }
     fn strtok_r(text, delimiters, rest) holds { may_tokenise(caller, text, delimiters, rest) }
         after token => { tokenised(caller, token, delimiters, rest) }
-    fn strtol(text, end, base) after _ => { parsed(caller, text, end) }
-    fn strtoul(text, end, base) after _ => { parsed(caller, text, end) }
-    fn strtoll(text, end, base) after _ => { parsed(caller, text, end) }
-    fn strtoull(text, end, base) after _ => { parsed(caller, text, end) }
-    fn __isoc23_strtol(text, end, base) after _ => { parsed(caller, text, end) }
-    fn __isoc23_strtoul(text, end, base) after _ => { parsed(caller, text, end) }
-    fn __isoc23_strtoll(text, end, base) after _ => { parsed(caller, text, end) }
-    fn __isoc23_strtoull(text, end, base) after _ => { parsed(caller, text, end) }
+    fn strtol(text, end, base) sets end after _ => { parsed(caller, text, end) }
+    fn strtoul(text, end, base) sets end after _ => { parsed(caller, text, end) }
+    fn strtoll(text, end, base) sets end after _ => { parsed(caller, text, end) }
+    fn strtoull(text, end, base) sets end after _ => { parsed(caller, text, end) }
+    fn __isoc23_strtol(text, end, base) sets end after _ => { parsed(caller, text, end) }
+    fn __isoc23_strtoul(text, end, base) sets end after _ => { parsed(caller, text, end) }
+    fn __isoc23_strtoll(text, end, base) sets end after _ => { parsed(caller, text, end) }
+    fn __isoc23_strtoull(text, end, base) sets end after _ => { parsed(caller, text, end) }
     fn atoi(text) before { parsed(caller, text, 0) }
     fn atol(text) before { parsed(caller, text, 0) }
 

@@ -57,6 +57,7 @@ pub fn expect_exit() {
 /// own destructors are part of the thread, so this one asks for every round.
 extern "C" fn on_thread_exit(round: usize) {
     const LAST_ROUND: usize = 4;
+    crate::blocks::end_thread();
     // It is out already, unless it left its routine by a way that we did not see.
     crate::control::go_out(pthread_setspecific as *const () as usize);
     inside(|thread| {

@@ -1,0 +1,30 @@
+//! Announces the calls that a block must hear of beforehand. A block may reach any function, so this is
+//! the one thing that a module without blocks does for them.
+
+use raddle_abi::blocks::{Hazard, IN_BLOCK};
+
+use super::barriers::call_if;
+use crate::Settings;
+use crate::analysis::accesses::site_of;
+use crate::analysis::program::{Coverage, Program};
+use crate::emit::emitter::Emitter;
+use crate::llvm::Value;
+
+pub fn announce(emitter: &Emitter, settings: &Settings) {
+    let mut program: Option<Program> = None;
+    for function in emitter.module.functions().into_iter().filter(|it: &Value| !it.is_defined()) {
+        let Some(hazard) = Hazard::of(function.name()) else { continue };
+        let program: &Program =
+            program.get_or_insert_with(|| Program::new(emitter.module, settings));
+        let calls: Vec<Value> = function
+            .users()
+            .filter(|user: &Value| user.is_call() && user.callee() == function)
+            .filter(|call: &Value| program.coverage(call.block().function()) != Coverage::Nothing)
+            .collect();
+        for call in calls {
+            let buffer: Option<Value> = (hazard == Hazard::Jump).then(|| call.operand(0));
+            emitter.builder.locate(site_of(call));
+            call_if(emitter, call, IN_BLOCK, hazard.hook(), buffer.as_slice());
+        }
+    }
+}

@@ -1,0 +1,80 @@
+//! Atomic blocks in C and C++.
+
+mod refusals;
+#[path = "../support/mod.rs"]
+mod support;
+
+use support::{PINNED, Sandbox};
+
+const FILES: [(&str, &str); 5] = [
+    ("scenes.h", include_str!("scenes.h")),
+    ("alone.c", include_str!("alone.c")),
+    ("crowd.c", include_str!("crowd.c")),
+    ("other.c", include_str!("other.c")),
+    ("library.cc", include_str!("library.cc")),
+];
+
+/// Each is tried with the unoptimised or the optimised build, in turn.
+const SETTINGS: [&str; 8] = [
+    "",
+    "",
+    "policy=optimistic,hypotheses=conservative",
+    "policy=optimistic",
+    "mode=sharing",
+    "mode=tracking",
+    "mode=tracking,policy=optimistic",
+    "mode=tracking,policy=pessimistic",
+];
+
+/// Builds `a0` and `a2`.
+fn build(compiler: &str, sources: &str) -> Sandbox {
+    let sandbox = Sandbox::with(&FILES);
+    for level in [0, 2] {
+        let flags = format!("--control -g -O{level} -Wall -Wshadow");
+        sandbox.sh(&format!("raddle {compiler} {flags} {sources} -o a{level}")).passes_quietly();
+    }
+    sandbox
+}
+
+fn play(sandbox: &Sandbox, last_scene: &str) {
+    for (index, options) in SETTINGS.iter().enumerate() {
+        let run = format!("RADDLE_OPTIONS={options} timeout 120 ./a{}", index % 2 * 2);
+        sandbox.sh(&run).exits(0).prints(last_scene);
+    }
+    sandbox.sh(&format!("{PINNED} timeout 120 ./a2")).passes_quietly().prints(last_scene);
+}
+
+#[test]
+fn one_thread_nests_cancels_and_leaves_blocks() {
+    play(&build("cc", "alone.c other.c"), "an_irrevocable_block_may_hold_a_revocable_one");
+}
+
+#[test]
+fn blocks_are_atomic_against_every_access() {
+    play(&build("cc", "crowd.c other.c"), "an_exit_commits");
+}
+
+#[test]
+fn blocks_hold_exceptions_virtual_calls_and_containers() {
+    play(&build("c++", "-std=c++17 library.cc"), "containers");
+}
+
+#[test]
+fn the_race_detector_sees_blocks_as_one_lock() {
+    let program = r#"#include "scenes.h"
+long guarded, loose;
+void *work(void *number) {
+    RADDLE_ATOMIC { if (guarded != (long)number) raddle_retry(); guarded++; if (number) loose++; }
+    if (getenv("RACY") && !number) loose++;
+    return 0;
+}
+int main(void) { together(2, work); return guarded != 2; }
+"#;
+    let sandbox = Sandbox::with(&[FILES[0], ("race.c", program)]);
+    sandbox.sh("raddle cc --control -g -O2 race.c").passes_quietly();
+    for mode in ["races", "conflicts"] {
+        sandbox.sh(&format!("timeout 60 raddle run --mode {mode} ./a.out")).passes_quietly();
+    }
+    sandbox.sh("RACY=1 timeout 60 raddle run --mode races ./a.out").races_at("race.c:4");
+    sandbox.sh("RACY=1 timeout 60 raddle run ./a.out").passes_quietly();
+}
