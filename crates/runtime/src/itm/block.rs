@@ -7,12 +7,12 @@ use super::gate::{self, Hold};
 use super::stripes::Lost;
 use super::thread::Own;
 use crate::support::message;
-use crate::support::plain::Plain;
 use crate::transaction::actions::{self, Actions, Call, When};
 use crate::transaction::exceptions::{self, Exceptions};
 use crate::transaction::{Checkpoint, undo};
 use core::mem;
 use core::sync::atomic::{AtomicU64, Ordering};
+use raddle_track::contest::Ticket;
 
 /// A transaction runs alone after losing this many conflicts.
 const MOST_LOSSES: u32 = 8;
@@ -142,7 +142,7 @@ impl Own {
         }
         (self.depth, self.is_quick) = (0, false);
         self.peer.count_end();
-        gate::leave_kept(self.peer);
+        gate::step_out(self.peer);
     }
 
     #[inline(never)]
@@ -199,8 +199,8 @@ impl Own {
         self.peer.count_end();
         (self.losses, self.id) = (0, 0);
         // Before the locks go, so that nobody takes a finished transaction for an older rival.
-        if self.peer.ticket.0.get() != 0 {
-            self.peer.ticket.0.store(0, Ordering::SeqCst);
+        if self.peer.ticket() != Ticket::NONE {
+            self.peer.set_ticket(Ticket::NONE);
         }
         self.leave();
     }

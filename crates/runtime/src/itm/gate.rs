@@ -9,7 +9,7 @@
 //! | `OPEN` | All who lock stripes |
 //! | A peer's address | That thread, which *keeps* the lock between its transactions |
 //!
-//! The last is a biased lock (Dice, Moir and Scherer, "Quickly Reacquirable Locks"). The keeper sets
+//! The last is a biased lock, like those of `raddle-track`, but it guards everything. The keeper sets
 //! `is_inside` and then reads the word, with no fence. A taker changes the word, and then either gets
 //! the keeper's answer or pays for both fences with `membarrier`.
 //!
@@ -94,7 +94,7 @@ pub fn enter(peer: &Peer, pace: &mut Pace, may_share: bool) -> Hold {
             0 => return Hold::Kept,
             PROBE => return Hold::Probed,
             _ => {
-                leave_kept(peer);
+                step_out(peer);
                 // Pairs with `dispossess`.
                 peer.keeps.store(false, Ordering::Release);
             }
@@ -123,7 +123,7 @@ impl Claim<'_> {
             if WORD.0.load(Ordering::SeqCst) == OPEN {
                 return Some(Hold::Parallel);
             }
-            leave_kept(self.peer);
+            step_out(self.peer);
             return None;
         }
         let is_barred: bool = (IS_RESERVED.0.get() && !self.is_first)
@@ -243,7 +243,7 @@ fn dispossess(keeper: &Peer) {
 
 /// Ends any hold but [`Hold::Held`].
 #[inline(always)]
-pub fn leave_kept(peer: &Peer) {
+pub fn step_out(peer: &Peer) {
     // Pairs with `drain` and `dispossess`.
     peer.is_inside.store(false, Ordering::Release);
 }
@@ -251,7 +251,7 @@ pub fn leave_kept(peer: &Peer) {
 #[inline]
 pub fn leave(peer: &Peer, pace: &Pace, hold: Hold) {
     if hold != Hold::Held {
-        return leave_kept(peer);
+        return step_out(peer);
     }
     let word: usize = match governor::method() {
         Method::Parallel => OPEN,

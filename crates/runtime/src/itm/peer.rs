@@ -6,12 +6,13 @@ use crate::support::message;
 use crate::support::plain::Plain;
 use core::ptr;
 use core::sync::atomic::{AtomicBool, AtomicPtr, AtomicU16, AtomicU64, AtomicUsize, Ordering};
+use raddle_track::contest::Ticket;
 
 /// Keeps a value's cache line, and the one that is fetched with it, to itself.
 #[repr(align(128))]
 pub struct Apart<T>(pub T);
 
-/// All zeroes is a thread outside any transaction. A record is never freed, but passes to a new thread.
+/// A record is never freed, but passes to a new thread.
 #[repr(C)]
 pub struct Peer {
     /// Set during a transaction that did not take the gate's lock for itself.
@@ -24,8 +25,7 @@ pub struct Peer {
     pub ended: AtomicU64,
     /// That number, when the governor last looked.
     pub sampled: AtomicU64,
-    /// Its transaction's age, or zero before its first conflict.
-    pub ticket: Apart<AtomicU64>,
+    ticket: Apart<AtomicU64>,
     pub reads: ReadLocks,
 }
 
@@ -47,9 +47,10 @@ impl Peer {
             message::fatal(format_args!("over {MOST} live threads use transactions; start fewer"));
         }
         let start: usize = system::map_or_stop(size_of::<Peer>());
-        // SAFETY: the pages are zero, and stay mapped.
+        // SAFETY: all zeroes is a record, and the pages stay mapped.
         let peer: &Peer = unsafe { &*(start as *const Peer) };
         peer.id.set(index as u16 + 1);
+        peer.set_ticket(Ticket::NONE);
         PEERS[index].store(start as *mut Peer, Ordering::SeqCst);
         peer
     }
@@ -58,7 +59,7 @@ impl Peer {
     pub fn vacate(&self) {
         self.is_inside.set(false);
         self.keeps.set(false);
-        self.ticket.0.set(0);
+        self.set_ticket(Ticket::NONE);
         self.is_vacant.store(true, Ordering::SeqCst);
     }
 
@@ -78,6 +79,16 @@ impl Peer {
     #[inline(always)]
     pub fn id(&self) -> u16 {
         self.id.get()
+    }
+
+    /// Its transaction's age, which is drawn at the first conflict.
+    #[inline(always)]
+    pub fn ticket(&self) -> Ticket {
+        Ticket(self.ticket.0.load(Ordering::SeqCst))
+    }
+
+    pub fn set_ticket(&self, ticket: Ticket) {
+        self.ticket.0.store(ticket.0, Ordering::SeqCst);
     }
 
     #[inline(always)]

@@ -3,17 +3,20 @@
 //! Invariant: a transaction holds a lock on all that it has read or written, until it has committed or
 //! undone its writes. So nothing is validated, a commit cannot fail, and it waits for nobody.
 //!
-//! This is 2PLSF (Ramalhete, Correia and Felber, PPoPP 2023). A reader sets a bit in a table of its own
-//! and then looks for a writer; a writer takes the stripe and then looks in every table. Conflicts
-//! follow wait-die: a transaction draws its age at its first one, keeps it across attempts, and waits
-//! only for younger ones. It departs from the paper in that a waiter sleeps, and that a transaction
-//! which loses too often runs alone.
+//! This is two-phase locking in the manner of 2PLSF (Ramalhete, Correia and Felber, PPoPP 2023). A reader
+//! sets a bit in a table of its own and then looks for a writer; a writer takes the stripe and then looks
+//! in every table. So readers share no cache line that they write.
+//!
+//! Ages are those of `raddle_track::contest`, but the rule is wait-die: the older waits, and the younger
+//! gives way when it meets the older. Wounding would need every barrier to look for the wound. Beyond
+//! that, a waiter sleeps, and a transaction that loses too often runs alone.
 
-use super::peer::{Apart, Peer};
+use super::peer::Peer;
 use super::waiting::Backoff;
 use crate::support::list::List;
 use crate::support::plain::Plain;
 use core::sync::atomic::{AtomicU16, AtomicU64, Ordering};
+use raddle_track::contest::Ticket;
 
 const GRANULE: usize = 32;
 const STRIPE_BITS: u32 = 17;
@@ -22,7 +25,6 @@ const WORDS: usize = STRIPES / 64;
 
 /// The id of each stripe's writer, or zero.
 static WRITERS: [AtomicU16; STRIPES] = [const { AtomicU16::new(0) }; STRIPES];
-static NEXT_TICKET: Apart<AtomicU64> = Apart(AtomicU64::new(1));
 
 /// A bit for each stripe. Only its thread writes it.
 pub struct ReadLocks([AtomicU64; WORDS]);
@@ -61,13 +63,13 @@ impl Stripe {
 /// An older transaction is in the way, so this one must roll back.
 pub struct Lost {
     winner: &'static Peer,
-    ticket: u64,
+    ticket: Ticket,
 }
 
 impl Lost {
     /// Waits for the winner to end. The caller must hold no lock.
     pub fn wait(self) {
-        Backoff::until(|| self.winner.ticket.0.load(Ordering::SeqCst) != self.ticket);
+        Backoff::until(|| self.winner.ticket() != self.ticket);
     }
 }
 
@@ -175,13 +177,12 @@ impl Locks {
     fn outlast(&self, holder: impl Fn() -> Option<&'static Peer>) -> Result<(), Lost> {
         let mut backoff: Backoff = Backoff::default();
         while let Some(winner) = holder() {
-            let own: &AtomicU64 = &self.peer.ticket.0;
-            if own.get() == 0 {
-                own.store(NEXT_TICKET.0.fetch_add(1, Ordering::SeqCst), Ordering::SeqCst);
+            if self.peer.ticket() == Ticket::NONE {
+                self.peer.set_ticket(Ticket::draw());
             }
             // A holder with no ticket is not waiting. If it comes to, the next round sees its age.
-            let ticket: u64 = winner.ticket.0.load(Ordering::SeqCst);
-            if (1..own.get()).contains(&ticket) {
+            let ticket: Ticket = winner.ticket();
+            if ticket < self.peer.ticket() {
                 return Err(Lost { winner, ticket });
             }
             backoff.step();
