@@ -6,6 +6,7 @@ mod debugging;
 mod doubts;
 mod endings;
 mod hunting;
+mod prebuilt;
 mod running;
 #[path = "../support/mod.rs"]
 mod support;

@@ -24,8 +24,8 @@ pub use client::{policy, transition_counts};
 pub use hold::{access, after_assembly, hold, hold_all, in_round, is_in_round, together};
 pub use part::{Own, Part, abandon_call, drop_permits, prepare as prepare_thread};
 pub use points::{
-    Wait, around_handler, before_assembly, blocking, come_in, detour, end_wait, enter_running,
-    go_out, point, release, safe_point, waiting,
+    Wait, around_handler, before_assembly, blocking, come_in, end_wait, enter_running, go_out,
+    is_out, leave, point, release, safe_point, waiting,
 };
 
 use crate::access::Access;
@@ -114,7 +114,7 @@ pub fn has_dependences() -> bool {
 ///
 /// It stays with the tracker, parked, and the next thread in its slot takes its place.
 pub fn end_thread() {
-    points::end_thread();
+    leave();
 }
 
 /// In a child of `fork`, which has its own streams and only the calling thread. The journal calls it

@@ -56,8 +56,6 @@ pub struct Part {
     top: AtomicUsize,
     /// Whether it has asked for asynchronous cancellation, and libc has not been told.
     pub cancels_at_once: AtomicBool,
-    /// The code that it last went out to, or zero.
-    pub(super) out_to: AtomicUsize,
     pub(super) counts: [AtomicU64; client::TRANSITIONS],
     pub hypotheses: crate::hypotheses::PerThread,
     private: UnsafeCell<Private>,
@@ -136,7 +134,6 @@ pub fn prepare(segment: &Segment) {
         part.has_begun.set(false);
         part.has_events.set(false);
         part.round.set(0);
-        part.out_to.set(0);
         part.cancels_at_once.set(false);
     }
 }

@@ -136,33 +136,30 @@ fn begin(own: &mut Own) {
     }
 }
 
-/// The thread is about to run the code at `address`, which is not instrumented. Returns false if it is
-/// in such code already.
+/// The thread is about to run code that is not instrumented. Returns false if it is in such code already.
 #[inline]
-pub fn go_out(address: usize) -> bool {
-    if blocks::is_unwinder(address) {
-        return false;
-    }
+pub fn leave() -> bool {
     blocks::before_effect();
     let Some(mut own): Option<Own> = enter_at_point() else { return false };
     park(&mut own);
     own.set_status(Status::Out);
-    own.part().out_to.set(address);
-    drop(own);
-    journal::went_out(address);
     true
 }
 
-/// Code that is not instrumented makes a call of the code at `address`, by way of the runtime.
-pub fn detour<T>(address: usize, call: impl FnOnce() -> T) -> T {
-    let from: Option<usize> = part::enter_if_known()
-        .filter(|own| own.part().status() == Status::Out)
-        .map(|own| own.part().out_to.get())
-        .filter(|&from| from != 0);
-    from.inspect(|_| journal::went_out(address));
-    let result: T = call();
-    from.inspect(|&from| journal::went_out(from));
-    result
+/// As [`leave`], for a call of the function at `address`.
+#[inline]
+pub fn go_out(address: usize) -> bool {
+    let has_left: bool = !blocks::is_unwinder(address) && leave();
+    if has_left {
+        journal::went_out(address);
+    }
+    has_left
+}
+
+/// Whether the thread is known, and in code that is not instrumented.
+#[inline]
+pub fn is_out() -> bool {
+    part::enter_if_known().is_some_and(|own| own.part().status() == Status::Out)
 }
 
 /// The thread is about to run instrumented code.
@@ -253,28 +250,20 @@ pub(super) fn enter_after_assembly() -> Option<Own> {
 /// Runs a signal's handler, wherever the signal found the thread.
 pub fn around_handler(handler: impl FnOnce()) {
     let handler = || super::hold::outside_rounds(handler);
-    let found: Option<(Status, usize)> =
-        part::enter_if_known().map(|own| (own.part().status(), own.part().out_to.get()));
-    match found {
-        None | Some((Status::Running, _)) => handler(),
-        Some((Status::Out, address)) => {
+    match part::enter_if_known().map(|own| own.part().status()) {
+        None | Some(Status::Running) => handler(),
+        // The journal puts the thread's tokens back.
+        Some(Status::Out) => {
             come_in();
             handler();
-            go_out(address);
+            leave();
         }
-        Some((status, _)) => {
+        Some(status) => {
             end_wait();
             handler();
             if begin_wait(Wait::Park) {
                 part::enter_if_known().inspect(|own| own.set_status(status));
             }
         }
-    }
-}
-
-pub fn end_thread() {
-    if let Some(mut own) = enter_at_point() {
-        park(&mut own);
-        own.set_status(Status::Out);
     }
 }

@@ -77,13 +77,33 @@ pub fn value(fresh: impl FnOnce() -> u64) -> u64 {
     }
 }
 
-/// The thread is about to run the code at `address`, which is not instrumented. It has parked.
+/// The thread is about to call the function at `address`, which is not instrumented. It has parked.
 #[inline]
 pub fn went_out(address: usize) {
     if let Some(tape) = Tape::own() {
-        let takes_turns: bool = libraries::takes_turns(tape, address);
-        turns::hold(tape, if takes_turns { Held::Libraries } else { Held::Nothing });
+        turns::hold(tape, libraries::needed_by(tape, address));
     }
+}
+
+/// As [`went_out`], for a call that such code makes by way of the runtime.
+pub fn calling<T>(address: usize, call: impl FnOnce() -> T) -> T {
+    match Tape::own() {
+        Some(tape) => holding(|| libraries::needed_by(tape, address), call),
+        None => call(),
+    }
+}
+
+/// The thread, which has parked, goes on in code that takes turns with the libraries, or in parallel.
+#[inline]
+pub fn go_on(in_turn: bool) {
+    if let Some(tape) = Tape::own() {
+        turns::hold(tape, if in_turn { Held::Libraries } else { Held::Nothing });
+    }
+}
+
+#[inline]
+pub fn is_in_turn() -> bool {
+    Tape::own().is_some_and(|tape| turns::held(tape) != Held::Nothing)
 }
 
 /// The thread is about to run instrumented code again. It has yet to resume.

@@ -1,5 +1,6 @@
 //! The loader's record of each module, and what kind of code that shows it to be.
 
+use super::system::PAGE;
 use crate::access::Span;
 use crate::journal;
 use crate::support::list::List;
@@ -14,9 +15,11 @@ pub const LOAD: u32 = 1;
 const DYNAMIC: u32 = 2;
 const NOTE: u32 = 4;
 pub const TLS: u32 = 7;
-pub const RELRO: u32 = 0x6474_e552;
+const RELRO: u32 = 0x6474_e552;
 pub const EXECUTABLE: u32 = 1;
 pub const WRITABLE: u32 = 2;
+/// The dynamic tags of the names of symbols: where they are, and their size.
+const STRINGS: (u64, u64) = (5, 10);
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Code {
@@ -92,6 +95,15 @@ pub fn for_each_outline(visit: &mut dyn FnMut(Outline, &[u8])) {
     });
 }
 
+/// A word in which the loader puts the address of another module's symbol.
+#[derive(Clone, Copy)]
+pub struct Import<'a> {
+    pub word: usize,
+    pub name: &'a [u8],
+    /// Whether that may wait for the first call.
+    pub is_lazy: bool,
+}
+
 impl Loaded {
     pub fn segments(&self, kind: u32) -> impl Iterator<Item = (Span, u32)> {
         // SAFETY: the loader keeps the headers for as long as it lends out this record.
@@ -129,9 +141,62 @@ impl Loaded {
         Some(usize::from_le_bytes(entry[1]))
     }
 
+    /// glibc has relocated a table's address, unless the dynamic section is read-only.
+    fn table_at(&self, tag: u64) -> Option<usize> {
+        self.dynamic_value(tag)
+            .map(|start| if start < self.bias { start + self.bias } else { start })
+    }
+
+    fn table(&self, (start, size): (u64, u64)) -> &[u8] {
+        let found: Option<(usize, usize)> = self.table_at(start).zip(self.dynamic_value(size));
+        found.map_or(&[], |(start, len)| self.bytes(Span::at(start, len)))
+    }
+
+    /// The pages that the loader makes read-only once it has relocated them.
+    pub fn protected(&self) -> Span {
+        let pages = |(span, _): (Span, u32)| Span { end: span.end & !(PAGE - 1), ..span };
+        self.segments(RELRO).next().map_or(Span::EMPTY, pages)
+    }
+
+    pub fn imports(&self) -> impl Iterator<Item = Import<'_>> {
+        const SYMBOLS: u64 = 6;
+        const RELOCATIONS: (u64, u64) = (7, 8);
+        const LAZY_RELOCATIONS: (u64, u64) = (23, 2);
+        const RELATIVE_COUNT: u64 = 0x6fff_fff9;
+        const ADDRESS: u32 = 1;
+        const GLOBAL: u32 = 6;
+        const JUMP: u32 = 7;
+        let (names, symbols): (&[u8], Option<usize>) =
+            (self.table(STRINGS), self.table_at(SYMBOLS));
+        let entries = |tags: (u64, u64)| self.table(tags).as_chunks::<8>().0.chunks_exact(3);
+        let relative: usize = self.dynamic_value(RELATIVE_COUNT).unwrap_or(0);
+        entries(RELOCATIONS).skip(relative).chain(entries(LAZY_RELOCATIONS)).filter_map(
+            move |entry| {
+                let [offset, info]: [usize; 2] = [entry[0], entry[1]].map(usize::from_le_bytes);
+                let (word, kind): (usize, u32) = (self.bias.wrapping_add(offset), info as u32);
+                let is_writable =
+                    |(span, flags): (Span, u32)| flags & WRITABLE != 0 && span.contains(word);
+                if ![ADDRESS, GLOBAL, JUMP].contains(&kind) || !self.segments(LOAD).any(is_writable)
+                {
+                    return None;
+                }
+                // A symbol starts with its name's offset, and after two bytes has its section, or zero.
+                let &[a, b, c, d, _, _, 0, 0] =
+                    self.bytes(Span::at(symbols? + 24 * (info >> 32), 8))
+                else {
+                    return None;
+                };
+                let name: &[u8] = names.get(u32::from_le_bytes([a, b, c, d]) as usize..)?;
+                Some(Import {
+                    word,
+                    name: name.split(|&byte| byte == 0).next()?,
+                    is_lazy: kind == JUMP,
+                })
+            },
+        )
+    }
+
     pub fn code(&self) -> Code {
-        const STRINGS: u64 = 5;
-        const STRINGS_SIZE: u64 = 10;
         let file: &[u8] = self.name().rsplit(|&byte| byte == b'/').next().unwrap_or_default();
         if [&b"libstdc++."[..], b"libc++.", b"libc++abi."].iter().any(|it| file.starts_with(it)) {
             return Code::CxxRuntime;
@@ -145,12 +210,7 @@ impl Loaded {
         if is_understood && !file.starts_with(b"libgomp") {
             return Code::Understood;
         }
-        let table: Option<(usize, usize)> =
-            self.dynamic_value(STRINGS).zip(self.dynamic_value(STRINGS_SIZE));
-        // glibc has relocated the table's address, unless the dynamic section is read-only.
-        let names: &[u8] = table.map_or(&[], |(start, len)| {
-            self.bytes(Span::at(if start < self.bias { start + self.bias } else { start }, len))
-        });
+        let names: &[u8] = self.table(STRINGS);
         let has = |wanted: &[u8]| names.split(|&byte| byte == 0).any(|name| name == wanted);
         if file.windows(3).any(|it| it == b"omp") && has(b"__kmpc_invoke_task_func") {
             return if has(b"ompt_start_tool") { Code::Libomp } else { Code::Foreign };

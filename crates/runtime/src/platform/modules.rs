@@ -1,9 +1,7 @@
 //! The executable and shared libraries that are loaded.
 
 use super::file::Path;
-use super::loaded::{
-    DEFAULT_BUILD, EXECUTABLE, LOAD, Loaded, RELRO, TLS, WRITABLE, for_each_loaded,
-};
+use super::loaded::{DEFAULT_BUILD, EXECUTABLE, LOAD, Loaded, TLS, WRITABLE, for_each_loaded};
 use super::system::PAGE;
 use crate::access::Span;
 use crate::journal;
@@ -259,9 +257,9 @@ fn add(thread: &mut Thread, modules: &mut Modules, loaded: &Loaded, seen_in: u64
         regions::forget(thread, span);
     }
     let read_only = loaded.segments(LOAD).filter(|(_, flags)| flags & WRITABLE == 0);
-    let protected =
-        loaded.segments(RELRO).map(|(span, _)| Span { end: span.end & !(PAGE - 1), ..span });
-    for constants in read_only.map(|(span, _)| span).chain(protected) {
+    for constants in
+        read_only.map(|(span, _)| span).chain(Some(loaded.protected()).filter(|it| !it.is_empty()))
+    {
         regions::add_constants(thread, constants.round_out(PAGE));
     }
 }

@@ -15,7 +15,7 @@ fn calling_out<T>(address: usize, call: impl FnOnce() -> T) -> T {
     if !foreign::needs_crossing(address) {
         return call();
     } else if !control::go_out(address) {
-        return control::detour(address, call);
+        return if control::is_out() { journal::calling(address, call) } else { call() };
     }
     let result: T = returning_if_unwound(call);
     control::come_in();

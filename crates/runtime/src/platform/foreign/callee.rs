@@ -1,5 +1,6 @@
 //! Whether a function is foreign, told from its module and its first bytes.
 
+use super::imports;
 use crate::platform::modules::{self, Code};
 use crate::platform::openmp;
 use raddle_abi::layout::FUNCTION_MARK;
@@ -30,8 +31,13 @@ pub fn is_marked(function: usize) -> bool {
         && [FUNCTION_MARK, FOUR_NOPS].into_iter().any(|it| is_at(past_end_branch(function), it))
 }
 
-/// Where an entry of the procedure linkage table leads, if `function` is one.
+/// Where an entry of the procedure linkage table or a thunk of [`imports`] leads, if `function` is one.
 fn linked_to(function: usize) -> Option<usize> {
+    let next: Option<usize> = in_linkage_table(function);
+    imports::behind(next.unwrap_or(function)).or(next)
+}
+
+fn in_linkage_table(function: usize) -> Option<usize> {
     const BOUNDS_PREFIX: u8 = 0xf2;
     let start: usize = past_end_branch(function);
     let jump: usize = start + usize::from(bytes_at(start) == [BOUNDS_PREFIX]);
@@ -40,7 +46,7 @@ fn linked_to(function: usize) -> Option<usize> {
     Some(usize::from_le_bytes(bytes_at(word)))
 }
 
-/// The function behind `function`, if that is an entry of the procedure linkage table.
+/// The function behind `function`, if that is an entry of the procedure linkage table or a thunk.
 pub fn resolved(function: usize) -> usize {
     let may_be_entry: bool = modules::code_at(function) == Code::Instrumented;
     may_be_entry.then(|| linked_to(function)).flatten().unwrap_or(function)

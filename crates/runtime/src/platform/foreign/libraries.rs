@@ -23,7 +23,8 @@ const STATELESS: &[&CStr] = &[
     c"__errno_location", c"pthread_self", c"pthread_equal", c"pthread_getspecific",
     c"_longjmp", c"sigemptyset", c"sigfillset", c"sigaddset", c"sigdelset", c"sigismember",
 ];
-/// They search from the module that their return address is in, so a library's must stay as it is.
+/// They search from the module that their return address is in, so a library's must stay as it is. Only
+/// a constructor's calls come here, before [`super::imports`] has changed its library.
 const SEARCHERS: [&CStr; 2] = [c"dlsym", c"dlvsym"];
 
 const ROOM: usize = 251;

@@ -4,8 +4,10 @@
 //! returns are caught by [`returns`], which changes the return address.
 
 mod callee;
+mod imports;
 mod libraries;
 mod returns;
+mod stateful;
 
 use super::{modules, register, zombies};
 use crate::finding::unchecked::{self, Cause};
@@ -13,17 +15,20 @@ use crate::races::outside;
 use crate::support::plain::Plain;
 use crate::thread::segment::Header;
 use crate::thread::{Thread, enter};
-use crate::{blocks, control};
+use crate::{blocks, control, journal};
 use core::mem::offset_of;
 use returns::Crossing;
 
-pub use callee::{is_foreign, is_marked};
+pub use callee::{is_foreign, is_marked, resolved};
+pub use imports::divert_imports;
 pub use libraries::needs_crossing;
+pub use returns::HAS_XSAVE;
 
 pub fn set_up() {
     returns::set_up();
     if control::is_on() {
         libraries::set_up();
+        imports::set_up();
     }
 }
 
@@ -64,6 +69,7 @@ stand_in!(
     call_foreign,
     libraries::call_indirectly
 );
+stand_in!("__raddle_take_turn", "/* {callee} */", imports::take_turn, imports::take_turn);
 
 extern "C" fn bind(
     callee: usize,
@@ -108,7 +114,7 @@ extern "C" fn bind_synchronising(
 
 extern "C" fn call_foreign(callee: usize, _: usize, slot: &mut usize) -> usize {
     modules::note_foreign_call(callee);
-    crate::journal::ending::note_place(*slot);
+    journal::ending::note_place(*slot);
     if let Some(mut thread) = enter() {
         *slot = returns::through(*slot, Crossing::Inwards);
         thread.is_in_cxx_runtime = false;
@@ -138,6 +144,8 @@ pub extern "C" fn indirect(callee: usize) -> usize {
 }
 
 pub extern "C" fn callback(slot: Option<&mut usize>) {
+    let outwards: Crossing =
+        if journal::is_in_turn() { Crossing::OutwardsInTurn } else { Crossing::Outwards };
     if control::is_on() {
         control::come_in();
     }
@@ -146,7 +154,7 @@ pub extern "C" fn callback(slot: Option<&mut usize>) {
             Crossing::ToLibrary
         } else {
             come_in(&mut thread);
-            Crossing::Outwards
+            outwards
         };
         // Foreign code may have jumped here in place of returning.
         if let Some(slot) = slot.filter(|slot| !returns::is_stub(**slot)) {
@@ -172,11 +180,13 @@ pub fn come_in(thread: &mut Thread) {
     }
 }
 
-/// `address` is where the return leads, or else a place in the runtime.
-fn cross(crossing: Crossing, address: usize) {
-    let is_outwards: bool = matches!(crossing, Crossing::Outwards | Crossing::ToLibrary);
+fn cross(crossing: Crossing) {
+    let is_outwards: bool = !matches!(crossing, Crossing::Inwards | Crossing::FromRuntime);
     if control::is_on() && !is_outwards {
         control::come_in();
+    } else if journal::is_in_turn() && matches!(crossing, Crossing::Outwards) {
+        // From libc to prebuilt code, so the thread was never in.
+        return journal::go_on(false);
     }
     if let Some(mut thread) = enter() {
         match crossing {
@@ -184,7 +194,7 @@ fn cross(crossing: Crossing, address: usize) {
                 thread.is_in_cxx_runtime = false;
                 come_in(&mut thread);
             }
-            Crossing::Outwards => go_out(&mut thread),
+            Crossing::Outwards | Crossing::OutwardsInTurn => go_out(&mut thread),
             Crossing::FromRuntime if !is_in_library(&thread) => {
                 thread.is_in_cxx_runtime = true;
                 come_in(&mut thread);
@@ -193,7 +203,7 @@ fn cross(crossing: Crossing, address: usize) {
             Crossing::FromRuntime | Crossing::ToLibrary => {}
         }
     }
-    if is_outwards {
-        control::go_out(address);
+    if is_outwards && control::leave() {
+        journal::go_on(!matches!(crossing, Crossing::Outwards));
     }
 }

@@ -12,12 +12,13 @@ use core::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 
 const STUB_BYTES: usize = 8;
 /// How many stubs each kind of crossing has, in the order of [`Crossing`].
-const COUNTS: [usize; 4] = [15360, 4096, 12288, 1024];
-const STUBS: usize = COUNTS[0] + COUNTS[1] + COUNTS[2] + COUNTS[3];
+const COUNTS: [usize; 5] = [16384, 4096, 12288, 1024, 1024];
+const STUBS: usize = COUNTS[0] + COUNTS[1] + COUNTS[2] + COUNTS[3] + COUNTS[4];
+const PLACES: usize = STUBS.next_power_of_two();
 
 /// Indexed by a stub's own address, which is all that an unwinder knows.
 // SAFETY: only this table views the area.
-const ADDRESSES: Table<AtomicU64> = unsafe { Table::new(layout::RETURNS, STUBS) };
+const ADDRESSES: Table<AtomicU64> = unsafe { Table::new(layout::RETURNS, PLACES) };
 
 pub static HAS_XSAVE: AtomicBool = AtomicBool::new(false);
 
@@ -25,12 +26,14 @@ pub static HAS_XSAVE: AtomicBool = AtomicBool::new(false);
 pub enum Crossing {
     /// Foreign code returns to instrumented code.
     Inwards,
-    /// A callback returns to foreign code.
+    /// A callback returns to foreign code, or in a recording a function of [`super::imports`] does.
     Outwards,
     /// A part of the C++ runtime that synchronises returns, or to a tracked thread any understood library.
     FromRuntime,
     /// A tracked thread's callback returns to an understood library.
     ToLibrary,
+    /// As `Outwards`, to code that had a turn in the libraries.
+    OutwardsInTurn,
 }
 
 pub fn set_up() {
@@ -66,25 +69,32 @@ macro_rules! stubs {
             )+
             concat!(".size ", symbol!("__raddle_returns"), ", . - ", symbol!("__raddle_returns")),
             ".popsection",
-            mask = const (STUBS - 1) * STUB_BYTES,
+            mask = const (PLACES - 1) * STUB_BYTES,
             table = const layout::RETURNS.start,
             count0 = const COUNTS[0],
             count1 = const COUNTS[1],
             count2 = const COUNTS[2],
             count3 = const COUNTS[3],
+            count4 = const COUNTS[4],
             $($personality = sym $personality,)+
         );
-        $(personality!($personality, super::cross(CROSSINGS[$index], first_stub()));)+
+        $(personality!($personality, super::cross(CROSSINGS[$index]));)+
     };
 }
 
-const CROSSINGS: [Crossing; 4] =
-    [Crossing::Inwards, Crossing::Outwards, Crossing::FromRuntime, Crossing::ToLibrary];
+const CROSSINGS: [Crossing; 5] = [
+    Crossing::Inwards,
+    Crossing::Outwards,
+    Crossing::FromRuntime,
+    Crossing::ToLibrary,
+    Crossing::OutwardsInTurn,
+];
 stubs! {
     0 unwinding_inwards "__raddle_returned"
     1 unwinding_outwards "__raddle_returned"
     2 unwinding_from_runtime "__raddle_returned_lightly"
     3 unwinding_to_library "__raddle_returned_lightly"
+    4 unwinding_outwards_in_turn "__raddle_returned"
 }
 
 // The libraries that we understand pass no wide vectors back, and take none.
@@ -125,7 +135,7 @@ pub fn is_stub(address: usize) -> bool {
 extern "C" fn returned(stub: usize) -> usize {
     let address: usize = ADDRESSES.get(stub / STUB_BYTES).get() as usize;
     if let Some(crossing) = CROSSINGS.into_iter().find(|&it| stubs_of(it).contains(&stub)) {
-        super::cross(crossing, address);
+        super::cross(crossing);
     }
     address
 }

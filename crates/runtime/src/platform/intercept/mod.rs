@@ -14,7 +14,7 @@ mod futures;
 mod heap;
 mod io;
 mod kernel;
-mod loader;
+pub mod loader;
 mod locks;
 mod mapping;
 mod once;

@@ -3,6 +3,7 @@
 use super::{inside, wait_to_retry};
 use crate::access::{Kind, Span};
 use crate::platform::caller::Caller;
+use crate::platform::control::calls::calling;
 use crate::platform::modules::{self, Code};
 use crate::platform::system::{Call, call};
 use crate::races::sync;
@@ -49,7 +50,7 @@ extern "C" fn run_once() {
     acquire(control);
     acquire(abandoned());
     // SAFETY: the routine is the program's, and takes nothing.
-    unsafe { call_or_abandon(0, routine) };
+    calling(routine, || unsafe { call_or_abandon(0, routine) });
     release(control);
 }
 

@@ -59,7 +59,8 @@ extern "C" fn on_thread_exit(round: usize) {
     const LAST_ROUND: usize = 4;
     crate::blocks::end_thread();
     // It is out already, unless it left its routine by a way that we did not see.
-    crate::control::go_out(pthread_setspecific as *const () as usize);
+    crate::control::leave();
+    crate::journal::go_on(true);
     inside(|thread| {
         registry::note_exiting(thread);
         if thread.has_regions() {

@@ -4,7 +4,7 @@
 //! then what the call's handling adds. Most add each stretch of memory that the kernel wrote.
 
 use super::buffers::{self, failure};
-use super::gate::{RESTART, Registers, Request};
+use super::gate::{self, RESTART, Registers, Request};
 use super::table::{self, Handling, Row};
 use super::{children, memory, output, signals, threads};
 use crate::access::Span;
@@ -13,6 +13,7 @@ use crate::journal::stream::{Reader, Writer};
 use crate::journal::tape::{Event, Tape};
 use crate::journal::turns::{self, Held};
 use crate::journal::{self, diverged, is_replaying};
+use crate::platform::modules::{self, Code};
 use crate::platform::register;
 use crate::platform::system::Errno;
 use crate::support::plain::Plain;
@@ -30,8 +31,12 @@ pub extern "C" fn perform(registers: &Registers) -> usize {
         // SAFETY: it is the child's own call, which has come by a shortcut.
         Some(tape) if tape.platform.is_lent.get() => unsafe { registers.request.make() },
         Some(tape) => {
+            let work = || with_signals(tape, registers.request, Some(registers));
+            if modules::code_at(registers.next_instruction - 1) != Code::Understood {
+                return gate::keeping_vectors(work);
+            }
             super::shortcuts::consider(registers);
-            with_signals(tape, registers.request, Some(registers))
+            work()
         }
         None => super::refuse("a thread has changed its thread pointer"),
     }

@@ -5,8 +5,11 @@
 //! handlers and be unwound, and whose address does not depend on the processor's signal frame.
 
 use super::{calls, signals};
+use crate::platform::foreign::HAS_XSAVE;
 use crate::platform::system::{self, Call, address_of, call};
+use crate::support::plain::Plain;
 use core::arch::{asm, naked_asm};
+use core::mem::MaybeUninit;
 use core::sync::atomic::{AtomicBool, AtomicU8};
 
 /// The result of a call that a signal kept from being made. The kernel's own code for that.
@@ -222,6 +225,30 @@ unsafe extern "C" fn entry() {
         red_zone = const RED_ZONE,
         perform = sym calls::perform,
     )
+}
+
+/// The kernel keeps whole vectors, and [`entry`] only their lower halves, which is all that libc needs.
+/// The runtime's own code leaves the rest alone, but it calls `memcpy` and the program's handlers.
+#[inline(never)]
+pub fn keeping_vectors(work: impl FnOnce() -> usize) -> usize {
+    /// SSE, AVX, and the three parts of AVX-512.
+    const PARTS: u32 = 0xe6;
+    #[repr(C, align(64))]
+    struct Area(MaybeUninit<[u8; 512]>, [u64; 8], MaybeUninit<[u8; 2112]>);
+    if !HAS_XSAVE.get() {
+        return work();
+    }
+    let mut room: MaybeUninit<Area> = MaybeUninit::uninit();
+    let area: *mut Area = room.as_mut_ptr();
+    // SAFETY: the area is aligned and has room for those parts, and its header is cleared first. That is
+    // done by single stores, lest the compiler call `memset`.
+    unsafe {
+        (0..8).for_each(|index| (&raw mut (*area).1[index]).write_volatile(0));
+        asm!("xsave [{}]", in(reg) area, in("eax") PARTS, in("edx") 0, options(nostack));
+        let result: usize = work();
+        asm!("xrstor [{}]", in(reg) area, in("eax") PARTS, in("edx") 0, clobber_abi("C"), options(nostack));
+        result
+    }
 }
 
 pub fn entry_address() -> usize {

@@ -3,8 +3,10 @@
 use crate::access::Span;
 use crate::journal::stream::{Reader, Writer};
 use crate::journal::tape::{Event, Tape};
+use crate::journal::turns::Held;
 use crate::journal::{self, exchange, is_replaying, notes};
 use crate::platform::file::Path;
+use crate::platform::foreign;
 use crate::platform::modules::{self, Code};
 use crate::support::list::List;
 use crate::support::plain::Plain;
@@ -27,6 +29,8 @@ static MODULES: Spin<List<Module>> = Spin::new(List::new());
 
 /// Functions of libc's that only ask the kernel, and are called often.
 static THIN: [AtomicUsize; 5] = [const { AtomicUsize::new(0) }; 5];
+/// Those that are linked statically, and lead to the rest of libc.
+static LINKED: [AtomicUsize; 3] = [const { AtomicUsize::new(0) }; 3];
 /// Foreign functions with the thread that last called each, so that a call seldom takes the lock.
 static CALLED: [AtomicU64; 251] = [const { AtomicU64::new(0) }; 251];
 
@@ -39,7 +43,13 @@ pub fn begin(tape: &Tape) {
         address_of_symbol!(weak syscall),
         address_of_symbol!(weak sched_yield),
     ];
-    THIN.iter().zip(thin).for_each(|(kept, function)| kept.set(function));
+    let linked: [usize; 3] = [
+        address_of_symbol!(weak atexit),
+        address_of_symbol!(weak at_quick_exit),
+        address_of_symbol!(weak pthread_atfork),
+    ];
+    let all = THIN.iter().zip(thin).chain(LINKED.iter().zip(linked));
+    all.for_each(|(kept, function)| kept.set(function));
     if is_replaying() {
         tape.read(Event::Value, |reader| {
             while let address @ 1.. = reader.number()? {
@@ -86,23 +96,27 @@ pub fn copy_of(span: Span) -> Option<Path> {
     Some(Path::new(&[exchange::folder(), b"/", ROOT_FOLDER.as_bytes(), module.path]))
 }
 
-/// Other libraries run in parallel, as they may compute for long or wait in ways that we cannot see.
+/// What a call of `function` holds. Prebuilt code runs in parallel, as it may compute for long or wait in
+/// ways that we cannot see.
 #[inline]
-pub fn takes_turns(tape: &Tape, address: usize) -> bool {
-    if THIN.iter().any(|function| function.get() == address) {
-        return false;
-    }
-    let is_foreign: bool = matches!(modules::code_at(address), Code::Foreign | Code::Libomp);
-    if is_foreign && !is_replaying() {
+pub fn needed_by(tape: &Tape, function: usize) -> Held {
+    let function: usize = foreign::resolved(function);
+    let is_among = |list: &[AtomicUsize]| list.iter().any(|it| it.get() == function);
+    let is_prebuilt: bool = match modules::code_at(function) {
+        Code::Foreign | Code::Libomp => true,
+        Code::Instrumented => foreign::is_foreign(function) && !is_among(&LINKED),
+        Code::Understood | Code::CxxRuntime => false,
+    };
+    if is_prebuilt && !is_replaying() {
         let caller: u32 = tape.number.get().0 + 1;
         let (called, key): (&AtomicU64, u64) =
-            (&CALLED[address % CALLED.len()], address as u64 ^ u64::from(caller) << 47);
+            (&CALLED[function % CALLED.len()], function as u64 ^ u64::from(caller) << 47);
         if called.get() != key {
             called.set(key);
-            note_caller(address, caller);
+            note_caller(function, caller);
         }
     }
-    !is_foreign
+    if is_prebuilt || is_among(&THIN) { Held::Nothing } else { Held::Libraries }
 }
 
 #[cold]
@@ -115,8 +129,10 @@ fn note_caller(address: usize, caller: u32) {
     if module.caller == 0 {
         module.caller = caller;
     } else if module.caller != caller {
+        let is_linked: bool = modules::code_at(address) == Code::Instrumented;
         journal::note(format_args!(
-            "several threads enter {}, which Raddle did not build; their order in it is not recorded",
+            "several threads enter {}{}, which Raddle did not build; their order in it is not recorded",
+            if is_linked { "code that is linked into " } else { "" },
             Shown(module.path)
         ));
     }

@@ -5,7 +5,6 @@
 //! tell, so a recording and its replay need not agree on which places have a shortcut.
 
 use super::gate::{self, Registers};
-use crate::platform::modules::{self, Code};
 use crate::platform::system::{Call, Errno, PAGE, call};
 use crate::support::spin::RawLock;
 use core::sync::atomic::{AtomicUsize, Ordering};
@@ -31,11 +30,12 @@ pub fn prepare() {
     NEXT_STUB.store(page.map_or(0, |page| page + STUB_BYTES), Ordering::SeqCst);
 }
 
+/// The call must be libc's.
 pub fn consider(registers: &Registers) {
     let Registers { request, next_instruction, .. }: Registers = *registers;
     let place: usize = next_instruction - 2 - JUMP_BYTES;
     // One store must change the whole instruction.
-    if place % CACHE_LINE > CACHE_LINE - 8 || modules::code_at(place) != Code::Understood {
+    if place % CACHE_LINE > CACHE_LINE - 8 {
         return;
     }
     let word: *mut u64 = place as *mut u64;
