@@ -1,6 +1,7 @@
 // The C++ library: streams, futures, condition variables, statics, exceptions and random devices.
 #include <chrono>
 #include <condition_variable>
+#include <cstdlib>
 #include <future>
 #include <iostream>
 #include <map>
@@ -16,6 +17,7 @@ static int first(int asker) {
 }
 
 int main() {
+    if (!std::getenv("PATH")) return 64;
     std::mutex mutex;
     std::condition_variable filled;
     std::map<unsigned, std::shared_ptr<std::string>> mail;

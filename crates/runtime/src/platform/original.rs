@@ -77,6 +77,18 @@ fn libraries() -> List<u8> {
 /// the primary thread holds the loader's lock.
 #[cold]
 pub fn look_up_all() {
+    modules::refresh();
+    look_up_in(&libraries());
+}
+
+/// For the start, when no library is private. Opening one would run libc's constructor, before that can
+/// find the environment.
+pub fn look_up_linked() {
+    look_up_in(&[]);
+}
+
+/// `paths` are as [`libraries`] gives them.
+fn look_up_in(paths: &[u8]) {
     const NEXT: isize = -1;
     const LAZILY_IF_LOADED: i32 = 1 | 4;
     unsafe extern "C" {
@@ -90,10 +102,8 @@ pub fn look_up_all() {
         unsafe { core::slice::from_raw_parts(start, stop.offset_from_unsigned(start)) };
 
     let errno: Errno = Errno(handler::errno());
-    modules::refresh();
     // The handles stay open, so that the addresses stay good.
     let open = |path: &[u8]| real!(dlopen(path.as_ptr(), LAZILY_IF_LOADED) -> isize);
-    let paths: List<u8> = libraries();
     let handles = paths.split_inclusive(|&byte| byte == 0).map(open).filter(|&handle| handle != 0);
     for handle in [NEXT].into_iter().chain(handles) {
         for original in all.iter().filter(|it| it.address.load(Ordering::SeqCst) == 0) {

@@ -81,7 +81,7 @@ extern "C" fn start(_count: i32, _arguments: usize, environment: *const *const c
     Next::look_up_all();
     if journal::is_on() {
         // Later, chance would pick the thread that does it.
-        super::original::look_up_all();
+        super::original::look_up_linked();
     }
     foreign::set_up();
     intercept::threads::set_up();
