@@ -10,12 +10,11 @@ use crate::platform::zombies::{self, watchdog};
 use crate::platform::{foreign, register};
 use crate::stack::depot::Node;
 use crate::support::plain::Plain;
-use crate::support::spin::Backoff;
 use crate::thread::Launch;
 use crate::thread::registry::{self, Name, Ticket};
 use crate::thread::segment::Segment;
 use core::ffi::{CStr, c_char};
-use core::sync::atomic::{AtomicU32, Ordering};
+use core::sync::atomic::{AtomicBool, AtomicU32, Ordering};
 use raddle_abi::layout::GRANULE;
 
 export!("": pthread_create, pthread_join, pthread_tryjoin_np, pthread_timedjoin_np,
@@ -140,7 +139,7 @@ extern "C" fn pthread_create(
             // SAFETY: the program passed room for a handle.
             unsafe { handle.write(own_handle) };
             inside(|_| registry::set_handle(ticket, own_handle));
-            Segment::of(ticket.slot).header.may_start.store(true, Ordering::SeqCst);
+            let_start(&Segment::of(ticket.slot).header.may_start);
         } else {
             inside(|thread| registry::join(thread, ticket));
         }
@@ -153,14 +152,34 @@ extern "C" fn pthread_create(
     result
 }
 
+/// A futex that counts the threads that were let start, and how many sleep on it.
+static STARTS: AtomicU32 = AtomicU32::new(0);
+static SLEEPERS: AtomicU32 = AtomicU32::new(0);
+
+fn let_start(may_start: &AtomicBool) {
+    may_start.store(true, Ordering::SeqCst);
+    STARTS.fetch_add(1, Ordering::SeqCst);
+    if SLEEPERS.load(Ordering::SeqCst) != 0 {
+        system::wake_all(&STARTS);
+    }
+}
+
+/// The creator has often lost its core to this very thread. A yield would hand that to any busy process.
+fn await_start(may_start: &AtomicBool) {
+    loop {
+        let starts: u32 = STARTS.load(Ordering::SeqCst);
+        if may_start.swap(false, Ordering::SeqCst) {
+            return;
+        }
+        SLEEPERS.fetch_add(1, Ordering::SeqCst);
+        system::wait_on(&STARTS, starts, 1000);
+        SLEEPERS.fetch_sub(1, Ordering::SeqCst);
+    }
+}
+
 extern "C" fn run_thread(segment: &'static Segment) -> usize {
     register::claim(segment);
-    let mut backoff: Backoff = Backoff::default();
-    crate::journal::without_turns(|| {
-        while !segment.header.may_start.swap(false, Ordering::SeqCst) {
-            backoff.wait();
-        }
-    });
+    crate::journal::without_turns(|| await_start(&segment.header.may_start));
     let launch: Launch =
         inside(|thread| thread.launch).expect("a new thread is outside the runtime");
     if launch.has_own_stack {
