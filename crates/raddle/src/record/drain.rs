@@ -6,6 +6,7 @@
 use std::collections::HashMap;
 use std::ffi::OsString;
 use std::fs::File;
+use std::ops::Range;
 use std::os::unix::ffi::OsStringExt;
 use std::path::PathBuf;
 use std::sync::atomic::Ordering::SeqCst;
@@ -24,7 +25,8 @@ use crate::recording::output::{self, Print};
 use crate::recording::{Size, block};
 
 /// A block is written once it is this large, and at the end of a round.
-const BLOCK_BYTES: usize = 512 << 10;
+const BLOCK_BYTES: usize = 128 << 10;
+const PAGE: u64 = 4096;
 /// How often to look again for a moment in which no ring moved.
 const GLANCES: usize = 4;
 const OVERWRITTEN: &str = "the program wrote over the recorder's memory";
@@ -150,9 +152,16 @@ impl<'a> Drain<'a> {
                 self.size.add_stream()?;
             }
             let mut bytes: Vec<u8> = std::mem::take(&mut self.bytes);
-            bytes.clear();
-            self.exchange.copy(index, taken, count, &mut bytes);
-            ring.taken.store(written, SeqCst);
+            bytes.resize(count, 0);
+            self.exchange
+                .copy(index, taken, &mut bytes)
+                .context("cannot read the program's rings")?;
+            // The writer may use a page again only once all of it is taken, so a slow one's can be freed.
+            let pages: Range<u64> = taken / PAGE * PAGE..written / PAGE * PAGE;
+            if count < RING_BYTES / 2 {
+                self.exchange.free(index, pages.clone());
+            }
+            ring.taken.store(pages.end, SeqCst);
             self.interpret(stream, &bytes)?;
             self.piece(stream, mark, &bytes)?;
             self.bytes = bytes;

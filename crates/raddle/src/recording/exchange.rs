@@ -2,13 +2,15 @@
 
 use std::fs::File;
 use std::io;
-use std::ops::Deref;
+use std::ops::{Deref, Range};
 use std::os::fd::AsRawFd;
+use std::os::unix::fs::FileExt;
 use std::sync::atomic::{AtomicU32, Ordering};
 use std::time::Duration;
 
 use memmap2::MmapRaw;
 use raddle_abi::journal::{Exchange, FIRST_RING, RING_BYTES};
+use rustix::fs::{FallocateFlags, fallocate};
 use rustix::thread::futex::{self, Flags, Timespec};
 
 /// How long to wait for a bell before looking anyway.
@@ -46,19 +48,30 @@ impl Shared {
         wake(&self.bell);
     }
 
-    /// Adds `count` bytes of a ring's stream to `bytes`, from its byte number `from`.
-    pub fn copy(&self, ring: usize, from: u64, count: usize, bytes: &mut Vec<u8>) {
-        let start: usize = FIRST_RING + ring * RING_BYTES;
-        assert!(count <= RING_BYTES && start + RING_BYTES <= self.map.len());
-        let at: usize = from as usize % RING_BYTES;
-        let first: usize = count.min(RING_BYTES - at);
-        for (offset, length) in [(start + at, first), (start, count - first)] {
-            // SAFETY: they are in the mapping, and the writer leaves them alone until they are taken.
-            bytes.extend_from_slice(unsafe {
-                std::slice::from_raw_parts(self.map.as_ptr().add(offset), length)
-            });
+    /// Fills `bytes` from a ring's stream, from its byte number `from`.
+    ///
+    /// It reads the file, so that the rings are in the memory of the program alone.
+    pub fn copy(&self, ring: usize, from: u64, bytes: &mut [u8]) -> io::Result<()> {
+        pieces(ring, from, bytes.len())
+            .try_for_each(|(offset, part)| self.file.read_exact_at(&mut bytes[part], offset))
+    }
+
+    /// Frees the pages that hold those bytes of a ring's stream. Its writer must be kept off them.
+    pub fn free(&self, ring: usize, Range { start, end }: Range<u64>) {
+        let flags: FallocateFlags = FallocateFlags::PUNCH_HOLE | FallocateFlags::KEEP_SIZE;
+        for (offset, part) in pieces(ring, start, (end - start) as usize) {
+            // It only saves memory.
+            let _: rustix::io::Result<()> = fallocate(&self.file, flags, offset, part.len() as u64);
         }
     }
+}
+
+/// Where the file has `count` bytes of a ring's stream: each piece's offset, and its place among them.
+fn pieces(ring: usize, from: u64, count: usize) -> impl Iterator<Item = (u64, Range<usize>)> {
+    let (start, at): (usize, usize) = (FIRST_RING + ring * RING_BYTES, from as usize % RING_BYTES);
+    let first: usize = count.min(RING_BYTES - at);
+    let both = [((start + at) as u64, 0..first), (start as u64, first..count)];
+    both.into_iter().filter(|(_, part)| !part.is_empty())
 }
 
 impl Deref for Shared {

@@ -26,7 +26,7 @@ impl Module {
 /// Copies the first `size` bytes of a file, or all that it has, and returns their checksum.
 pub fn copy(from: &File, size: u64, mut to: impl Write) -> io::Result<u64> {
     let mut checksum: Xxh3 = Xxh3::new();
-    let mut buffer: Vec<u8> = vec![0; size.min(256 << 10) as usize];
+    let mut buffer: Vec<u8> = vec![0; size.min(64 << 10) as usize];
     let mut at: u64 = 0;
     loop {
         let wanted: usize = (size - at).min(buffer.len() as u64) as usize;

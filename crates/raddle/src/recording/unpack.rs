@@ -133,17 +133,20 @@ impl Unpacker<'_> {
         if stream.round != self.cuts {
             (stream.round, stream.earlier) = (self.cuts, stream.latest);
         }
-        file.and_then(|file| file.write_all_at(bytes, MARK_BYTES + stream.latest.length))
-            .with_context(|| no_room(self.folder))?;
+        file.and_then(|file| {
+            file.write_all_at(&mark.to_le_bytes(), 0)?;
+            file.write_all_at(bytes, MARK_BYTES + stream.latest.length)
+        })
+        .with_context(|| no_room(self.folder))?;
         stream.latest = Extent { length: stream.latest.length + bytes.len() as u64, mark };
         Ok(())
     }
 
-    /// Writes each mark, and drops what came after a truncated recording's last cut.
+    /// Drops what came after a truncated recording's last cut.
     fn finish_streams(&self) -> io::Result<()> {
-        for (name, stream) in &self.streams {
-            let is_kept: bool = stream.round < self.cuts || self.contents.end.is_some();
-            let extent: Extent = if is_kept { stream.latest } else { stream.earlier };
+        let is_late = |stream: &Stream| stream.round == self.cuts && self.contents.end.is_none();
+        for (name, stream) in self.streams.iter().filter(|(_, stream)| is_late(stream)) {
+            let extent: Extent = stream.earlier;
             let file: File = File::options().write(true).open(self.folder.join(name))?;
             file.write_all_at(&extent.mark.to_le_bytes(), 0)?;
             file.set_len(MARK_BYTES + extent.length)?;
