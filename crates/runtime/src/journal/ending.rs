@@ -7,7 +7,7 @@
 use super::tape::Tape;
 use super::{exchange, is_replaying};
 use crate::control;
-use crate::platform::{cycles, register, system, tsan};
+use crate::platform::{register, system, tsan};
 use crate::support::message;
 use crate::support::plain::Plain;
 use crate::support::spin::{Guard, Spin};
@@ -18,7 +18,6 @@ use raddle_abi::journal::{DIVERGED_STATUS, Verdict};
 
 /// The longest that a waiter may sleep before it looks round.
 pub const NAP_MILLIS: u64 = 20;
-const SPINS: u32 = 100;
 /// A wait that is older than this many sleeps helps to find out whether anyone can go on.
 const PATIENCE: u32 = 2;
 
@@ -126,55 +125,12 @@ pub fn remove_thread() {
 
 /// Waits for another thread of a replay. `sleep` must return within [`NAP_MILLIS`]. No lock of the
 /// runtime's may be held.
-#[inline]
-pub fn wait_until(mut condition: impl FnMut() -> bool, mut sleep: impl FnMut()) {
-    if !condition() {
-        wait_slowly(&mut condition, &mut sleep);
-    }
-}
-
-/// Waking a thread on an idle core takes longer than most waits. A waiter that slept would keep its partner
-/// waiting until that slept too, and so on for the whole run. So it yields for longer than a wake takes.
-///
-/// Beside a busy process a yield loses a whole time slice, so after a slow one many waits do without.
-fn yield_until(condition: &mut dyn FnMut() -> bool) -> bool {
-    const YIELD_CYCLES: u64 = 400_000;
-    const SLOW_CYCLES: u64 = 2_000_000;
-    const WAITS_WITHOUT: u32 = 512;
-    /// Only advice, so no access has a partner.
-    static ABSTAINING: AtomicU32 = AtomicU32::new(0);
-    if let Some(fewer) = ABSTAINING.get().checked_sub(1) {
-        ABSTAINING.set(fewer);
-        return false;
-    }
-    let start: u64 = cycles();
-    loop {
-        system::yield_now();
-        let spent: u64 = cycles().wrapping_sub(start);
-        if spent > SLOW_CYCLES {
-            ABSTAINING.set(WAITS_WITHOUT);
-        }
-        if condition() {
-            return true;
-        } else if spent > YIELD_CYCLES {
-            return false;
-        }
-    }
-}
-
-#[cold]
-fn wait_slowly(condition: &mut dyn FnMut() -> bool, sleep: &mut dyn FnMut()) {
-    for _ in 0..if system::has_one_core() { 0 } else { SPINS } {
-        core::hint::spin_loop();
-        if condition() {
-            return;
-        }
-    }
-    if yield_until(condition) {
+pub fn sleep_until(condition: &dyn Fn() -> bool, sleep: &dyn Fn()) {
+    if condition() {
         return;
     }
     for _ in 0..PATIENCE {
-        fork_gate::outside(&mut *sleep);
+        fork_gate::outside(sleep);
         if condition() {
             return;
         }
@@ -192,7 +148,7 @@ fn wait_slowly(condition: &mut dyn FnMut() -> bool, sleep: &mut dyn FnMut()) {
             census.sign();
         }
         drop(census);
-        fork_gate::outside(&mut *sleep);
+        fork_gate::outside(sleep);
     }
 }
 

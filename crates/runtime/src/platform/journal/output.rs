@@ -137,7 +137,7 @@ fn await_output(number: u32) {
         }
     };
     if !HAS_CHILDREN.get() {
-        return ending::wait_until(has_come, sleep);
+        return ending::sleep_until(&has_come, &sleep);
     }
     let (mut reached, mut naps): (u32, u32) = (outputs.get(), 0);
     ending::count_runners(-1);
