@@ -27,6 +27,10 @@ int main(int count, char **words) {
     stamp();
     syscall(9999);
     mmap(NULL, 4096, PROT_WRITE, MAP_SHARED, open("shared", O_RDWR | O_CREAT, 0600), 0);
+    int file = open("mapped", O_RDWR | O_CREAT | O_TRUNC, 0600);
+    void *mapped = mmap(NULL, 4096, PROT_READ, MAP_PRIVATE, file, 0);
+    pwrite(file, "x", 1, 5000);
+    syscall(SYS_mremap, mapped, 4096, 8192, 1);
     return syscall(SYS_io_uring_setup, 1, &(char[120]){0}) == -1 && errno == ENOSYS ? 0 : 1;
 }
 "#;
@@ -55,12 +59,14 @@ fn what_cannot_be_recorded_is_named_each_time() {
     let sandbox = built();
     for command in ["record -o rec ./main doubts", "replay rec"] {
         let outcome = raddle(&sandbox, command).exits(0);
-        assert_eq!(outcome.stderr.lines().count(), 4, "{}", outcome.stderr);
+        assert_eq!(outcome.stderr.lines().count(), 6, "{}", outcome.stderr);
         outcome
             .says("several threads enter")
             .says("libstamp.so")
             .says("system call 9999")
             .says("/shared is mapped as shared memory")
+            .says("/mapped changed while it was mapped")
+            .says("`mremap` extends a mapped file")
             .says("`io_uring_setup` cannot be recorded");
     }
 }

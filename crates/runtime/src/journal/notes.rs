@@ -22,12 +22,14 @@ static MODULES: Spin<Entries> = Spin::new(Entries::NONE);
 impl Entries {
     const NONE: Entries = Entries { writer: None, hashes: List::new() };
 
-    fn add(&mut self, kind: Kind, text: &[u8], end: u8) {
-        let hash: u64 = checksum(0, text);
+    /// `text` gives its pieces, twice if it is new. Nothing is allocated for an old one, which may be frequent.
+    fn add(&mut self, kind: Kind, end: u8, text: impl Fn(&mut dyn FnMut(&[u8]))) {
+        let mut hash: u64 = 0;
+        text(&mut |piece| hash = checksum(hash, piece));
         if !self.hashes.contains(&hash) {
             self.hashes.push(hash);
             let writer: &mut Writer = self.writer.get_or_insert_with(|| Writer::open(kind, 0));
-            writer.bytes(text);
+            text(&mut |piece| writer.bytes(piece));
             writer.byte(end);
             writer.publish();
             super::exchange::ring_bell();
@@ -48,21 +50,27 @@ pub fn checksum(hash: u64, bytes: &[u8]) -> u64 {
 #[cold]
 pub fn note(what: fmt::Arguments<'_>) {
     if phase() == Phase::Recording {
-        let mut text: List<u8> = List::new();
-        text.write_fmt(what);
         let mut notes: Guard<'_, Entries> = NOTES.lock();
         let is_full: bool = notes.hashes.len() >= MAX_NOTES;
-        notes.add(
-            Kind::Notes,
-            if is_full { b"there is more, which is left out" } else { &text },
-            b'\n',
-        );
+        notes.add(Kind::Notes, b'\n', |take| match is_full {
+            true => take(b"there is more, which is left out"),
+            false => _ = fmt::write(&mut Pieces(take), what),
+        });
+    }
+}
+
+struct Pieces<'a>(&'a mut dyn FnMut(&[u8]));
+
+impl fmt::Write for Pieces<'_> {
+    fn write_str(&mut self, text: &str) -> fmt::Result {
+        self.0(text.as_bytes());
+        Ok(())
     }
 }
 
 /// Has the recording carry a copy of this file.
 pub fn add_module(path: &[u8]) {
-    MODULES.lock().add(Kind::Modules, path, 0);
+    MODULES.lock().add(Kind::Modules, 0, |take| take(path));
 }
 
 pub fn begin_in_child() {

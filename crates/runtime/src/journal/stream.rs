@@ -1,6 +1,8 @@
 //! Writing and reading streams. Numbers take seven bits a byte, lowest first.
 
 use super::exchange;
+use crate::access::Span;
+use crate::platform::file;
 use crate::support::message;
 use crate::support::plain::Plain;
 use crate::support::spin::Backoff;
@@ -136,6 +138,7 @@ impl Writer {
 /// All zeroes is an empty stream. Reading gives `None` past the end, which may come within an event.
 #[derive(Clone, Copy, Default)]
 pub struct Reader {
+    start: usize,
     next: usize,
     end: usize,
     mark: u64,
@@ -146,12 +149,23 @@ impl Reader {
     pub fn open(kind: Kind, number: u32) -> Reader {
         match exchange::stream_file(kind, number).and_then(<[u8]>::split_first_chunk) {
             Some((&mark, rest)) => Reader {
+                start: rest.as_ptr() as usize - mark.len(),
                 next: rest.as_ptr() as usize,
                 end: rest.as_ptr_range().end as usize,
                 mark: u64::from_le_bytes(mark),
             },
             None => Reader::default(),
         }
+    }
+
+    /// Gives the stream's memory back.
+    ///
+    /// # Safety
+    ///
+    /// No copy of the reader, and nothing that it returned, may be used again.
+    pub unsafe fn close(self) {
+        // SAFETY: the caller's promise.
+        unsafe { file::drop_contents(Span { start: self.start, end: self.end }) };
     }
 
     /// The last that [`Writer::mark`] was given.
@@ -167,7 +181,7 @@ impl Reader {
         }
         let start: NonNull<u8> = NonNull::new(self.next as *mut u8).unwrap_or(NonNull::dangling());
         self.next += count;
-        // SAFETY: they are in the file's mapping, which is never changed or removed.
+        // SAFETY: they are in the file's mapping, which is never changed, and lasts until `close`.
         Some(unsafe { core::slice::from_raw_parts(start.as_ptr(), count) })
     }
 

@@ -15,9 +15,10 @@ use core::cell::{Cell, UnsafeCell};
 use core::sync::atomic::{AtomicU32, AtomicU64};
 use raddle_abi::journal::Kind;
 
-/// A tape, and above it a stack for faults. The address depends on the thread's number alone, since a
+/// A tape, and above it a stack for faults and a [stage](Tape::stage). The address depends on the thread's number alone, since a
 /// handler may run there.
 const BYTES: usize = 256 << 10;
+pub const STAGE_BYTES: usize = 64 << 10;
 const PLACES: usize = layout::TAPES.bytes / BYTES;
 
 /// The next thread's number, and a bit for each place that is in use. They belong to the holder of the
@@ -88,6 +89,8 @@ pub struct Tape {
     reader: Cell<Reader>,
     /// The return address of its last call out of instrumented code, and its call stack's top then.
     pub place: Cell<(usize, usize)>,
+    /// Whether its stage is in use. Only a recording looks.
+    pub is_staging: Cell<bool>,
     pub turns: turns::PerThread,
     pub platform: platform::PerThread,
 }
@@ -129,7 +132,17 @@ impl Tape {
 
     pub fn stack(&self) -> Span {
         let pages: Span = self.pages();
-        Span { start: pages.start + size_of::<Tape>(), ..pages }.round_in(4096)
+        Span { start: pages.start + size_of::<Tape>(), end: self.stage() }.round_in(4096)
+    }
+
+    /// The address of a buffer that only this thread uses.
+    pub fn stage(&self) -> usize {
+        self.pages().end - STAGE_BYTES
+    }
+
+    /// Whether the process has never had a second thread.
+    pub fn is_alone() -> bool {
+        NEXT_NUMBER.get() == 1
     }
 
     /// Makes it the calling thread's, at the start of its stream.
@@ -142,6 +155,16 @@ impl Tape {
             self.advance();
         } else {
             self.with_writer(|writer| *writer = Writer::open(Kind::Inputs, number));
+        }
+    }
+
+    /// Its thread has had its last event.
+    pub fn end(&self) {
+        if is_replaying() {
+            // SAFETY: whoever keeps the body of an event has copied it.
+            unsafe { self.reader.take().close() };
+        } else {
+            self.with_writer(Writer::close);
         }
     }
 

@@ -1,6 +1,7 @@
 //! Files, for profiles and for talking to the reporter.
 
 use super::system::{self, Call, Errno, address_of_mut, call};
+use crate::access::Span;
 use crate::support::list::List;
 
 const CLOSE_ON_EXEC: usize = 0o2_000_000;
@@ -93,9 +94,12 @@ impl Path {
 pub struct Fd(pub usize);
 
 /// What `fstat` says that we use.
+#[derive(Clone, Copy, PartialEq, Eq)]
 pub struct Status {
     pub inode: u64,
     size: usize,
+    /// When it was last written, in nanoseconds.
+    written: u64,
     format: u32,
 }
 
@@ -167,8 +171,28 @@ impl Fd {
         Ok(Status {
             inode: words[1],
             size: words[6] as usize,
+            written: words[11].wrapping_mul(1_000_000_000).wrapping_add(words[12]),
             format: (words[3] >> 12 & 0o17) as u32,
         })
+    }
+}
+
+/// A file up to this size is read rather than mapped.
+const SMALL: usize = 16 << 10;
+
+/// # Safety
+///
+/// `bytes` are from [`File::keep_contents`] while the journal is on, or empty, and no longer in use.
+pub unsafe fn drop_contents(bytes: Span) {
+    let pages: Span = bytes.round_out(system::PAGE);
+    // SAFETY: the caller's promise.
+    unsafe {
+        if bytes.len() <= SMALL {
+            system::discard(pages);
+        } else if call(Call::Munmap, [pages.start, pages.len()]).is_ok() {
+            // Only the journal maps anything in a replay, and never there.
+            let _ = system::reserve(pages.start, pages.len());
+        }
     }
 }
 
@@ -208,12 +232,11 @@ impl File {
 
     /// The file must not change. A small one is read, since a process may have only so many mappings.
     pub fn keep_contents(&self) -> Result<&'static [u8], Errno> {
-        const SMALL: usize = 16 << 10;
         const READ: usize = 1;
         const PRIVATE_FIXED: usize = 0x12;
         let size: usize = self.0.status()?.size;
         let start: usize = system::map(size.max(1)).ok_or(Errno::NO_MEMORY)?;
-        // SAFETY: the pages are new, and are never given back.
+        // SAFETY: the pages are new, and only `drop_contents` gives them back.
         unsafe {
             let size: usize = if size <= SMALL {
                 call(Call::ReadAt, [self.0.0, start, size, 0])?

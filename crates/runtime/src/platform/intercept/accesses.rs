@@ -10,9 +10,11 @@ use raddle_abi::entry::Grant;
 
 /// Wraps libc functions whose parameters and result are words. `before` and `after` say what each
 /// accesses, with `$caller` in scope; `after` may name the result too. `$last` comes just before each call.
+/// `staged` names a buffer, and makes its [`super::stage::Stage`].
 macro_rules! wrappers {
     ($caller:ident, $last:expr; $(
-        fn $name:ident($($parameter:ident),*) $(before $before:block)? $(after $result:pat => $after:block)?
+        fn $name:ident($($parameter:ident),*) $(staged $buffer:ident = $stage:block)? $(before $before:block)?
+            $(after $result:pat => $after:block)?
     )+) => {$(
         export!("__raddle_libc_": $name);
         extern "C" fn $name($($parameter: usize,)* $caller: Caller) -> usize {
@@ -20,7 +22,9 @@ macro_rules! wrappers {
             crate::journal::ending::note_place($caller.pc());
             $($before)?
             $last;
+            $(let stage: super::stage::Stage = $stage; let $buffer: usize = stage.address();)?
             let result: usize = real!(@through original, usize, $($parameter),*);
+            $(#[allow(unused_variables)] let $buffer: usize = stage.finish(result);)?
             $(let $result: usize = result; $after)?
             result
         }

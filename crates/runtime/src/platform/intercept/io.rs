@@ -2,6 +2,7 @@
 
 use super::accesses::string_size;
 use super::kernel::{received, sending};
+use super::stage::Stage;
 use crate::platform::caller::Caller;
 use crate::platform::zombies;
 
@@ -71,16 +72,26 @@ fn vector_in(message: usize) -> (usize, usize) {
 }
 
 wrappers! { caller, zombies::before_output();
-    fn read(fd, to, len) after result => { filled(caller, fd, to, len, result) }
-    fn pread(fd, to, len, offset) after result => { filled(caller, fd, to, len, result) }
-    fn pread64(fd, to, len, offset) after result => { filled(caller, fd, to, len, result) }
-    fn recv(fd, to, len, flags) after result => { filled(caller, fd, to, len, result) }
-    fn recvfrom(fd, to, len, flags, peer, peer_len) after result => { filled(caller, fd, to, len, result) }
-    fn __read_chk(fd, to, len, room) after result => { filled(caller, fd, to, len, result) }
-    fn __pread_chk(fd, to, len, offset, room) after result => { filled(caller, fd, to, len, result) }
-    fn __pread64_chk(fd, to, len, offset, room) after result => { filled(caller, fd, to, len, result) }
-    fn __recv_chk(fd, to, len, room, flags) after result => { filled(caller, fd, to, len, result) }
-    fn __recvfrom_chk(fd, to, len, room, flags, peer, peer_len) after result => { filled(caller, fd, to, len, result) }
+    fn read(fd, to, len) staged to = { Stage::filling(to, len) }
+        after result => { filled(caller, fd, to, len, result) }
+    fn pread(fd, to, len, offset) staged to = { Stage::filling(to, len) }
+        after result => { filled(caller, fd, to, len, result) }
+    fn pread64(fd, to, len, offset) staged to = { Stage::filling(to, len) }
+        after result => { filled(caller, fd, to, len, result) }
+    fn recv(fd, to, len, flags) staged to = { Stage::receiving(to, len, flags) }
+        after result => { filled(caller, fd, to, len, result) }
+    fn recvfrom(fd, to, len, flags, peer, peer_len) staged to = { Stage::receiving(to, len, flags) }
+        after result => { filled(caller, fd, to, len, result) }
+    fn __read_chk(fd, to, len, room) staged to = { Stage::filling(to, len) }
+        after result => { filled(caller, fd, to, len, result) }
+    fn __pread_chk(fd, to, len, offset, room) staged to = { Stage::filling(to, len) }
+        after result => { filled(caller, fd, to, len, result) }
+    fn __pread64_chk(fd, to, len, offset, room) staged to = { Stage::filling(to, len) }
+        after result => { filled(caller, fd, to, len, result) }
+    fn __recv_chk(fd, to, len, room, flags) staged to = { Stage::receiving(to, len, flags) }
+        after result => { filled(caller, fd, to, len, result) }
+    fn __recvfrom_chk(fd, to, len, room, flags, peer, peer_len) staged to = { Stage::receiving(to, len, flags) }
+        after result => { filled(caller, fd, to, len, result) }
     fn readv(fd, array, count) after result => { filled_many(caller, fd, (array, count), result) }
     fn preadv(fd, array, count, offset) after result => { filled_many(caller, fd, (array, count), result) }
     fn preadv64(fd, array, count, offset) after result => { filled_many(caller, fd, (array, count), result) }
@@ -88,9 +99,12 @@ wrappers! { caller, zombies::before_output();
         if result as isize >= 0 { filled_many(caller, fd, vector_in(message), result) }
     }
 
-    fn write(fd, from, len) before { draining(caller, fd, from, len) }
-    fn pwrite(fd, from, len, offset) before { draining(caller, fd, from, len) }
-    fn pwrite64(fd, from, len, offset) before { draining(caller, fd, from, len) }
+    fn write(fd, from, len) staged from = { Stage::draining(fd, from, len) }
+        before { draining(caller, fd, from, len) }
+    fn pwrite(fd, from, len, offset) staged from = { Stage::draining(fd, from, len) }
+        before { draining(caller, fd, from, len) }
+    fn pwrite64(fd, from, len, offset) staged from = { Stage::draining(fd, from, len) }
+        before { draining(caller, fd, from, len) }
     fn send(fd, from, len, flags) before { draining(caller, fd, from, len) }
     fn sendto(fd, from, len, flags, peer, peer_len) before { draining(caller, fd, from, len) }
     fn writev(fd, array, count) before { draining_many(caller, fd, (array, count)) }

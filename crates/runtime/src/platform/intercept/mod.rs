@@ -22,6 +22,7 @@ pub mod process;
 mod random;
 mod raw_calls;
 pub mod signals;
+mod stage;
 mod strings;
 pub mod threads;
 mod waits;

@@ -8,7 +8,7 @@ use super::buffers::{failure, is_error};
 use super::calls::{self, Job};
 use super::gate::{self, Registers, Request};
 use super::threads::{CHILD_SETS_ID, CLEARS_ID, PARENT_SETS_ID};
-use super::{memory, output, signals};
+use super::{backings, memory, output, signals};
 use crate::access::Span;
 use crate::control;
 use crate::journal::tape::{Event, Tape};
@@ -112,6 +112,7 @@ fn begin_in_child(tape: &'static Tape, number: u32) {
     tape.platform.last_tick.set(0);
     turns::begin_in_child();
     notes::begin_in_child();
+    backings::begin_in_child();
     ending::begin_in_child();
     output::reopen();
     signals::begin_in_child(tape);
@@ -179,6 +180,7 @@ pub fn let_others_finish(tape: &Tape) {
         ending::wait_for_others();
         system::reap_children();
     } else {
+        backings::stop_watching(Span { start: 0, end: usize::MAX });
         output::close();
         tape.write(Event::Farewell, |_| {});
     }

@@ -31,7 +31,8 @@ static MODULES: Spin<List<Module>> = Spin::new(List::new());
 static THIN: [AtomicUsize; 5] = [const { AtomicUsize::new(0) }; 5];
 /// Those that are linked statically, and lead to the rest of libc.
 static LINKED: [AtomicUsize; 3] = [const { AtomicUsize::new(0) }; 3];
-/// Foreign functions with the thread that last called each, so that a call seldom takes the lock.
+/// Foreign functions with the thread that last called each, or with none once their module has been named.
+/// So a call seldom takes the lock.
 static CALLED: [AtomicU64; 251] = [const { AtomicU64::new(0) }; 251];
 
 /// The modules that the image has are listed first on the first thread's tape.
@@ -74,19 +75,32 @@ pub fn save_module(writer: &mut Writer, address: usize, path: &[u8]) {
     writer.bytes(path);
     if !path.is_empty() {
         notes::add_module(path);
-        let mut kept: List<u8> = List::new();
-        kept.extend(path);
-        MODULES.lock().push(Module { address, path: kept.leak(), caller: 0 });
+        keep_module(address, path);
     }
 }
 
 pub fn restore_module(reader: &mut Reader, address: usize) -> Option<()> {
     let len: usize = reader.number()? as usize;
-    let path: &'static [u8] = reader.bytes(len)?;
-    if !path.is_empty() {
-        MODULES.lock().push(Module { address, path, caller: 0 });
+    if let path @ [_, ..] = reader.bytes(len)? {
+        keep_module(address, path);
     }
     Some(())
+}
+
+/// A plug-in may be loaded again and again.
+fn keep_module(address: usize, path: &[u8]) {
+    let mut modules: Guard<'_, List<Module>> = MODULES.lock();
+    let known: Option<&'static [u8]> = modules.iter().map(|it| it.path).find(|&it| it == path);
+    let path: &'static [u8] = known.unwrap_or_else(|| {
+        let mut kept: List<u8> = List::new();
+        kept.extend(path);
+        kept.leak()
+    });
+    if let Some(old) = modules.iter().position(|it| it.address == address) {
+        modules.remove(old);
+    }
+    modules.push(Module { address, path, caller: 0 });
+    CALLED.iter().for_each(|called| called.set(0));
 }
 
 /// In a replay, the copy of the module that is loaded at `span`.
@@ -111,20 +125,20 @@ pub fn needed_by(tape: &Tape, function: usize) -> Held {
         let caller: u32 = tape.number.get().0 + 1;
         let (called, key): (&AtomicU64, u64) =
             (&CALLED[function % CALLED.len()], function as u64 ^ u64::from(caller) << 47);
-        if called.get() != key {
-            called.set(key);
-            note_caller(function, caller);
+        if ![key, function as u64].contains(&called.get()) {
+            called.set(if note_caller(function, caller) { function as u64 } else { key });
         }
     }
     if is_prebuilt || is_among(&THIN) { Held::Nothing } else { Held::Libraries }
 }
 
+/// Returns whether nothing more can be learnt of the module.
 #[cold]
-fn note_caller(address: usize, caller: u32) {
+fn note_caller(address: usize, caller: u32) -> bool {
     let mut modules: Guard<'_, List<Module>> = MODULES.lock();
     let below = modules.iter_mut().filter(|module| module.address <= address);
     let Some(module): Option<&mut Module> = below.max_by_key(|module| module.address) else {
-        return;
+        return true;
     };
     if module.caller == 0 {
         module.caller = caller;
@@ -136,4 +150,5 @@ fn note_caller(address: usize, caller: u32) {
             Shown(module.path)
         ));
     }
+    module.caller != caller
 }

@@ -2,6 +2,7 @@
 //!
 //! A mapped file is copied into the recording, and is private memory in a replay.
 
+use super::backings::{self, Backing};
 use super::buffers::{failure, is_error};
 use super::calls::Job;
 use super::gate::Request;
@@ -10,15 +11,15 @@ use crate::access::Span;
 use crate::journal::stream::{Reader, Writer};
 use crate::journal::turns::{self, MemoryTurn};
 use crate::journal::{self, diverged, is_replaying};
-use crate::platform::file::{Fd, Path};
+use crate::platform::file::{Fd, Path, Status};
 use crate::platform::system::{self, Call, Errno, PAGE, call};
-use crate::support::list::List;
 use crate::support::plain::Plain;
 use crate::support::spin::{Guard, Spin};
 use core::sync::atomic::{AtomicBool, AtomicUsize};
 use raddle_abi::text::Shown;
 
 const MMAP: usize = Call::Mmap as usize;
+const MUNMAP: usize = Call::Munmap as usize;
 const MREMAP: usize = Call::Mremap as usize;
 const MADVISE: usize = Call::Madvise as usize;
 const BRK: usize = Call::Brk as usize;
@@ -41,41 +42,23 @@ static BREAK: AtomicUsize = AtomicUsize::new(0);
 /// Whether there is anonymous memory that a child of `fork` would share.
 pub static HAS_SHARED: AtomicBool = AtomicBool::new(false);
 
-/// What a mapping's pages come from, once they have been discarded.
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum Backing {
-    Nothing,
-    /// A file or shared memory, which has the same contents.
-    Same,
-    /// A file, of which they were a copy that may have been changed.
-    Copy,
-}
-
-/// Each mapping with a backing, and each that has replaced part of one. The latest comes last.
-static BACKINGS: Spin<List<(Span, Backing)>> = Spin::new(List::new());
 /// The first thread's stack, as a replay has mapped it.
 pub static STACK: Spin<Span> = Spin::new(Span::EMPTY);
-
-fn backing_of(span: Span) -> Backing {
-    BACKINGS.lock().iter().rfind(|(it, _)| it.overlaps(span)).map_or(Backing::Nothing, |it| it.1)
-}
 
 fn note_backing(request: Request, address: usize) {
     const WRITE: usize = 2;
     let [_, len, protection, flags, ..]: [usize; 6] = request.arguments;
-    let span: Span = Span::at(address, len).round_out(PAGE);
     let backing: Backing = match flags & (SHARED | ANONYMOUS) {
-        _ if request.number != MMAP => return,
         ANONYMOUS => Backing::Nothing,
         0 if protection & WRITE != 0 => Backing::Copy,
-        _ => Backing::Same,
+        0 | SHARED => Backing::File,
+        _ => Backing::Shared,
     };
-    let mut all: Guard<'_, List<(Span, Backing)>> = BACKINGS.lock();
-    while let Some(covered) = all.iter().position(|&(it, _)| it.intersect(span) == it) {
-        all.remove(covered);
-    }
-    if backing != Backing::Nothing || all.iter().any(|(it, _)| it.overlaps(span)) {
-        all.push((span, backing));
+    match request.number {
+        MMAP => backings::add(Span::at(address, len), backing),
+        MREMAP => backings::resize(request, address),
+        MUNMAP => backings::stop_watching(Span::at(request.arguments[0], len).round_out(PAGE)),
+        _ => {}
     }
 }
 
@@ -116,7 +99,7 @@ pub fn change(mut job: Job) -> usize {
     let _turn: MemoryTurn = turns::memory();
     let [address, len, advice, ..]: [usize; 6] = request.arguments;
     let discarded: Backing = match (request.number, advice as u32 as usize) {
-        (MADVISE, DO_NOT_NEED) => backing_of(Span::at(address, len)),
+        (MADVISE, DO_NOT_NEED) => backings::of(Span::at(address, len)),
         _ => Backing::Nothing,
     };
     if is_replaying() {
@@ -130,8 +113,10 @@ pub fn change(mut job: Job) -> usize {
     }
     // SAFETY: it is the program's own call.
     let result: usize = unsafe { request.make() };
-    if request.number == MMAP && !is_error(result) {
+    if !is_error(result) {
         note_backing(request, result);
+    }
+    if request.number == MMAP && !is_error(result) {
         doubt_sharing(request);
     } else if discarded == Backing::Copy {
         journal::note(format_args!(
@@ -146,14 +131,18 @@ pub fn change(mut job: Job) -> usize {
     result
 }
 
-fn doubt_sharing(request: Request) {
+fn is_shared_for_writing(request: Request) -> bool {
     const GET_MODE: usize = 3;
     let [_, _, _, flags, fd, _]: [usize; 6] = request.arguments;
     // SAFETY: it involves no memory.
-    let is_writable = || unsafe { call(Call::Fcntl, [fd, GET_MODE]) }.is_ok_and(|it| it & 3 != 0);
+    flags & SHARED != 0 && unsafe { call(Call::Fcntl, [fd, GET_MODE]) }.is_ok_and(|it| it & 3 != 0)
+}
+
+fn doubt_sharing(request: Request) {
+    let [_, _, _, flags, fd, _]: [usize; 6] = request.arguments;
     if flags & (SHARED | ANONYMOUS) == SHARED | ANONYMOUS {
         HAS_SHARED.set(true);
-    } else if flags & SHARED != 0 && is_writable() {
+    } else if is_shared_for_writing(request) {
         journal::note(format_args!(
             "{} is mapped as shared memory; changes by another process or mapping are not recorded",
             Shown(Path::of_descriptor(Fd(fd)).as_ref().map_or(b"a file", Path::bytes)),
@@ -167,7 +156,11 @@ fn save_file(writer: &mut Writer, request: Request, address: usize) {
     let path: Option<Path> =
         (protection & EXECUTE != 0).then(|| Path::of_descriptor(Fd(fd))).flatten();
     libraries::save_module(writer, address, path.as_ref().map_or(b"", Path::bytes));
-    if Fd(fd).status().is_ok_and(|status| status.is_regular()) {
+    if let Some(status) = Fd(fd).status().ok().filter(Status::is_regular) {
+        // Sharing has been named already.
+        if path.is_none() && !is_shared_for_writing(request) {
+            backings::watch(Span::at(address, len), Fd(fd), status);
+        }
         let mut piece: [u8; 2048] = [0; 2048];
         let (mut done, len): (usize, usize) = (0, len.next_multiple_of(PAGE));
         let doubt = |_: &Errno| journal::note(format_args!("a mapped file could not be read"));

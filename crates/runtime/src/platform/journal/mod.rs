@@ -1,5 +1,6 @@
 //! The journal's dealings with Linux and glibc, and how a recording or a replay begins.
 
+mod backings;
 mod buffers;
 mod calls;
 mod children;
@@ -16,6 +17,7 @@ mod vdso;
 
 pub use calls::{perform_for_libc, program_call};
 pub use children::leave_process;
+pub use output::is_output;
 
 use super::file::Path;
 use super::start::environment_value;

@@ -37,6 +37,11 @@ fn target(fd: usize) -> u8 {
     TARGETS.get(fd as u32 as usize).map_or(0, Plain::get)
 }
 
+/// Only a recording knows.
+pub fn is_output(fd: usize) -> bool {
+    target(fd) != 0
+}
+
 fn set_target(fd: usize, target: u8) {
     TARGETS.get(fd as u32 as usize).inspect(|it| it.set(target));
 }

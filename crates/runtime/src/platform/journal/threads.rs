@@ -180,8 +180,8 @@ extern "C" fn vanish(tape: &Tape, status: usize) -> ! {
         ending::remove_thread();
     } else {
         address.inspect(|&address| system::wake_all(address));
-        tape.with_writer(|writer| writer.close());
     }
+    tape.end();
     let pages: Span = tape.pages();
     let discard: Request =
         Request::new(Call::Madvise as usize, [pages.start, pages.len(), DO_NOT_NEED]);
