@@ -41,13 +41,13 @@ impl Link<'_> {
         if !self.line.is_relocatable() && !self.line.is_shared() {
             let object: PathBuf = self.scratch.join("itm.o");
             fs::write(&object, &OBJECT.0)?;
-            self.line.words.retain(|word| word.text != LIBITM);
-            self.line.words.insert(0, Word::linker(object));
-            self.export(&Runtime::of(OBJECT)?)?;
+            // Not first: a static program's unwinder knows only what follows the start files.
+            let words: &mut Vec<Word> = &mut self.line.words;
+            let place: usize = words.iter().position(|it| it.text == LIBITM).unwrap_or(words.len());
             // Before glibc 2.34 threads had a library of their own.
-            let tail: [&str; 5] =
-                ["--push-state", "--as-needed", "-lpthread", "-lc", "--pop-state"];
-            self.line.words.extend(tail.map(Word::linker));
+            words.splice(place..place, [Word::linker(object), Word::linker("-lpthread")]);
+            words.retain(|word| word.text != LIBITM);
+            self.export(&Runtime::of(OBJECT)?)?;
         }
         self.link_to(&target)
     }

@@ -46,7 +46,9 @@ fn blocks_cancel_nest_allocate_and_become_irrevocable() {
 
 #[test]
 fn exceptions_commit_and_are_rolled_back() {
-    passes(&build(&format!("{GXX} -std=c++17 -O1"), "exceptions.cc"), &METHODS, "");
+    for flags in ["-O2", "-O0 -static"] {
+        passes(&build(&format!("{GXX} -std=c++17 {flags}"), "exceptions.cc"), &METHODS, "");
+    }
 }
 
 #[test]
