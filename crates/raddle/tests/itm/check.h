@@ -1,5 +1,9 @@
 // What the test programs share. GCC installs no header for the ABI.
+#ifndef _GNU_SOURCE
+#define _GNU_SOURCE
+#endif
 #include <pthread.h>
+#include <sched.h>
 #include <stdint.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -39,9 +43,22 @@ static inline double seconds(void) {
     return now.tv_sec + now.tv_nsec * 1e-9;
 }
 
-// Runs `work` on that many threads, each given its number.
+// Runs `work` on that many threads, each given its number. They are dealt out among the cores, since
+// a loaded machine would often run them all on one.
 static inline void in_threads(long count, void *(*work)(void *)) {
     pthread_t threads[64];
-    for (long i = 0; i < count; i++) CHECK(pthread_create(&threads[i], 0, work, (void *)i) == 0);
+    cpu_set_t allowed, one;
+    CHECK(sched_getaffinity(0, sizeof allowed, &allowed) == 0);
+    for (long i = 0, core = -1; i < count; i++) {
+        do core = (core + 1) % CPU_SETSIZE;
+        while (!CPU_ISSET(core, &allowed));
+        CPU_ZERO(&one);
+        CPU_SET(core, &one);
+        pthread_attr_t attributes;
+        pthread_attr_init(&attributes);
+        pthread_attr_setaffinity_np(&attributes, sizeof one, &one);
+        CHECK(pthread_create(&threads[i], &attributes, work, (void *)i) == 0);
+        pthread_attr_destroy(&attributes);
+    }
     for (long i = 0; i < count; i++) pthread_join(threads[i], 0);
 }

@@ -1,6 +1,5 @@
 // Blocks that share nothing run at once, and two that deadlock are resolved.
 #include "check.h"
-#include <sched.h>
 #include <stdatomic.h>
 
 _Alignas(64) long cells[2][8];

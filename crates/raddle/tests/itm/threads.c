@@ -1,6 +1,5 @@
 // What blocks promise among threads, with more threads than most machines that run this have cores.
 #include "check.h"
-#include <sched.h>
 #include <stdatomic.h>
 #include <sys/mman.h>
 #include <sys/wait.h>
@@ -63,6 +62,17 @@ static void *bank(void *number) {
     unsigned seed = (long)number;
     while (seconds() < deadline) {
         for (int i = 0; i < 500; i++) counted += transact(rand_r(&seed));
+    }
+    return 0;
+}
+
+// Thread 0 is busy, and keeps the lock. The others call now and then, and take it from under it.
+static void *visit(void *number) {
+    unsigned seed = (long)number;
+    while (!is_over) {
+        if (number) usleep(50), is_over |= seconds() > deadline;
+        unsigned random = rand_r(&seed);
+        __transaction_atomic { accounts[0]++, accounts[SPREAD] -= yes, audit(), move(random); }
     }
     return 0;
 }
@@ -172,6 +182,7 @@ int main(void) {
     run(0.25, bank);
     audit();
     CHECK(moves == counted && moves == irrevocable && moves > 0);
+    run(0.1, visit);
     run(0.1, privatise);
     run(0, outlast);
     run(0, relay);
