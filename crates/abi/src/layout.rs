@@ -65,6 +65,8 @@ pub const LEASE_ITERATIONS: u32 = 1024;
 /// The `nop` that starts each instrumented function which a pointer or another module can reach.
 pub const FUNCTION_MARK: [u8; 4] = [0x0f, 0x1f, 0x40, 0x08];
 
+/// `gs` offset of a byte that is set while the thread is to run serial versions; see [`crate::serial`].
+pub const SERIALIZES: usize = 83;
 /// `gs` offset of the 64-bit count of safe points that the thread has passed; see [`crate::control`].
 pub const TICK: usize = 104;
 /// `gs` offset of the count from which a safe point calls the runtime. Other threads lower it.

@@ -20,6 +20,7 @@ pub mod layout;
 pub mod link;
 pub mod options;
 pub mod profile;
+pub mod serial;
 pub mod sharing;
 pub mod suppression;
 pub mod text;

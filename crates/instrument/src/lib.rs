@@ -17,6 +17,7 @@ mod llvm;
 mod pipeline;
 mod plan;
 mod sections;
+mod serial;
 mod settings;
 
 use std::fmt;

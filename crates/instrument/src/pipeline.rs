@@ -1,6 +1,7 @@
 //! The order of work: link, mark, optimise, instrument, clean up, emit.
 
 use crate::llvm::{Api, Context, Machine, Module};
+use crate::serial::{self, Shielded, Versions};
 use crate::{Error, OptLevel, Output, Settings, Source, blocks, emit, sections};
 
 /// Gives each loop one way in, so that a pointer that walks an array has a base outside the loop.
@@ -11,22 +12,25 @@ const CLEAN_UP: &str = "function(mem2reg)";
 pub fn compile(api: &Api, modules: &[&[u8]], settings: &Settings) -> Result<Vec<u8>, Error> {
     let context: Context = Context::new(api);
     let module: Module = link(&context, modules)?;
-    let cpu: &str = settings.cpu.as_deref().unwrap_or("x86-64");
-    let machine: Machine = Machine::new(&module, settings.opt_level, cpu)?;
+    let machine: Machine = Machine::new(&module, settings)?;
 
     blocks::close(&module)?;
     if settings.source != Source::Clang {
         mark(&module);
     }
+    let serial: Option<Shielded> =
+        settings.control.then(|| serial::add(&module, settings)).transpose()?;
     if settings.source != Source::OptimisedRust {
         machine.run_passes(optimiser(settings.opt_level))?;
     }
+    let serial: Versions =
+        serial.map(|it| it.settle(&module, &machine, settings)).transpose()?.unwrap_or_default();
     sections::drop_embedded_bitcode(&module);
     if settings.opt_level != OptLevel::O0 {
         machine.run_passes(PREPARE)?;
     }
     blocks::instrument(&module, settings)?;
-    emit::instrument(&module, settings);
+    emit::instrument(&module, settings, &serial);
     blocks::finish(&module);
     if settings.opt_level != OptLevel::O0 {
         machine.run_passes(CLEAN_UP)?;

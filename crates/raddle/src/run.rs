@@ -13,7 +13,7 @@ use crate::{built, options, process};
 #[derive(clap::Args)]
 #[command(after_help = options::help())]
 pub struct Arguments {
-    /// What to look for: `races`, the default; `conflicts`, which stops the program at the first; `sharing`; or `atomic`, for a program with atomic blocks
+    /// What to do: find `races`, the default; stop at `conflicts`; profile `sharing`; `serialize` regions, so that races do less harm; or run `atomic` blocks
     #[arg(long)]
     mode: Option<String>,
     /// Check every access to the byte, leaving nothing to the ownership filter

@@ -49,9 +49,9 @@ impl Method {
             };
         }
         let analysis: Analysis = match (options.mode(), options.algorithm) {
-            (Mode::Races | Mode::Sharing | Mode::Tracking | Mode::Atomic, _) => Analysis::FastTrack,
             (Mode::Conflicts, Some(Algorithm::FastRcd)) => Analysis::FastRcd,
             (Mode::Conflicts, _) => Analysis::Valor,
+            _ => Analysis::FastTrack,
         };
         let acquiring_ends_region: bool = options.regions == Some(Regions::SyncFree);
         Method { analysis, is_exact: options.exact, acquiring_ends_region }

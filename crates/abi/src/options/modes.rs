@@ -12,6 +12,7 @@ named! {
         Races = "races",
         Conflicts = "conflicts",
         Sharing = "sharing",
+        Serialize = "serialize",
         Tracking = "tracking",
         Atomic = "atomic",
     }
@@ -20,7 +21,7 @@ named! {
 impl Mode {
     /// Whether it tracks ownership, which takes a control build.
     pub fn needs_control(self) -> bool {
-        matches!(self, Mode::Sharing | Mode::Tracking | Mode::Atomic)
+        !matches!(self, Mode::Races | Mode::Conflicts)
     }
 }
 

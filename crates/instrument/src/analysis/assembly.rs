@@ -64,8 +64,28 @@ pub fn may_spin(call: Value) -> bool {
         && texts(call).is_some_and(|(template, _)| has_waiting_loop(&template))
 }
 
+/// Whether it defines a label or the like whose name is the same in every copy of it.
+pub fn defines_symbols(call: Value) -> bool {
+    texts(call).is_some_and(|(template, _)| has_fixed_names(&template))
+}
+
+fn has_fixed_names(template: &str) -> bool {
+    const DEFINITIONS: [&str; 5] = [".globl", ".global", ".comm", ".lcomm", ".macro"];
+    unescaped(template).split(';').map(str::trim).any(|statement: &str| {
+        let is_named: bool = !statement.starts_with(|it: char| it.is_ascii_digit());
+        // `%fs:0` is no label, and nor is a name that ends in `${:uid}`.
+        is_named && without_label(statement) != statement
+            || DEFINITIONS.iter().any(|it: &&str| statement.starts_with(it))
+    })
+}
+
+/// A template as LLVM prints it, in lower case, with its lines made statements.
+fn unescaped(template: &str) -> String {
+    template.to_ascii_lowercase().replace("\\0a", ";").replace("\\09", " ")
+}
+
 fn has_waiting_loop(template: &str) -> bool {
-    let template: String = template.replace("\\0a", ";").replace("\\09", " ");
+    let template: String = unescaped(template);
     let jumps_back = |(at, _): (usize, &str)| -> bool {
         let statement: &str = template[at..].split(';').next().unwrap_or_default();
         let label: &str = statement.split_whitespace().nth(1).unwrap_or_default();
@@ -82,7 +102,7 @@ fn has_waiting_loop(template: &str) -> bool {
 fn parse(template: &str, constraints: &str) -> Vec<Order> {
     let constraints: Vec<&str> = constraints.split(',').collect();
     let clobbers: bool = constraints.contains(&"~{memory}");
-    let template: String = template.to_ascii_lowercase().replace("\\0a", ";").replace("\\09", " ");
+    let template: String = unescaped(template);
     let mut orders: Vec<Order> = Vec::new();
     let mut is_locked: bool = false;
     for statement in template.split(';').map(without_label).filter(|it: &&str| !it.is_empty()) {
@@ -182,7 +202,7 @@ fn argument_of(operand: usize, constraints: &[&str]) -> Option<u32> {
 
 #[cfg(test)]
 mod tests {
-    use super::{Order::*, has_waiting_loop, parse};
+    use super::{Order::*, has_fixed_names, has_waiting_loop, parse};
 
     #[test]
     fn atomic_instructions_are_found_in_either_dialect() {
@@ -212,6 +232,14 @@ mod tests {
         assert!(has_waiting_loop("again:\\09lock btsl $$0, $0\\0a\\09jc\\09again"));
         assert!(!has_waiting_loop("lock decl $0; jnz 1f; movl $$1, $1; 1:"));
         assert!(!has_waiting_loop("1: movq ($0), %rax; decq $1; jnz 1b"));
+    }
+
+    #[test]
+    fn only_a_named_label_keeps_assembly_from_being_copied() {
+        assert!(
+            has_fixed_names("nop\\0A\\09.Lagain: jmp .Lagain") && has_fixed_names(".globl here")
+        );
+        assert!(!has_fixed_names("1: jmp 1b; movq %fs:0, $0; .Lagain${:uid}: mov ${0:q}, $1"));
     }
 
     #[test]

@@ -6,6 +6,7 @@
 
 use rustc_hash::FxHashMap;
 
+pub use super::dominators::Dominance;
 use super::dominators::Dominators;
 use crate::llvm::{Block, Value};
 
@@ -58,6 +59,10 @@ impl<'c> Cfg<'c> {
             }
             pending.extend(&self.graph.predecessors[block]);
         }
+    }
+
+    pub fn dominance(&self) -> Dominance {
+        Dominance::new(&self.graph.parent)
     }
 
     pub fn number(&self, block: Block<'c>) -> Option<usize> {

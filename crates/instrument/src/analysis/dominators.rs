@@ -3,6 +3,8 @@
 //! Invariant: a node's immediate dominator precedes it in reverse postorder, so two chains of
 //! dominators meet when the later one is advanced in turn.
 
+use std::ops::Range;
+
 /// The nodes that node 0 reaches, in reverse postorder.
 pub fn reverse_postorder(successors: &[Vec<usize>]) -> Vec<usize> {
     let mut order: Vec<usize> = Vec::with_capacity(successors.len());
@@ -62,6 +64,27 @@ impl Dominators {
     }
 }
 
+/// Answers in constant time. Each node has a range of numbers, which holds those of the nodes below it.
+pub struct Dominance(Vec<Range<usize>>);
+
+impl Dominance {
+    pub fn new(parent: &[usize]) -> Dominance {
+        let mut sizes: Vec<usize> = vec![1; parent.len()];
+        (1..parent.len()).rev().for_each(|node: usize| sizes[parent[node]] += sizes[node]);
+        let mut ranges: Vec<Range<usize>> = sizes.iter().map(|&size: &usize| 0..size).collect();
+        let mut next: Vec<usize> = vec![1; parent.len()];
+        for node in 1..parent.len() {
+            ranges[node] = next[parent[node]]..next[parent[node]] + sizes[node];
+            (next[node], next[parent[node]]) = (ranges[node].start + 1, ranges[node].end);
+        }
+        Dominance(ranges)
+    }
+
+    pub fn holds(&self, earlier: usize, later: usize) -> bool {
+        self.0[earlier].contains(&self.0[later].start)
+    }
+}
+
 fn immediate_dominators(predecessors: &[Vec<usize>]) -> Vec<usize> {
     const UNKNOWN: usize = usize::MAX;
     let mut parent: Vec<usize> = vec![UNKNOWN; predecessors.len()];
@@ -104,6 +127,7 @@ mod tests {
             for (a, &cut) in tree.original.iter().enumerate() {
                 for (b, &node) in tree.original.iter().enumerate() {
                     assert_eq!(tree.dominates(a, b), dominates_plainly(&graph, cut, node));
+                    assert_eq!(tree.dominates(a, b), Dominance::new(&tree.parent).holds(a, b));
                 }
             }
         }

@@ -4,6 +4,7 @@ pub mod accesses;
 pub mod address;
 pub mod assembly;
 pub mod bases;
+pub mod boundaries;
 pub mod cfg;
 mod dominators;
 pub mod escape;

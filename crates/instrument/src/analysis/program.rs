@@ -69,12 +69,9 @@ impl<'c> Program<'c> {
                 .collect(),
             private_thread_locals: module.variables().into_iter().filter(is_private).collect(),
         };
-        let is_library: bool = source == Source::Clang
-            && module.flag("PIC Level").unwrap_or(0) > 0
-            && module.flag("PIE Level").unwrap_or(0) == 0;
         program.quiet.extend(&program.self_contained);
         if !program.is_control {
-            program.find_quiet(&functions, is_library);
+            program.find_quiet(&functions, is_library(module, settings));
         }
         program
     }
@@ -182,8 +179,24 @@ pub fn returns_twice(call: Value) -> bool {
         || call.callee_name() == "llvm.eh.sjlj.setjmp"
 }
 
+pub fn is_called(function: Value, user: Value) -> bool {
+    user.is_call()
+        && user.operands().position(|it| it == function) == Some(user.operand_count() as usize - 1)
+}
+
+pub fn is_reachable_from_outside(function: Value) -> bool {
+    !function.linkage().is_local() || !function.users().all(|user| is_called(function, user))
+}
+
+/// Whether the module may be part of a shared library, whose symbols another can take over.
+pub fn is_library(module: &Module, settings: &Settings) -> bool {
+    settings.source == Source::Clang
+        && module.flag("PIC Level").unwrap_or(0) > 0
+        && module.flag("PIE Level").unwrap_or(0) == 0
+}
+
 /// Whether calls might reach a definition that behaves differently from this one.
-fn is_interposable(function: Value, is_library: bool) -> bool {
+pub fn is_interposable(function: Value, is_library: bool) -> bool {
     match function.linkage() {
         Linkage::Internal | Linkage::Private | Linkage::LinkOnceOdr | Linkage::WeakOdr => false,
         Linkage::External => is_library && function.has_default_visibility(),

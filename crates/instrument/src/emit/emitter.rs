@@ -1,7 +1,9 @@
 //! The pieces of the runtime's contract, as IR: its entry points and the memory that it shares.
 
 use raddle_abi::entry;
-use raddle_abi::layout::{ADDRESS_BITS, GRANULE_SHIFT, OBJECT_MAP, PERMIT_SLOTS, PERMITS};
+use raddle_abi::layout::{
+    ADDRESS_BITS, CHUNK_PERMIT, GRANULE_SHIFT, OBJECT_MAP, PERMIT_SLOTS, PERMITS,
+};
 
 use crate::analysis::accesses::Kind;
 use crate::llvm::{Block, Builder, Context, Module, Odds, Opcode, Predicate, Type, Value};
@@ -143,12 +145,23 @@ impl<'a, 'c> Emitter<'a, 'c> {
 
     /// Whether the thread's permit for object `id` equals `expected`.
     pub fn has_permit(&self, kind: Kind, id: Value<'c>, expected: Value<'c>) -> Value<'c> {
+        self.builder.compare(Predicate::Equal, self.permit(kind, id), expected)
+    }
+
+    /// Whether the thread has a permit for `id`, be that an object or a chunk.
+    pub fn has_either_permit(&self, kind: Kind, id: Value<'c>) -> Value<'c> {
+        let difference: Value = self.builder.binary(Opcode::Xor, self.permit(kind, id), id);
+        let rest: Value = self.builder.immediate(Opcode::And, difference, (!CHUNK_PERMIT).into());
+        self.builder.compare(Predicate::Equal, rest, rest.ty().zero())
+    }
+
+    fn permit(&self, kind: Kind, id: Value<'c>) -> Value<'c> {
         let builder: &Builder = &self.builder;
         let slot: Value = builder.immediate(Opcode::And, id, PERMIT_SLOTS as u64 - 1);
         let column: usize = PERMITS + if kind == Kind::Write { 4 } else { 0 };
         let place: Value =
             self.gs(self.element_address(column, builder.resize(slot, 64, false), 8));
-        builder.compare(Predicate::Equal, builder.load(id.ty(), place), expected)
+        builder.load(id.ty(), place)
     }
 
     /// Integer arithmetic, because LLVM would keep a constant pointer in a register of its own.

@@ -15,15 +15,6 @@ use crate::analysis::libraries::{memory_operation, wrapped};
 use crate::analysis::program::{Coverage, Program, returns_twice};
 use crate::llvm::{Block, Builder, Linkage, Odds, Opcode, Predicate, Type, Value, ValueKind};
 
-fn is_called(function: Value, user: Value) -> bool {
-    user.is_call()
-        && user.operands().position(|it| it == function) == Some(user.operand_count() as usize - 1)
-}
-
-pub fn is_reachable_from_outside(function: Value) -> bool {
-    !function.linkage().is_local() || !function.users().all(|user| is_called(function, user))
-}
-
 pub fn mark(function: Value) {
     function.set_text_attribute("patchable-function-entry", &FUNCTION_MARK.len().to_string());
     function.set_text_attribute("patchable-function-prefix", "0");

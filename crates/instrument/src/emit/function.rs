@@ -11,7 +11,7 @@ use crate::analysis::escape::escapes;
 use crate::analysis::inputs::is_input;
 use crate::analysis::libraries::memory_operation;
 use crate::analysis::locals::{Memory, first_after_allocas, static_size};
-use crate::analysis::program::{Coverage, Program, returns_twice};
+use crate::analysis::program::{Coverage, Program, is_reachable_from_outside, returns_twice};
 use crate::llvm::{Block, Builder, Opcode, Value, ValueKind};
 use crate::plan::clusters::{self, Checks};
 use crate::plan::flags::{self, Flags};
@@ -85,7 +85,7 @@ pub fn instrument<'c>(emitter: &Emitter<'_, 'c>, program: &Program<'c>, function
         emitter.builder.locate(None);
         start = safe_points::emit(emitter, start, pushing);
     }
-    if foreign::is_reachable_from_outside(function) {
+    if is_reachable_from_outside(function) {
         foreign::mark(function);
         if has_hooks || is_polled {
             foreign::greet_callback(emitter, start);
@@ -103,7 +103,7 @@ pub fn instrument<'c>(emitter: &Emitter<'_, 'c>, program: &Program<'c>, function
 }
 
 /// Puts the function in the shape that the later steps assume.
-fn prepare<'c>(emitter: &Emitter<'_, 'c>, function: Value<'c>) {
+pub fn prepare<'c>(emitter: &Emitter<'_, 'c>, function: Value<'c>) {
     let (module, builder): (_, &Builder) = (emitter.module, &emitter.builder);
     builder.locate(None);
 

@@ -111,6 +111,23 @@ table! {
         LLVMSetComdatSelectionKind(Raw, c_int);
         LLVMGetComdat(Raw) -> Raw;
         LLVMSetComdat(Raw, Raw);
+        LLVMSetModuleInlineAsm2(Raw, Text, usize);
+        LLVMGetFirstGlobalAlias(Raw) -> Raw;
+        LLVMGetNextGlobalAlias(Raw) -> Raw;
+        LLVMSetValueName2(Raw, Text, usize);
+        LLVMGetUnnamedAddress(Raw) -> c_int;
+        LLVMSetUnnamedAddress(Raw, c_int);
+        LLVMIsABlockAddress(Raw) -> Raw;
+        LLVMIsFunctionVarArg(Raw) -> Bool;
+        LLVMGetFunctionCallConv(Raw) -> c_uint;
+        LLVMGetAttributeCountAtIndex(Raw, c_uint) -> c_uint;
+        LLVMGetAttributesAtIndex(Raw, c_uint, *mut Raw);
+        LLVMGetSubprogram(Raw) -> Raw;
+        LLVMDIBuilderCreateDebugLocation(Raw, c_uint, c_uint, Raw, Raw) -> Raw;
+        LLVMBuildVAArg(Raw, Raw, Raw, Text) -> Raw;
+        LLVMBuildSwitch(Raw, Raw, Raw, c_uint) -> Raw;
+        LLVMAddCase(Raw, Raw, Raw);
+        LLVMBuildRet(Raw, Raw) -> Raw;
 
         LLVMGetTargetFromTriple(Text, *mut Raw, *mut Message) -> Bool;
         LLVMCreateTargetMachine(Raw, Text, Text, Text, c_int, c_int, c_int) -> Raw;

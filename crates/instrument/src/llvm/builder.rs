@@ -27,8 +27,8 @@ pub enum Odds {
 
 /// Inserts instructions. Its source location stays as set when it moves.
 pub struct Builder<'c> {
-    context: &'c Context<'c>,
-    raw: Raw,
+    pub(super) context: &'c Context<'c>,
+    pub(super) raw: Raw,
     location: Cell<Option<Location<'c>>>,
 }
 
@@ -117,22 +117,28 @@ impl<'c> Builder<'c> {
 
     /// Gives an invoke a normal destination of its own.
     pub fn split_normal_edge(&self, invoke: Value<'c>) {
-        let source: Block = invoke.block();
-        let target: Block = source.successors().next().expect("a normal destination");
+        self.split_edge(invoke.block(), 0);
+    }
+
+    /// Puts a new block on the edge to one of a block's successors, and returns it.
+    pub fn split_edge(&self, source: Block<'c>, successor: usize) -> Block<'c> {
+        let target: Block = source.successors().nth(successor).expect("a successor");
         let middle: Block = target.insert_before();
-        source.set_successor(0, middle);
+        source.set_successor(successor as u32, middle);
         self.at_end(middle);
         self.jump(target);
         // The C API cannot change a phi's blocks, so each is rebuilt.
         for old in target.phis().collect::<Vec<Value>>() {
             self.before(old);
             let new: Value = self.phi(old.ty());
-            for (value, from) in old.incoming() {
-                new.add_incoming(value, if from == source { middle } else { from });
+            let moved: Option<usize> = old.incoming().position(|(_, from)| from == source);
+            for (index, (value, from)) in old.incoming().enumerate() {
+                new.add_incoming(value, if Some(index) == moved { middle } else { from });
             }
             old.replace_uses_with(new);
             old.erase();
         }
+        middle
     }
 
     pub fn alloca(&self, ty: Type) -> Value<'c> {
@@ -285,6 +291,13 @@ impl<'c> Builder<'c> {
         let node: Raw = ffi!(api, LLVMMDNodeInContext2(context.raw, parts.as_ptr(), parts.len()));
         let node: Raw = ffi!(api, LLVMMetadataAsValue(context.raw, node));
         ffi!(api, LLVMSetMetadata(branch, context.metadata_kind("prof"), node));
+    }
+
+    pub fn switch(&self, number: Value, cases: &[(Value, Block)], otherwise: Block) {
+        let api = self.context.api;
+        let switch: Raw =
+            ffi!(api, LLVMBuildSwitch(self.raw, number.raw, otherwise.raw, cases.len() as c_uint));
+        cases.iter().for_each(|(case, to)| ffi!(api, LLVMAddCase(switch, case.raw, to.raw)));
     }
 
     pub fn return_void(&self) {

@@ -27,7 +27,7 @@ macro_rules! opcodes {
 }
 
 opcodes! {
-    Ret = 1, Br = 2, Switch = 3, Invoke = 5, Unreachable = 7, Add = 8, Sub = 10, Mul = 12, Shl = 20,
+    Ret = 1, Br = 2, Switch = 3, IndirectBr = 4, Invoke = 5, Unreachable = 7, Add = 8, Sub = 10, Mul = 12, Shl = 20,
     LShr = 21, And = 23, Or = 24, Xor = 25, Alloca = 26, Load = 27, Store = 28, Gep = 29, Trunc = 30,
     ZExt = 31, SExt = 32, PtrToInt = 39, IntToPtr = 40, BitCast = 41, ICmp = 42, Phi = 44, Call = 45,
     Select = 46, ExtractElement = 50, Shuffle = 52, Fence = 55, CmpXchg = 56, AtomicRmw = 57,
@@ -59,7 +59,7 @@ impl Ordering {
 /// A place in the source.
 #[derive(Clone, Copy)]
 pub struct Location<'c> {
-    context: &'c Context<'c>,
+    pub(super) context: &'c Context<'c>,
     pub(super) raw: Raw,
 }
 

@@ -5,7 +5,7 @@ use std::ptr::null_mut;
 
 use super::Module;
 use super::api::{NO_NAME, Raw, c_string, copy_text};
-use crate::{Error, OptLevel};
+use crate::{Error, OptLevel, Settings};
 
 /// A target machine set up for one module.
 pub struct Machine<'m, 'c> {
@@ -15,13 +15,13 @@ pub struct Machine<'m, 'c> {
 }
 
 impl<'m, 'c> Machine<'m, 'c> {
-    pub fn new(module: &'m Module<'c>, level: OptLevel, cpu: &str) -> Result<Self, Error> {
+    pub fn new(module: &'m Module<'c>, settings: &Settings) -> Result<Self, Error> {
         const STATIC: c_int = 1;
         const PIC: c_int = 2;
         /// The C API's code models start with two defaults that the module flag lacks.
         const FIRST_CODE_MODEL: c_int = 2;
 
-        let api = module.context.api;
+        let (api, level): (_, OptLevel) = (module.context.api, settings.opt_level);
         let triple: CString = c_string(&module.triple());
         let (mut target, mut message): (Raw, *mut c_char) = (null_mut(), null_mut());
         if ffi!(api, LLVMGetTargetFromTriple(triple.as_ptr(), &mut target, &mut message)) != 0 {
@@ -37,7 +37,7 @@ impl<'m, 'c> Machine<'m, 'c> {
             if module.flag("PIC Level").unwrap_or(0) > 0 { PIC } else { STATIC };
         let model: c_int =
             module.flag("Code Model").map_or(0, |model: i64| model as c_int + FIRST_CODE_MODEL);
-        let cpu: CString = c_string(cpu);
+        let cpu: CString = c_string(settings.cpu.as_deref().unwrap_or("x86-64"));
         let (triple, cpu) = (triple.as_ptr(), cpu.as_ptr());
         let raw: Raw = ffi!(
             api,

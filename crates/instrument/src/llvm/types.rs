@@ -8,6 +8,8 @@ use super::{Context, Value};
 /// The kinds of type that the passes tell apart.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum TypeKind {
+    Void,
+    Function,
     Float,
     Integer,
     Struct,
@@ -32,6 +34,8 @@ impl PartialEq for Type<'_> {
 impl<'c> Type<'c> {
     pub fn kind(self) -> TypeKind {
         match ffi!(self.context.api, LLVMGetTypeKind(self.raw)) {
+            0 => TypeKind::Void,
+            9 => TypeKind::Function,
             1..=6 => TypeKind::Float,
             8 => TypeKind::Integer,
             10 => TypeKind::Struct,

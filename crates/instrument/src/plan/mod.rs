@@ -6,3 +6,5 @@ mod bits;
 pub mod clusters;
 mod dataflow;
 pub mod flags;
+pub mod regions;
+pub mod steps;

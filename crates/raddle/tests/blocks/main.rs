@@ -15,7 +15,7 @@ const FILES: [(&str, &str); 5] = [
 ];
 
 /// Each is tried with the unoptimised or the optimised build, in turn.
-const SETTINGS: [&str; 8] = [
+const SETTINGS: [&str; 10] = [
     "",
     "",
     "policy=optimistic,hypotheses=conservative",
@@ -24,6 +24,8 @@ const SETTINGS: [&str; 8] = [
     "mode=tracking",
     "mode=tracking,policy=optimistic",
     "mode=tracking,policy=pessimistic",
+    "mode=serialize",
+    "mode=serialize",
 ];
 
 /// Builds `a0` and `a2`.

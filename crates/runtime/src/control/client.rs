@@ -110,6 +110,7 @@ pub struct Shared {
 impl Local {
     fn give_up(&self, object: ObjectId) {
         if let Some(segment) = self.segment {
+            segment.control.region.give_way();
             segment.permits.revoke(objects::id_of(object));
             segment.blocks.lose(objects::id_of(object));
             segment.control.has_lost.set(true);

@@ -20,7 +20,7 @@ use raddle_abi::control::{DIVERTED, VOID};
 use raddle_abi::entry::Grant;
 use raddle_track::Transition;
 
-const ROUNDS_BEFORE_GATE: u32 = 4;
+pub(super) const ROUNDS_BEFORE_GATE: u32 = 4;
 /// After this many, the cause is that there are more locks than a thread has room for.
 const ROUNDS_BEFORE_BIAS: u32 = 7;
 
@@ -39,6 +39,9 @@ pub fn access(access: Access, may_divert: bool) -> u32 {
     let Access { span, kind, pc }: Access = access;
     if is_replaying() {
         return replay_access(own, access);
+    }
+    if own.header().serializes.get() {
+        super::serial::warn_of_ordinary_code(pc);
     }
     own.place_at(pc);
     own.part().has_lost.set(false);
@@ -207,7 +210,7 @@ pub fn in_round(span: Span, kind: Kind) {
     }
 }
 
-fn get_range(own: &mut Own, mut span: Span, kind: Kind) {
+pub(super) fn get_range(own: &mut Own, mut span: Span, kind: Kind) {
     while !span.is_empty() {
         span.start = get_piece(own, span, kind).0;
     }

@@ -18,6 +18,7 @@ mod part;
 mod points;
 mod relaxed;
 mod replay;
+pub mod serial;
 
 pub use crate::journal::is_replaying;
 pub use client::{policy, transition_counts};
@@ -64,22 +65,29 @@ pub fn is_observed() -> bool {
     !is_quiet() || IS_SHARING.get()
 }
 
+/// Whether threads run the serial versions of functions.
+pub fn is_serializing() -> bool {
+    run::options().mode() == Mode::Serialize
+}
+
 /// The main thread has read its options, and is about to return to the loader.
 pub fn set_up() {
     let options: &Options<'_> = run::options();
     if journal::phase() == Phase::Off && !options.mode().needs_control() {
         return;
     }
-    if !program::is_control_build() {
-        message::fatal(format_args!(
-            "{} needs a control build; build with `raddle cc --control` or `cargo raddle --control`",
-            match (journal::phase(), options.mode()) {
-                (Phase::Off, Mode::Sharing) => "mode `sharing`",
-                (Phase::Off, Mode::Atomic) => "mode `atomic`",
-                (Phase::Off, _) => "mode `tracking`",
-                _ => "recording",
-            }
-        ));
+    const REMEDY: &str = "build with `raddle cc --control` or `cargo raddle --control`";
+    match (journal::phase(), program::is_control_build()) {
+        (Phase::Off, true) => {}
+        (Phase::Off, false) => message::fatal(format_args!(
+            "mode `{}` needs a control build; {REMEDY}",
+            options.mode().name()
+        )),
+        (_, false) => message::fatal(format_args!("recording needs a control build; {REMEDY}")),
+        (_, true) if is_serializing() => message::fatal(format_args!(
+            "a run in mode `serialize` cannot be recorded or replayed; leave that mode out"
+        )),
+        (_, true) => {}
     }
     IS_QUIET.set(!is_replaying() || options.named_mode() != Some(Mode::Races));
     IS_SHARING.set(!is_replaying() && options.mode() == Mode::Sharing);

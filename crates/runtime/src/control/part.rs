@@ -58,6 +58,7 @@ pub struct Part {
     pub cancels_at_once: AtomicBool,
     pub(super) counts: [AtomicU64; client::TRANSITIONS],
     pub hypotheses: crate::hypotheses::PerThread,
+    pub(super) region: super::serial::Region,
     private: UnsafeCell<Private>,
 }
 
@@ -129,6 +130,7 @@ pub fn prepare(segment: &Segment) {
     if super::is_on() {
         header.ignores.set(super::is_quiet());
         header.diverts.set(super::is_quiet());
+        header.serializes.set(super::is_serializing());
         header.in_foreign_code.set_out(true);
         part.status.set(Status::Out as u8);
         part.has_begun.set(false);

@@ -6,9 +6,10 @@
 use super::log::Place;
 use super::noise::{self, Noise};
 use super::part::{self, Own, Status};
-use super::{client, is_replaying, replay};
+use super::{client, is_replaying, replay, serial};
 use crate::platform::register;
 use crate::support::plain::Plain;
+use crate::thread::segment::Segment;
 use crate::{blocks, journal};
 
 /// The cold path of a safe point.
@@ -21,8 +22,11 @@ pub fn safe_point() {
             // A callback that has yet to say so.
             Status::Out | Status::Waiting => return,
         }
+        let segment: &Segment = own.segment();
+        serial::end_region(segment);
         drop(own);
         blocks::give_way_if_doomed();
+        serial::take_signal(segment);
         journal::at_safe_point();
     }
 }
@@ -102,6 +106,7 @@ pub fn release() {
 
 #[inline]
 fn park(own: &mut Own) {
+    serial::end_region(own.segment());
     if !is_replaying() && !own.part().is_parked.get() && own.part().has_begun.get() {
         // SAFETY: the tracker is used only while the status is `Running`, which only `resume` sets.
         unsafe { own.tracked().park() };

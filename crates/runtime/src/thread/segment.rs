@@ -59,6 +59,8 @@ pub struct Header {
     pub in_control: AtomicBool,
     /// Whether the hooks of a control build do more than those of a default one.
     pub diverts: AtomicBool,
+    /// Whether it runs the serial versions of functions.
+    pub serializes: AtomicBool,
     /// The start of the table of cells that its analysis uses.
     pub cells: AtomicUsize,
     pub read_log: AtomicUsize,
@@ -137,6 +139,7 @@ const _: () = {
     assert!(offset_of!(Header, locals_floor) == abi::LOCALS_FLOOR);
     assert!(offset_of!(Header, full_stamp).is_multiple_of(16));
     assert!(offset_of!(Header, in_foreign_code) == abi::IN_FOREIGN_CODE);
+    assert!(offset_of!(Header, serializes) == abi::SERIALIZES);
     assert!(offset_of!(Header, tick) == abi::TICK);
     assert!(offset_of!(Header, tick_limit) == abi::TICK_LIMIT);
     assert!(offset_of!(Header, diverted_value) == abi::DIVERTED_VALUE);

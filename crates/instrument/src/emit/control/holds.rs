@@ -25,10 +25,10 @@ use crate::plan::flags::Flag;
 const ENTRY_WORDS: u64 = 3;
 
 #[derive(Clone, Copy)]
-struct Range<'c> {
-    kind: Kind,
-    start: Value<'c>,
-    size: Value<'c>,
+pub struct Range<'c> {
+    pub kind: Kind,
+    pub start: Value<'c>,
+    pub size: Value<'c>,
 }
 
 /// Emits one function's checks.
@@ -277,24 +277,29 @@ impl<'a, 'c> Holder<'a, 'c> {
         places.retain(|&(at, _)| {
             call.operand(at).ty().is_plain_pointer() || call.operand(at).ty().bits().is_some()
         });
-        if places.is_empty() {
-            return;
-        }
-        let done: Block = builder.split_before(call);
         builder.locate(site_of(call));
+        builder.before(call);
         let range = |&(at, offset): &(u32, i64)| {
             let start: Value = builder.offset(emitter.as_pointer(call.operand(at)), offset);
             Range { kind: Kind::Write, start, size: context.i64(size_of(at).max(1)) }
         };
-        let ranges: Vec<Range> = places.iter().map(range).collect();
-        // The statement may only take an operand's address, so that could be anything.
+        self.check_ranges(call, &places.iter().map(range).collect::<Vec<Range>>());
+    }
+
+    /// Gets ranges that no detector hears of, before `at`. One may be empty, and start anywhere.
+    pub fn check_ranges(&self, at: Value<'c>, ranges: &[Range<'c>]) {
+        let (emitter, builder): (_, &Builder) = (self.emitter, &self.emitter.builder);
+        if ranges.is_empty() {
+            return;
+        }
+        let done: Block = builder.split_before(at);
         let permits = ranges.iter().map(|range: &Range<'c>| {
             let id: Value = emitter.object_id_of_any(range.start);
-            emitter.has_permit(Kind::Write, id, id)
+            emitter.has_permit(range.kind, id, id)
         });
         let all: Option<Value> = permits.reduce(|a, b| builder.binary(Opcode::And, a, b));
-        emitter.leave_if(all.expect("there is a place"), Odds::AlmostAlways, done);
-        self.pushing.around(emitter, || self.hold(&ranges));
+        emitter.leave_if(all.expect("there is a range"), Odds::AlmostAlways, done);
+        self.pushing.around(emitter, || self.hold(ranges));
         builder.jump(done);
     }
 }

@@ -1,6 +1,7 @@
 //! What a control build calls; [`raddle_abi::control`] has the contracts.
 
 pub mod calls;
+mod regions;
 
 use crate::access::{Access, Kind, Span};
 use crate::memory::runs::{RUN, SCALE_SHIFT};

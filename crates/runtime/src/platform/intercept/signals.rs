@@ -193,7 +193,9 @@ extern "C" fn on_signal(number: i32, info: usize, context: *mut u64) {
     if FAULTS.contains(&index) {
         zombies::before_fault();
     }
-    match register::own_segment().filter(|own| must_wait(own)) {
+    let is_held_back =
+        |own: &Segment| !FAULTS.contains(&index) && control::serial::holds_signal_back(own);
+    match register::own_segment().filter(|own| is_held_back(own) || must_wait(own)) {
         Some(own) if !FAULTS.contains(&index) => {
             return put_off(own, index, info, context, installed.resets.get());
         }

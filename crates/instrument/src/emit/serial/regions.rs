@@ -1,0 +1,192 @@
+//! A region's checks, its undo log, and its ways back to its start.
+
+use raddle_abi::layout::MIN_CHUNK;
+use raddle_abi::serial::{CHECK, ENTRY_HEAD, SIZE_BITS};
+use rustc_hash::FxHashMap;
+
+use super::dominance::Checkpoint;
+use crate::analysis::accesses::{Kind, site_of};
+use crate::emit::emitter::Emitter;
+use crate::llvm::{Block, Builder, Odds, Opcode, Predicate, Type, Value};
+use crate::plan::regions::{Logged, Place, Regions};
+use crate::plan::steps::Check;
+
+struct Frame<'a, 'c> {
+    emitter: &'a Emitter<'a, 'c>,
+    /// The undo log, or null.
+    log: Value<'c>,
+    /// Two locals, until `mem2reg`: the log's top, and the result of the hook that last asked for a restart.
+    top: Value<'c>,
+    verdict: Value<'c>,
+    /// The block that leads back to each start that is used.
+    restarts: FxHashMap<usize, Block<'c>>,
+    /// The block that chooses among each set of starts.
+    choices: FxHashMap<&'a [usize], Block<'c>>,
+}
+
+/// What the runtime knows a start by.
+fn number_of(start: usize) -> u64 {
+    start as u64 + 1
+}
+
+pub fn emit<'c>(
+    emitter: &Emitter<'_, 'c>,
+    version: Value<'c>,
+    regions: &Regions<'c>,
+) -> Vec<Checkpoint<'c>> {
+    let (builder, context): (&Builder, _) = (&emitter.builder, emitter.context);
+    builder.locate(None);
+    builder.before(version.entry_block().start());
+    let mut log: Value = context.pointer().zero();
+    if regions.log_size() != 0 {
+        log = builder.alloca(context.int(64));
+        log.set_operand(0, context.i32((regions.log_size() / 8) as u32));
+    }
+    let (top, verdict): (Value, Value) =
+        (builder.alloca(context.int(64)), builder.alloca(context.int(32)));
+    let (restarts, choices) = Default::default();
+    let mut frame: Frame = Frame { emitter, log, top, verdict, restarts, choices };
+
+    // Joins come first, while their blocks are whole.
+    let used = || regions.starts.iter().enumerate().filter(|(_, start)| start.is_used);
+    let mut anchors: Vec<(usize, Value)> = Vec::new();
+    for (index, start) in used() {
+        if let Place::Join { block, fresh } = &start.place {
+            anchors.push((index, frame.join(index, *block, fresh)));
+        }
+    }
+    for (index, start) in used() {
+        if let Place::Check(check) = start.place {
+            builder.before(regions.checks[check].0.at);
+            anchors.push((index, builder.store(frame.empty_top(index), top)));
+        }
+    }
+    let checkpoint = |(index, anchor): (usize, Value<'c>)| Checkpoint {
+        values: regions.starts[index].overwritten.clone(),
+        start: anchor,
+        restart: frame.lead_back(index, anchor),
+    };
+    let checkpoints: Vec<Checkpoint> = anchors.into_iter().map(checkpoint).collect();
+    regions.checks.iter().for_each(|(check, starts)| frame.check(check, starts));
+    regions.logged.iter().for_each(|store: &Logged| frame.keep_old_bytes(store));
+    checkpoints
+}
+
+impl<'a, 'c> Frame<'a, 'c> {
+    fn empty_top(&self, start: usize) -> Value<'c> {
+        self.emitter.context.i64(number_of(start).wrapping_neg())
+    }
+
+    fn load_top(&self) -> Value<'c> {
+        self.emitter.builder.load(self.emitter.context.int(64), self.top)
+    }
+
+    /// Empties the log for those who come from the `fresh` blocks. Returns the store that does so.
+    fn join(&self, start: usize, block: Block<'c>, fresh: &[Block<'c>]) -> Value<'c> {
+        let builder: &Builder = &self.emitter.builder;
+        builder.before_records(block.instructions().next().expect("a terminator"));
+        let top: Value = builder.phi(self.emitter.context.int(64));
+        let mut tops: FxHashMap<Block, Value> = FxHashMap::default();
+        tops.extend(fresh.iter().map(|&from: &Block| (from, self.empty_top(start))));
+        for edge in block.as_value().users().filter(|user: &Value| user.is_instruction()) {
+            builder.before(edge);
+            let from: Block = edge.block();
+            top.add_incoming(*tops.entry(from).or_insert_with(|| self.load_top()), from);
+        }
+        builder.before(block.start());
+        builder.store(top, self.top)
+    }
+
+    /// Makes the block that goes back to just after `anchor`. Returns its jump.
+    fn lead_back(&mut self, start: usize, anchor: Value<'c>) -> Value<'c> {
+        let builder: &Builder = &self.emitter.builder;
+        let again: Block = builder.split_before(anchor.next().expect("a terminator"));
+        builder.jump(again);
+        let restart: Block = self.emitter.new_block();
+        builder.at_end(restart);
+        builder.store(self.empty_top(start), self.top);
+        builder.jump(again);
+        self.restarts.insert(start, restart);
+        restart.terminator()
+    }
+
+    fn check(&mut self, check: &Check<'c>, starts: &'a [usize]) {
+        let (emitter, builder, context) =
+            (self.emitter, &self.emitter.builder, self.emitter.context);
+        let (low, high): (i64, i64) = check.extent;
+        let size: u64 = high.abs_diff(low);
+        builder.locate(None);
+        let done: Block = builder.split_before(check.at);
+        let id: Value = emitter.object_id(check.pointer);
+        let is_in_one_chunk: bool = matches!(check.at.opcode(), Opcode::Load | Opcode::Store)
+            && low == 0
+            && size <= u64::from(check.at.alignment()).min(MIN_CHUNK as u64);
+        let permitted: Value = match is_in_one_chunk {
+            true => emitter.has_either_permit(check.kind, id),
+            false => emitter.has_permit(check.kind, id, id),
+        };
+        emitter.leave_if(permitted, Odds::AlmostAlways, done);
+        if check.is_moving && !is_in_one_chunk && size <= MIN_CHUNK as u64 {
+            let [first, last]: [Value; 2] = [low, high - 1].map(|offset: i64| {
+                let id: Value = emitter.object_id(builder.offset(check.pointer, offset));
+                emitter.has_either_permit(check.kind, id)
+            });
+            emitter.leave_if(builder.binary(Opcode::And, first, last), Odds::Usually, done);
+        }
+
+        builder.locate(site_of(check.at));
+        let wanted: Value = context.i32((size << 1) as u32 | u32::from(check.kind == Kind::Write));
+        let top: Value = if starts.is_empty() { context.i64(0) } else { self.load_top() };
+        let arguments: [Value; 4] = [builder.offset(check.pointer, low), wanted, self.log, top];
+        let verdict: Value = emitter.call_cold(CHECK, context.int(32), &arguments);
+        if starts.is_empty() {
+            return builder.jump(done);
+        }
+        builder.store(verdict, self.verdict);
+        let (goes_on, cold): (Value, Block) =
+            (builder.compare(Predicate::Equal, verdict, context.i32(0)), builder.block());
+        let back: Block = self.choice(starts);
+        builder.at_end(cold);
+        builder.branch(goes_on, Odds::Usually, done, back);
+    }
+
+    fn choice(&mut self, starts: &'a [usize]) -> Block<'c> {
+        let (emitter, builder, context) =
+            (self.emitter, &self.emitter.builder, self.emitter.context);
+        let (first, others) = starts.split_first().expect("a start");
+        if others.is_empty() {
+            return self.restarts[first];
+        }
+        *self.choices.entry(starts).or_insert_with(|| {
+            builder.locate(None);
+            builder.at_end(emitter.new_block());
+            let case = |it: &usize| (context.i32(number_of(*it) as u32), self.restarts[it]);
+            let cases: Vec<(Value, Block)> = others.iter().map(case).collect();
+            builder.switch(
+                builder.load(context.int(32), self.verdict),
+                &cases,
+                self.restarts[first],
+            );
+            builder.block()
+        })
+    }
+
+    fn keep_old_bytes(&self, &Logged { at, pointer, size, slot }: &Logged<'c>) {
+        let (builder, context) = (&self.emitter.builder, self.emitter.context);
+        builder.locate(at.location());
+        builder.before(at);
+        let field = |offset: u64| builder.offset(self.log, (slot + offset) as i64);
+        let previous: Value = builder.immediate(Opcode::Shl, self.load_top(), SIZE_BITS.into());
+        builder.store(builder.immediate(Opcode::Or, previous, size), field(0));
+        builder.store(pointer, field(8));
+        if size <= 8 && size.is_power_of_two() {
+            let bytes: Type = context.int(size as u32 * 8);
+            let old: Value = builder.load(bytes, pointer);
+            old.set_alignment(1);
+            builder.store(old, field(ENTRY_HEAD));
+        } else {
+            builder.memcpy(field(ENTRY_HEAD), pointer, context.i64(size));
+        }
+        builder.store(context.i64(slot + 1), self.top);
+    }
+}
