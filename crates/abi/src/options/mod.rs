@@ -95,7 +95,7 @@ pub struct Spec {
 pub const TABLE: &[Spec] = &[
     Spec {
         name: "mode",
-        expects: "races, conflicts, sharing, atomic or tracking",
+        expects: "races, conflicts, sharing, serialize, atomic or tracking",
         help: "What to look for. The default is races. Sharing and atomic, which makes atomic blocks strongly atomic, need a `--control` build. So does tracking, which only measures what ownership costs.",
         set: |options, value| word(value, Mode::named).map(|mode| options.mode = Some(mode)),
     },

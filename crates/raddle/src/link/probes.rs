@@ -11,24 +11,7 @@ use std::path::Path;
 use object::{Object, ObjectSymbol};
 
 use super::line::Line;
-use super::runtime::Runtime;
-
-/// How the names start that are the runtime's own, or ThreadSanitizer's.
-const OWN: [&str; 9] = [
-    "raddle_",
-    "__raddle_",
-    "__tsan_",
-    "__sanitizer_",
-    "Annotate",
-    "WTFAnnotate",
-    "RunningOnValgrind",
-    "ValgrindSlowdown",
-    "ThreadSanitizerQuery",
-];
-
-pub fn is_own(name: &str) -> bool {
-    OWN.iter().any(|prefix| name.starts_with(prefix))
-}
+use super::runtime::{Runtime, is_own};
 
 /// Whether the C library has `name`. It is this command's library too, so the loader knows.
 fn is_in_libc(name: &str) -> bool {

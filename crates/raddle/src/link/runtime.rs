@@ -71,7 +71,7 @@ impl Runtime {
         let text: SectionId = file.section_id(StandardSection::Text);
         let trap: u64 = file.append_section_data(text, &[0xcc], 1);
         file.add_section(Vec::new(), b".note.GNU-stack".to_vec(), SectionKind::Other);
-        for name in self.exports.iter().filter(|name| super::probes::is_own(name)) {
+        for name in self.exports.iter().filter(|name| is_own(name)) {
             file.add_symbol(write::Symbol {
                 name: name.as_bytes().to_vec(),
                 value: trap,
@@ -113,4 +113,21 @@ fn with_reporter(reporter: &[u8]) -> Result<Vec<u8>> {
     let mut object: Vec<u8> = OBJECT.0.to_vec();
     object[start + REPORTER_MARKER.len()..][..reporter.len()].copy_from_slice(reporter);
     Ok(object)
+}
+
+/// How the names start that are the runtime's own, or ThreadSanitizer's.
+const OWN: [&str; 9] = [
+    "raddle_",
+    "__raddle_",
+    "__tsan_",
+    "__sanitizer_",
+    "Annotate",
+    "WTFAnnotate",
+    "RunningOnValgrind",
+    "ValgrindSlowdown",
+    "ThreadSanitizerQuery",
+];
+
+pub fn is_own(name: &str) -> bool {
+    OWN.iter().any(|prefix| name.starts_with(prefix))
 }
