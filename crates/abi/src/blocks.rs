@@ -34,11 +34,14 @@ pub const STARTED: u32 = 0;
 pub const RESTARTED: u32 = 1;
 pub const CANCELLED: u32 = 2;
 
-/// Cold `i32 (ptr, i64 size)`: locks what the bytes belong to. Returns zero if that is a whole object,
-/// whose other bytes then need no barrier of this kind.
+/// Cold `i32 (ptr, i64 size, i32 told)`: locks what the bytes belong to. Returns zero if that is a whole
+/// object, whose other bytes then need no barrier of this kind. Analyses hear of a read if `told` is zero,
+/// and of a write if it is one.
 pub const READ: &str = "__raddle_block_read";
 /// As [`READ`].
 pub const WRITE: &str = "__raddle_block_write";
+/// For an access that the program may not make, or does not want checked.
+pub const UNTOLD: u32 = 2;
 /// Cold `void (ptr, i64 size)`: adds bytes to the undo log.
 pub const SAVE: &str = "__raddle_block_save";
 
@@ -63,28 +66,40 @@ pub const LENGTH_SHIFT: u32 = 56;
 pub const STAMPS: usize = DUTIES + 0x400;
 pub const PERMITS: usize = STAMPS + crate::layout::PERMIT_SLOTS * 4;
 
+/// Cold `void ()`: precedes what cannot be undone, or touches the program's memory unseen.
+pub const FOREIGN: &str = "__raddle_block_foreign";
+
 /// A call that a block must hear of beforehand, since the runtime would see it too late or not at all.
 /// All code of a control build calls the hook first, if [`DUTIES`] has [`IN_BLOCK`].
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Hazard {
-    /// It cannot be undone, or touches the program's memory unseen.
-    Foreign,
-    /// It starts a C++ exception.
-    Throw,
-    /// It is `longjmp`. The hook takes its first argument.
-    Jump,
+#[derive(Clone, Copy, Debug)]
+pub struct Hazard {
+    /// It is cold, and returns nothing.
+    pub hook: &'static str,
+    /// The indices of the call's arguments that the hook takes.
+    pub arguments: &'static [u32],
 }
 
-impl Hazard {
-    /// Cold `void ()`, or `void (ptr)`.
-    pub fn hook(self) -> &'static str {
-        match self {
-            Hazard::Foreign => "__raddle_block_foreign",
-            Hazard::Throw => "__raddle_block_throw",
-            Hazard::Jump => "__raddle_block_jump",
-        }
-    }
+/// How the functions that have hooks of their own start, with each one's hook and arguments.
+#[rustfmt::skip]
+const KNOWN: [(&str, &str, &[u32]); 15] = [
+    ("__cxa_allocate_exception", "__raddle_block_throw", &[]),
+    ("longjmp", "__raddle_block_jump", &[0]),
+    ("_longjmp", "__raddle_block_jump", &[0]),
+    ("siglongjmp", "__raddle_block_jump", &[0]),
+    ("__longjmp_chk", "__raddle_block_jump", &[0]),
+    ("_ZSt18_Rb_tree_increment", "__raddle_block_tree_next", &[0]),
+    ("_ZSt18_Rb_tree_decrement", "__raddle_block_tree_previous", &[0]),
+    ("_ZSt29_Rb_tree_insert_and_rebalance", "__raddle_block_tree_insert", &[1, 2, 3]),
+    ("_ZSt28_Rb_tree_rebalance_for_erase", "__raddle_block_tree_erase", &[0, 1]),
+    ("_ZNSt8__detail15_List_node_base7_M_hook", "__raddle_block_list_insert", &[0, 1]),
+    ("_ZNSt8__detail15_List_node_base9_M_unhook", "__raddle_block_list_relink", &[0, 0, 0]),
+    ("_ZNSt8__detail15_List_node_base11_M_transfer", "__raddle_block_list_relink", &[0, 1, 2]),
+    ("_ZSt11_Hash_bytes", "__raddle_block_hash", &[0, 1]),
+    ("_ZNSt3__113__hash_memory", "__raddle_block_hash", &[0, 1]),
+    ("_ZNKSt8__detail20_Prime_rehash_policy", "__raddle_block_rehash", &[0]),
+];
 
+impl Hazard {
     /// The hazard of calling a function of another module.
     pub fn of(name: &str) -> Option<Hazard> {
         /// A tracked thread does not go out for these, yet they follow pointers.
@@ -99,14 +114,15 @@ impl Hazard {
             sigaction signal";
 
         let is_in = |list: &str| list.split_ascii_whitespace().any(|it: &str| it == name);
-        if name == "__cxa_allocate_exception" {
-            Some(Hazard::Throw)
-        } else if is_in("longjmp _longjmp siglongjmp __longjmp_chk") {
-            Some(Hazard::Jump)
-        } else if name.starts_with("_Z") {
-            crate::callee::is_container_code(name).then_some(Hazard::Foreign)
-        } else {
-            (is_in(UNSEEN) || is_in(INTERCEPTED)).then_some(Hazard::Foreign)
+        let is_mangled: bool = name.starts_with("_Z");
+        let is_its = |start: &str| if is_mangled { name.starts_with(start) } else { name == start };
+        if let Some(&(_, hook, arguments)) = KNOWN.iter().find(|known| is_its(known.0)) {
+            return Some(Hazard { hook, arguments });
         }
+        let is_foreign: bool = match is_mangled {
+            true => crate::callee::is_container_code(name),
+            false => is_in(UNSEEN) || is_in(INTERCEPTED),
+        };
+        is_foreign.then_some(Hazard { hook: FOREIGN, arguments: &[] })
     }
 }

@@ -1,7 +1,8 @@
 //! Emits the barriers of transactional code.
 
 use raddle_abi::blocks::{
-    DUTIES, Hazard, IN_BLOCK, LENGTH_SHIFT, OPEN, PERMITS, READ, SAVE, SERIAL, STAMPS, UNDO, WRITE,
+    DUTIES, FOREIGN, IN_BLOCK, LENGTH_SHIFT, OPEN, PERMITS, READ, SAVE, SERIAL, STAMPS, UNDO,
+    UNTOLD, WRITE,
 };
 use raddle_abi::layout::{GRANULE, PERMIT_SLOTS};
 use rustc_hash::FxHashMap;
@@ -25,13 +26,13 @@ pub fn emit<'c>(emitter: &Emitter<'_, 'c>, extent: &Extent<'c>, plan: &Plan<'c>)
     for &(at, ref step) in plan {
         emitter.builder.locate(site_of(at));
         match *step {
-            Step::Lock { bytes, kind, base } => {
-                lock(emitter, at, bytes, kind, base.map(|it| flags[&it]))
+            Step::Lock { bytes, kind, told, base, is_repeat } => {
+                lock(emitter, at, bytes, kind, told, base.map(|it| flags[&it]), is_repeat)
             }
             Step::Save(bytes) => save(emitter, at, bytes),
             Step::Open(duty) => call_if(emitter, at, duty, OPEN, &[]),
             Step::Cover => at.tag(COVERED),
-            Step::Foreign => call_if(emitter, at, IN_BLOCK, Hazard::Foreign.hook(), &[]),
+            Step::Foreign => call_if(emitter, at, IN_BLOCK, FOREIGN, &[]),
         }
     }
 }
@@ -99,7 +100,9 @@ fn lock<'c>(
     at: Value<'c>,
     bytes: Bytes<'c>,
     kind: Kind,
+    told: Option<Kind>,
     flags: Option<Flags<'c>>,
+    is_repeat: bool,
 ) {
     let (builder, word): (&Builder, Type) = (&emitter.builder, emitter.context.int(32));
     let done: Block = builder.split_before(at);
@@ -111,7 +114,7 @@ fn lock<'c>(
         slots.for_each(|&slot: &Value| _ = builder.store(result, slot));
         builder.jump(done);
     };
-    if let Some(flags) = flags {
+    if let Some(flags) = flags.filter(|_| is_repeat) {
         let otherwise: Block = done.insert_before();
         builder.branch(
             is_zero(builder, builder.load(word, flags[kind as usize])),
@@ -152,7 +155,9 @@ fn lock<'c>(
     builder.store(serial, emitter.gs(emitter.element_address(STAMPS, slot, 4)));
     finish(difference);
     builder.at_end(cold);
-    finish(emitter.call_cold(if kind == Kind::Write { WRITE } else { READ }, word, &[start, size]));
+    let told: Value = emitter.context.i32(told.map_or(UNTOLD, |it: Kind| it as u32));
+    let hook: &str = if kind == Kind::Write { WRITE } else { READ };
+    finish(emitter.call_cold(hook, word, &[start, size, told]));
 }
 
 fn is_in_one_granule(at: Value, bytes: Bytes, size: i64) -> bool {

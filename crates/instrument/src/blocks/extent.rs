@@ -19,10 +19,16 @@ pub struct Extent<'c> {
     pub cfg: Cfg<'c>,
     /// For each basic block, how many of the function's own atomic blocks are open.
     pub depths: Vec<u32>,
+    /// Whether it is a transactional version, and so runs in its caller's block throughout.
+    is_version: bool,
 }
 
 impl<'c> Extent<'c> {
-    pub fn find(builder: &Builder<'c>, function: Value<'c>) -> Result<Extent<'c>, Error> {
+    pub fn find(
+        builder: &Builder<'c>,
+        function: Value<'c>,
+        is_version: bool,
+    ) -> Result<Extent<'c>, Error> {
         let instructions = function.blocks().flat_map(Block::instructions);
         let bounds: Vec<Value> = instructions.filter(|&at: &Value| step_of(at) != 0).collect();
         for bound in bounds {
@@ -46,19 +52,24 @@ impl<'c> Extent<'c> {
             }
         }
 
-        let inside = cfg.blocks.iter().zip(&depths).filter(|&(_, &depth)| depth > 0);
-        let mut instructions = inside.flat_map(|(block, _)| block.instructions());
-        if instructions.any(|at: Value| at.is_call() && returns_twice(at)) {
+        let extent: Extent = Extent { cfg, depths, is_version };
+        if extent.instructions().any(|at: Value| at.is_call() && returns_twice(at)) {
             return Err(refusal(
                 function,
                 "calls `setjmp` or its kin; move that to a function of its own",
             ));
         }
-        Ok(Extent { cfg, depths })
+        Ok(extent)
     }
 
     pub fn is_transactional(&self, block: usize) -> bool {
-        self.depths[block] > 0
+        self.is_version || self.depths[block] > 0
+    }
+
+    /// Those of its transactional code.
+    pub fn instructions(&self) -> impl Iterator<Item = Value<'c>> {
+        let numbers = (0..self.cfg.blocks.len()).filter(|&it: &usize| self.is_transactional(it));
+        numbers.flat_map(|it: usize| self.cfg.blocks[it].instructions())
     }
 }
 

@@ -21,10 +21,13 @@ pub fn announce(emitter: &Emitter, settings: &Settings) {
             .filter(|user: &Value| user.is_call() && user.callee() == function)
             .filter(|call: &Value| program.coverage(call.block().function()) != Coverage::Nothing)
             .collect();
-        for call in calls {
-            let buffer: Option<Value> = (hazard == Hazard::Jump).then(|| call.operand(0));
+        let fits =
+            |call: &Value| hazard.arguments.iter().all(|&it: &u32| it < call.argument_count());
+        for call in calls.into_iter().filter(fits) {
+            let arguments: Vec<Value> =
+                hazard.arguments.iter().map(|&it: &u32| call.operand(it)).collect();
             emitter.builder.locate(site_of(call));
-            call_if(emitter, call, IN_BLOCK, hazard.hook(), buffer.as_slice());
+            call_if(emitter, call, IN_BLOCK, hazard.hook, &arguments);
         }
     }
 }

@@ -8,7 +8,7 @@
 //! |---|---|---|
 //! | End a C block on every way out | Before optimisation | `lexical` |
 //! | Announce the calls that the runtime would miss | After it, in every module of a control build | `hazards` |
-//! | Find transactional code, and give it barriers | Then, in a module with a block | `extent`, `plan`, `barriers` |
+//! | Find transactional code, and give it barriers | Then, in a module with a block | `extent`, `versions`, `plan`, `barriers` |
 //! | Keep the registers that a restart needs | After the ordinary instrumentation | `restart` |
 
 mod barriers;
@@ -17,10 +17,11 @@ mod hazards;
 mod lexical;
 mod plan;
 mod restart;
+mod versions;
 
 use raddle_abi::blocks::{BEGIN, MARK};
 
-use crate::analysis::program::{Coverage, Program};
+use crate::analysis::program::{Coverage, Program, is_library};
 use crate::emit::emitter::Emitter;
 use crate::llvm::{Linkage, Module, Value};
 use crate::{Error, OptLevel, Settings};
@@ -39,16 +40,18 @@ pub fn instrument(module: &Module, settings: &Settings) -> Result<(), Error> {
     let emitter: Emitter = Emitter::new(module, true);
     if !hosts.is_empty() {
         let program: Program = Program::new(module, settings);
-        for host in hosts {
-            if program.coverage(host) == Coverage::Nothing {
-                return Err(refusal(
-                    host,
-                    "cannot be instrumented there; move it to another function",
-                ));
+        let extent_of = |host| match program.coverage(host) {
+            Coverage::Nothing => {
+                Err(refusal(host, "cannot be instrumented there; move it to another function"))
             }
-            let extent: Extent = Extent::find(&emitter.builder, host)?;
-            let shares: bool = settings.opt_level != OptLevel::O0;
-            barriers::emit(&emitter, &extent, &plan::make(module, &program, &extent, shares));
+            _ => Extent::find(&emitter.builder, host, false),
+        };
+        let mut extents: Vec<Extent> =
+            hosts.into_iter().map(extent_of).collect::<Result<_, _>>()?;
+        versions::add(module, &program, is_library(module, settings), &mut extents)?;
+        let shares: bool = settings.opt_level != OptLevel::O0;
+        for extent in &extents {
+            barriers::emit(&emitter, extent, &plan::make(module, &program, extent, shares));
         }
         let mark: Value = module.add_variable(MARK, Linkage::WeakOdr, module.context.i32(1));
         mark.set_section(".data.raddle_blocks");

@@ -15,6 +15,7 @@ use raddle_abi::layout::MIN_CHUNK;
 use rustc_hash::FxHashMap;
 
 use super::extent::{Extent, step_after};
+use super::versions::is_version;
 use crate::analysis::accesses::{self, Access, Kind, Size};
 use crate::analysis::address::{Shape, decompose};
 use crate::analysis::assembly::memory_operands;
@@ -35,11 +36,14 @@ pub struct Bytes<'c> {
 }
 
 pub enum Step<'c> {
-    /// `base` names the flag that it shares, if any.
+    /// `base` names the flag that it shares, if any. `told` is the access that detectors hear of.
     Lock {
         bytes: Bytes<'c>,
         kind: Kind,
+        told: Option<Kind>,
         base: Option<Value<'c>>,
+        /// Whether the flag may be true by then.
+        is_repeat: bool,
     },
     Save(Bytes<'c>),
     /// Ordinary code may run, if the thread has this duty.
@@ -138,24 +142,25 @@ impl<'c> Planner<'_, 'c> {
     fn visit_call(&mut self, call: Value<'c>, is_plain: bool) {
         let (callee, name): (Value, &str) = (call.callee(), call.callee_name());
         let is_function: bool = callee.kind() == ValueKind::Function;
-        let step: Step = if [BEGIN, END, CANCEL, RETRY].contains(&name) {
-            return;
-        } else if is_function
-            && callee.is_defined()
-            && self.program.coverage(callee) == Coverage::Nothing
-        {
-            Step::Foreign
-        } else if is_function && !callee.is_defined() && is_heap_function(name) {
-            Step::Open(MUST_OPEN_FOR_HEAP)
-        } else if self.program.needs_frame(call)
-            || !is_plain
-            || self.is_masked(call)
-            || !memory_operands(call).is_empty()
-        {
-            Step::Open(MUST_OPEN)
-        } else {
-            return;
-        };
+        let step: Step =
+            if [BEGIN, END, CANCEL, RETRY].contains(&name) || is_function && is_version(callee) {
+                return;
+            } else if is_function
+                && callee.is_defined()
+                && self.program.coverage(callee) == Coverage::Nothing
+            {
+                Step::Foreign
+            } else if is_function && !callee.is_defined() && is_heap_function(name) {
+                Step::Open(MUST_OPEN_FOR_HEAP)
+            } else if self.program.needs_frame(call)
+                || !is_plain
+                || self.is_masked(call)
+                || !memory_operands(call).is_empty()
+            {
+                Step::Open(MUST_OPEN)
+            } else {
+                return;
+            };
         self.plan.push((call, step));
     }
 
@@ -187,7 +192,9 @@ impl<'c> Planner<'_, 'c> {
         let size: Value = self.size_of(access);
         let (bytes, base): (Bytes, Value) =
             (Bytes { pointer, offset, size }, self.memory.bases.of(pointer));
-        let is_shared: bool = self.memory.is_shared(at, pointer);
+        // No other thread can learn of a local that lives and dies within the block.
+        let is_passing: bool = base.opcode() == Opcode::Alloca && !self.outlives_block(base, depth);
+        let is_shared: bool = !is_passing && self.memory.is_shared(at, pointer);
         let is_saved: bool = kind == Kind::Write && (is_shared || self.outlives_block(base, depth));
         let mut known: Option<Known> = self.place_of(access, is_saved);
         let earlier = |test: &dyn Fn(&Known) -> bool| {
@@ -201,11 +208,19 @@ impl<'c> Planner<'_, 'c> {
         let needs_lock: bool = is_shared && !earlier(&|old: &Known| old.kind >= kind);
         let needs_saving: bool = is_saved && !earlier(&|old: &Known| old.is_saved);
         if needs_lock {
-            if let Some(known) = known.as_mut().filter(|it| self.is_written_next(at, it)) {
+            let write: Option<bool> = known.as_ref().and_then(|it: &Known| self.next_write(at, it));
+            if let Some(known) = known.as_mut().filter(|_| write == Some(true)) {
                 known.kind = Kind::Write;
             }
-            let kind: Kind = known.as_ref().map_or(kind, |it: &Known| it.kind);
-            self.plan.push((at, Step::Lock { bytes, kind, base: Some(base) }));
+            let is_told: bool = self.program.coverage(at.block().function())
+                == Coverage::Everything
+                && self.memory.is_reportable(at)
+                && matches!(access.size, Size::Fixed(_) | Size::Bytes(_));
+            let told: Option<Kind> =
+                is_told.then(|| known.as_ref().map_or(kind, |it: &Known| it.kind));
+            let kind: Kind = if write.is_some() { Kind::Write } else { kind };
+            self.plan
+                .push((at, Step::Lock { bytes, kind, told, base: Some(base), is_repeat: false }));
         }
         if needs_saving {
             self.plan.push((at, Step::Save(bytes)));
@@ -231,24 +246,30 @@ impl<'c> Planner<'_, 'c> {
         Some(Known { shape, start, end: start.checked_add(size)?, kind: access.kind, is_saved })
     }
 
-    fn is_written_next(&self, read: Value<'c>, place: &Known<'c>) -> bool {
+    /// If a store close to `place` is sure to follow, whether it is of exactly those bytes.
+    fn next_write(&self, read: Value<'c>, place: &Known<'c>) -> Option<bool> {
         let later = std::iter::successors(read.next(), |at: &Value| at.next()).take(REMEMBERED);
-        later.filter(|at: &Value| at.opcode() == Opcode::Store).any(|store: Value| {
+        let sure = later.take_while(|&at: &Value| !at.is_call() || !self.program.needs_frame(at));
+        let is_exact = |store: Value<'c>| {
             let (shape, start): (Shape, i64) = decompose(self.module, store.operand(1));
-            shape == place.shape && start.abs_diff(place.start) < MIN_CHUNK as u64
-        })
+            let size: u64 = self.module.store_size(store.operand(0).ty());
+            (shape == place.shape && start.abs_diff(place.start) < MIN_CHUNK as u64)
+                .then(|| start == place.start && size == place.end.abs_diff(start))
+        };
+        sure.filter(|at: &Value| at.opcode() == Opcode::Store).filter_map(is_exact).max()
     }
 
     /// A flag needs a second barrier to spare, or a second time round a loop.
     fn drop_useless_flags(&mut self, shares: bool) {
         let cfg = &self.extent.cfg;
         let mut counts: FxHashMap<Value, usize> = FxHashMap::default();
-        for (at, step) in &self.plan {
-            if let &Step::Lock { base: Some(base), .. } = step {
+        for (at, step) in &mut self.plan {
+            if let &mut Step::Lock { base: Some(base), ref mut is_repeat, .. } = step {
                 let around: Option<usize> = cfg.home(*at).and_then(|it| cfg.innermost_loop(it));
                 let repeats: bool = around.is_some_and(|it: usize| {
                     self.extent.is_transactional(it) && cfg.is_invariant(base, it)
                 });
+                *is_repeat = repeats || counts.contains_key(&base);
                 *counts.entry(base).or_default() += 1 + usize::from(repeats);
             }
         }

@@ -225,7 +225,9 @@ table! {
         LLVMGetMetadata(Raw, c_uint) -> Raw;
         LLVMSetMetadata(Raw, c_uint, Raw);
         LLVMInstructionGetDebugLoc(Raw) -> Raw;
+        LLVMInstructionSetDebugLoc(Raw, Raw);
         LLVMDILocationGetLine(Raw) -> c_uint;
+        LLVMDILocationGetColumn(Raw) -> c_uint;
         LLVMDILocationGetScope(Raw) -> Raw;
         LLVMDILocationGetInlinedAt(Raw) -> Raw;
         LLVMGetNumSuccessors(Raw) -> c_uint;
@@ -250,6 +252,24 @@ table! {
         LLVMAddCallSiteAttribute(Raw, c_uint, Raw);
         LLVMGetCallSiteEnumAttribute(Raw, c_uint, c_uint) -> Raw;
         LLVMRemoveCallSiteEnumAttribute(Raw, c_uint, c_uint);
+
+        LLVMHasPersonalityFn(Raw) -> Bool;
+        LLVMGetPersonalityFn(Raw) -> Raw;
+        LLVMSetPersonalityFn(Raw, Raw);
+        LLVMSetSubprogram(Raw, Raw);
+        LLVMDIScopeGetFile(Raw) -> Raw;
+        LLVMDISubprogramGetLine(Raw) -> c_uint;
+        LLVMCreateDIBuilder(Raw) -> Raw;
+        LLVMDisposeDIBuilder(Raw);
+        LLVMDIBuilderFinalize(Raw);
+        LLVMDIBuilderCreateSubroutineType(Raw, Raw, *const Raw, c_uint, c_int) -> Raw;
+        LLVMDIBuilderCreateFunction(
+            Raw, Raw, Text, usize, Text, usize, Raw, c_uint, Raw, Bool, Bool, c_uint, c_int, Bool
+        ) -> Raw;
+        LLVMDIBuilderCreateCompileUnit(
+            Raw, c_int, Raw, Text, usize, Bool, Text, usize, c_uint, Text, usize, c_int, c_uint, Bool,
+            Bool, Text, usize, Text, usize
+        ) -> Raw;
 
         LLVMCreateBuilderInContext(Raw) -> Raw;
         LLVMDisposeBuilder(Raw);

@@ -25,6 +25,7 @@ mod instruction;
 mod machine;
 mod module;
 mod symbols;
+mod twin;
 mod types;
 mod value;
 
@@ -37,5 +38,6 @@ pub use instruction::{Location, Opcode, Ordering};
 pub use machine::Machine;
 pub use module::Module;
 pub use symbols::Binding;
+pub use twin::Copier;
 pub use types::{Type, TypeKind};
 pub use value::{Value, ValueKind};

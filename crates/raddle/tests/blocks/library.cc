@@ -149,6 +149,7 @@ static void *change_containers(void *number) {
 }
 
 static void containers() {
+    tree.clear(), table.clear(), chain.clear();
     together(4, change_containers);
     check_containers();
     CHECK(sorted.size() == 4 * 133 && text.size() == 4 * 10);
@@ -161,4 +162,30 @@ static void containers() {
     check_containers();
 }
 
-MAIN(SCENE(lambdas), SCENE(exceptions), SCENE(virtual_calls_and_exceptions_in_a_crowd), SCENE(containers))
+// Each change is first made and cancelled, which must leave every link and colour as it was.
+static void prebuilt_container_code_is_undone() {
+    using Node = std::_Rb_tree_node_base;
+    auto links = [] {
+        std::vector<size_t> all = {table.bucket_count(), table.size()};
+        auto note = [&](const Node *node) {
+            all.insert(all.end(), {(size_t)node->_M_color, (size_t)node->_M_parent, (size_t)node->_M_left, (size_t)node->_M_right});
+        };
+        for (auto it = tree.begin(); note(it._M_node), it != tree.end();) ++it;
+        all.insert(all.end(), chain.begin(), chain.end()), all.insert(all.end(), chain.rbegin(), chain.rend());
+        return all;
+    };
+    tree.clear(), table.clear(), chain.assign(3, 0);
+    for (unsigned i = 0, seed = 1; i < 2500; i++) {
+        int key = (seed = seed * 1103515245 + 12345) >> 16 & (i < 300 ? 7 : 127);
+        auto change = [&] {
+            if (!tree.erase(key)) tree[key] = tree.empty() ? 0 : (--tree.end())->first;
+            if (!table.erase(key)) table[key] = 1;
+            chain.push_back(key), chain.splice(chain.begin(), chain, std::next(chain.begin(), 2)), chain.pop_front();
+        };
+        std::vector<size_t> before = links();
+        CHECK(is_cancelled([&] { change(), raddle_cancel(); }) && links() == before);
+        raddle::atomically(change);
+    }
+}
+
+MAIN(SCENE(prebuilt_container_code_is_undone), SCENE(lambdas), SCENE(exceptions), SCENE(virtual_calls_and_exceptions_in_a_crowd), SCENE(containers))

@@ -31,7 +31,7 @@ macro_rules! logs {
 }
 
 #[inline(always)]
-pub fn begin(checkpoint: &Checkpoint) {
+pub fn begin(checkpoint: Checkpoint) {
     let own: &'static Segment = register::own_segment().unwrap_or_else(platform::adopt_thread);
     let is_outermost: bool = !own.blocks.is_active();
     if is_outermost {
@@ -46,12 +46,7 @@ pub fn begin(checkpoint: &Checkpoint) {
     }
     let logs: &mut Logs = logs!(own);
     let (undo, actions) = (logs.undo.mark(), logs.actions.mark());
-    logs.levels.push(Level {
-        checkpoint: *checkpoint,
-        stack_top: own.header.stack_top.get(),
-        undo,
-        actions,
-    });
+    logs.levels.push(Level { checkpoint, stack_top: own.header.stack_top.get(), undo, actions });
     if is_outermost {
         start(own);
     }

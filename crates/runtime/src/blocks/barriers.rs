@@ -20,20 +20,20 @@ use raddle_abi::entry::Grant;
 
 /// The barrier of transactional code. Returns whether the whole object is locked.
 #[inline(always)]
-pub fn lock(access: Access) -> bool {
-    if access.span.is_empty() {
+pub fn lock(span: Span, kind: Kind, told: Option<Access>) -> bool {
+    if span.is_empty() {
         return false;
     }
     let grant: Grant = match part::active() {
         _ if !control::is_on() => Grant::Nothing,
-        Some(_) => lock_span(access.span, access.kind),
+        Some(_) => lock_span(span, kind),
         // The optimiser has merged this code with some of a block's.
         None => {
-            control::access(access, false);
-            return false;
+            control::hold(span, kind);
+            Grant::Nothing
         }
     };
-    if control::is_observed() {
+    if let Some(access) = told.filter(|_| control::is_observed()) {
         thread::enter().map(|mut thread| filter::check(&mut thread, access));
     }
     grant == Grant::Object

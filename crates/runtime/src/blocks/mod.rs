@@ -10,6 +10,7 @@
 //! | `barriers` | Locking and logging, for transactional and for ordinary code |
 //! | `rivals` | The tracker's hooks: the oldest wins |
 //! | `effects` | What no log can undo, and the heap and exceptions, which one can |
+//! | `containers` | What the prebuilt parts of the C++ containers touch |
 //! | `turns` | One lock for all blocks, where ownership is not tracked |
 //!
 //! Departures:
@@ -23,6 +24,7 @@
 
 mod attempt;
 mod barriers;
+pub mod containers;
 mod effects;
 mod part;
 pub mod rivals;

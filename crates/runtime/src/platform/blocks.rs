@@ -6,24 +6,37 @@ use super::foreign::is_marked;
 use super::modules::MODULES;
 use crate::access::{Access, Span};
 use crate::blocks;
+use crate::blocks::containers::{
+    hash, list_insert, list_relink, rehash, tree_erase, tree_insert, tree_next, tree_previous,
+};
 use crate::support::plain::Plain;
 use crate::thread;
 use core::sync::atomic::AtomicUsize;
-use raddle_abi::blocks::STARTED;
+use raddle_abi::blocks::{STARTED, UNTOLD};
 
 assemble!(symbol!("__raddle_block_begin"); with_checkpoint!("rdi"); target = sym begin);
 export!("__raddle_block_": end, cancel, retry);
 
-assemble!(symbol!("__raddle_block_read"); call_saving!("", "rdx"), "ret"; target = sym lock::<false>);
-assemble!(symbol!("__raddle_block_write"); call_saving!("", "rdx"), "ret"; target = sym lock::<true>);
-assemble!(symbol!("__raddle_block_save"); call_saving_all!(), "ret"; target = sym save);
-assemble!(symbol!("__raddle_block_open"); call_saving_all!(), "ret"; target = sym open);
-assemble!(symbol!("__raddle_block_foreign"); call_saving_all!(), "ret"; target = sym foreign);
-assemble!(symbol!("__raddle_block_throw"); call_saving_all!(), "ret"; target = sym throw);
-assemble!(symbol!("__raddle_block_jump"); call_saving_all!(), "ret"; target = sym jump);
+assemble!(symbol!("__raddle_block_read"); call_saving!("", "rcx"), "ret"; target = sym lock::<false>);
+assemble!(symbol!("__raddle_block_write"); call_saving!("", "rcx"), "ret"; target = sym lock::<true>);
 
-extern "C" fn begin(checkpoint: &Checkpoint) -> u32 {
-    blocks::begin(checkpoint);
+macro_rules! cold_hooks {
+    ($($name:ident)+) => {$(
+        assemble!(symbol!("__raddle_block_", stringify!($name)); call_saving_all!(), "ret"; target = sym $name);
+    )+};
+}
+
+cold_hooks!(save open foreign throw jump);
+cold_hooks!(tree_next tree_previous tree_insert tree_erase list_insert list_relink hash rehash);
+
+extern "C" fn begin(checkpoint: &[usize; 8]) -> u32 {
+    // A wider load would stall until the words that were just pushed had reached the cache.
+    // SAFETY: each word is behind a reference, and any eight are a checkpoint.
+    blocks::begin(unsafe {
+        core::mem::transmute::<[usize; 8], Checkpoint>(
+            checkpoint.each_ref().map(|it| core::ptr::read_volatile(it)),
+        )
+    });
     STARTED
 }
 
@@ -39,8 +52,11 @@ extern "C" fn retry() -> ! {
     blocks::retry()
 }
 
-extern "C" fn lock<const WRITES: bool>(address: usize, size: usize, pc: usize) -> u32 {
-    (!blocks::lock(Access { span: Span::at(address, size), kind: plain_kind(WRITES), pc })).into()
+extern "C" fn lock<const WRITES: bool>(address: usize, size: usize, told: u32, pc: usize) -> u32 {
+    let span: Span = Span::at(address, size);
+    let told: Option<Access> =
+        (told != UNTOLD).then_some(Access { span, kind: plain_kind(told != 0), pc });
+    (!blocks::lock(span, plain_kind(WRITES), told)).into()
 }
 
 extern "C" fn save(address: usize, size: usize) {
