@@ -60,6 +60,10 @@ pub struct Arguments {
     #[arg(long, value_name = "MINUTES", value_parser = positive, conflicts_with_all = ["workloads", "growth", "server"])]
     pub soak: Option<f64>,
 
+    /// Compares atomic blocks with one mutex, in place of the workloads
+    #[arg(long, conflicts_with_all = ["workloads", "variants", "control", "growth", "server", "soak", "build_only"])]
+    pub blocks: bool,
+
     /// Builds, prints how to run the executables, and stops
     #[arg(long)]
     pub build_only: bool,

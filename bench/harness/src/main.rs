@@ -1,5 +1,6 @@
 //! Builds each workload with each tool, runs them interleaved and compares them.
 
+mod blocks;
 mod build;
 mod cli;
 mod launch;
@@ -55,6 +56,10 @@ fn run(arguments: &Arguments) -> Result<Vec<String>> {
     if arguments.server || arguments.soak.is_some() {
         println!("{}; {}.", machine()?, toolchain.versions);
         return server::run(&toolchain, arguments).map(|()| failures);
+    }
+    if arguments.blocks {
+        println!("{}; {}.", machine()?, toolchain.versions);
+        return blocks::run(&toolchain, arguments).map(|()| failures);
     }
     let mut outcomes: Vec<Outcome> = arguments
         .workloads()

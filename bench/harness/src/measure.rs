@@ -93,7 +93,7 @@ fn run_once(workload: &Workload, build: &Build, variant: Variant, plan: &Plan) -
 }
 
 /// The first sound run sets the output that all later ones must repeat.
-fn check(run: Finished, expected: &mut Option<String>) -> Result<Finished> {
+pub fn check(run: Finished, expected: &mut Option<String>) -> Result<Finished> {
     ensure!(!run.timed_out, "timed out after {} s; --timeout raises the limit", run.seconds);
     let stderr: String = run.stderr.lines().take(STDERR_LINES).collect::<Vec<&str>>().join("\n");
     match run.status.code() {
@@ -106,7 +106,7 @@ fn check(run: Finished, expected: &mut Option<String>) -> Result<Finished> {
     Ok(run)
 }
 
-fn summarise(runs: &[Finished]) -> Measurement {
+pub fn summarise(runs: &[Finished]) -> Measurement {
     let times: Vec<f64> = sorted(runs.iter().map(|run: &Finished| run.seconds));
     let notices: Vec<&str> =
         runs.iter().map(|run| run.stderr.trim()).filter(|text| !text.is_empty()).collect();

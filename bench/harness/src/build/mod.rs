@@ -3,7 +3,7 @@
 mod cache;
 mod cargo;
 pub mod memcached;
-mod native;
+pub mod native;
 mod toolchain;
 
 use std::fs::{self, File};

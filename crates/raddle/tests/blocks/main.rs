@@ -62,6 +62,13 @@ fn blocks_hold_exceptions_virtual_calls_and_containers() {
 }
 
 #[test]
+fn the_example_adds_up() {
+    let sandbox = Sandbox::with(&[("blocks.c", include_str!("../../../../examples/blocks.c"))]);
+    let run = sandbox.sh("raddle cc --control -O2 -Wall blocks.c && timeout 60 ./a.out");
+    run.passes_quietly().prints("The total is 500500.");
+}
+
+#[test]
 fn the_race_detector_sees_blocks_as_one_lock() {
     let program = r#"#include "scenes.h"
 long guarded, loose;
