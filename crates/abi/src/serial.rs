@@ -24,6 +24,10 @@
 /// are undone, and the result is the number of the start to go back to.
 pub const CHECK: &str = "__raddle_region_check";
 
+/// `void ()`: comes before `sigsetjmp` and its kin, which would save the mask that holds a signal back. Nothing
+/// is held back until the safe point that follows.
+pub const PARK: &str = "__raddle_region_park";
+
 /// The low bits of a link.
 pub const SIZE_BITS: u32 = 16;
 /// The bytes of an entry before its old value.

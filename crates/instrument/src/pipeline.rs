@@ -1,7 +1,7 @@
 //! The order of work: link, mark, optimise, instrument, clean up, emit.
 
 use crate::llvm::{Api, Context, Machine, Module};
-use crate::serial::{self, Shielded, Versions};
+use crate::serial::{self, Apart, Versions};
 use crate::{Error, OptLevel, Output, Settings, Source, blocks, emit, sections};
 
 /// Gives each loop one way in, so that a pointer that walks an array has a base outside the loop.
@@ -18,13 +18,13 @@ pub fn compile(api: &Api, modules: &[&[u8]], settings: &Settings) -> Result<Vec<
     if settings.source != Source::Clang {
         mark(&module);
     }
-    let serial: Option<Shielded> =
-        settings.control.then(|| serial::add(&module, settings)).transpose()?;
+    let serial: Option<Apart> =
+        settings.control.then(|| serial::make(&module, settings)).transpose()?;
     if settings.source != Source::OptimisedRust {
         machine.run_passes(optimiser(settings.opt_level))?;
     }
     let serial: Versions =
-        serial.map(|it| it.settle(&module, &machine, settings)).transpose()?.unwrap_or_default();
+        serial.map(|it| it.link_into(&module, &machine)).transpose()?.unwrap_or_default();
     sections::drop_embedded_bitcode(&module);
     if settings.opt_level != OptLevel::O0 {
         machine.run_passes(PREPARE)?;

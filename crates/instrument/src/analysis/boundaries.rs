@@ -52,7 +52,8 @@ fn is_repeatable(call: Value) -> bool {
             callee.kind() == ValueKind::Function
                 && !callee.is_defined()
                 && is_self_contained(callee)
-                && callee.parameters().all(|it: Value| !it.ty().is_plain_pointer())
+                // The others may set `errno`.
+                && [call, callee].iter().any(|it| it.attribute("memory") == TOUCHES_NO_MEMORY)
         }
     }
 }

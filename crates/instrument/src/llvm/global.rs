@@ -202,12 +202,23 @@ impl<'c> Value<'c> {
     }
 
     pub fn remove_attribute(self, name: &str) {
+        self.remove_attribute_at(WHOLE_FUNCTION, name);
+    }
+
+    /// Removes an attribute from each parameter of a function, or each argument of a call.
+    pub fn remove_from_parameters(self, name: &str) {
+        let count: u32 =
+            if self.is_call() { self.argument_count() } else { self.parameters().len() as u32 };
+        (1..=count).for_each(|index: c_uint| self.remove_attribute_at(index, name));
+    }
+
+    fn remove_attribute_at(self, index: c_uint, name: &str) {
         let (api, kind) = (self.context.api, self.context.attribute(name).0);
         match self.kind() {
             ValueKind::Function => {
-                ffi!(api, LLVMRemoveEnumAttributeAtIndex(self.raw, WHOLE_FUNCTION, kind))
+                ffi!(api, LLVMRemoveEnumAttributeAtIndex(self.raw, index, kind))
             }
-            _ => ffi!(api, LLVMRemoveCallSiteEnumAttribute(self.raw, WHOLE_FUNCTION, kind)),
+            _ => ffi!(api, LLVMRemoveCallSiteEnumAttribute(self.raw, index, kind)),
         }
     }
 }

@@ -1,16 +1,17 @@
-//! Makes the copy of a module that holds the serial versions, and links it back.
+//! Makes the copy of a module that holds the serial versions.
 
 use raddle_abi::serial::SUFFIX;
 use rustc_hash::FxHashSet;
 
+use super::marks::takes_labels;
 use super::optimise;
 use crate::analysis::assembly;
-use crate::analysis::program::{Coverage, Program, is_called};
-use crate::llvm::{Binding, Linkage, Machine, Module, Value, ValueKind};
+use crate::analysis::program::{Coverage, Program, is_called, is_interposable, is_library};
+use crate::llvm::{Linkage, Machine, Module, Value, ValueKind};
 use crate::{Error, Settings};
 
-/// Returns the serial versions' symbols. None has local linkage yet.
-pub fn add_to(module: &Module, settings: &Settings) -> Result<FxHashSet<Vec<u8>>, Error> {
+/// It defines only serial versions and their own constants, and no version has local linkage.
+pub fn of<'c>(module: &Module<'c>, settings: &Settings) -> Result<Module<'c>, Error> {
     let globals: Vec<Value> = module.globals();
     for (number, global) in globals.iter().enumerate().filter(|(_, it)| it.symbol().is_empty()) {
         global.set_symbol(format!("raddle.unnamed.{number}").as_bytes());
@@ -23,33 +24,26 @@ pub fn add_to(module: &Module, settings: &Settings) -> Result<FxHashSet<Vec<u8>>
         function.set_linkage(Linkage::WeakOdr);
     }
     optimise::run(&copy, &machine, settings)?;
-    let versions: FxHashSet<Vec<u8>> = keep_only_versions(&copy, settings, &shared);
+    keep_only_versions(&copy, settings, &shared);
     machine.run_passes("globaldce")?;
     drop(machine);
-
-    // Only what is not local can be linked by name.
-    let locals = globals.into_iter().filter(|it: &Value| it.linkage().is_local());
-    let locals: Vec<(Value, Binding)> = locals.map(|it: Value| (it, it.binding())).collect();
-    locals.iter().for_each(|(local, _)| local.set_linkage(Linkage::External));
-    module.link(copy)?;
-    locals.into_iter().for_each(|(local, binding)| local.rebind(binding));
-    Ok(versions)
+    Ok(copy)
 }
 
 /// Turns the copy's other definitions into declarations, or leaves them unused and local.
-fn keep_only_versions(
-    copy: &Module,
-    settings: &Settings,
-    shared: &FxHashSet<Vec<u8>>,
-) -> FxHashSet<Vec<u8>> {
+fn keep_only_versions(copy: &Module, settings: &Settings, shared: &FxHashSet<Vec<u8>>) {
     let program: Program = Program::new(copy, settings);
-    let mut versions: FxHashSet<Vec<u8>> = FxHashSet::default();
     for function in copy.functions().into_iter().filter(|it| it.blocks().next().is_some()) {
         let is_version: bool =
             program.coverage(function) != Coverage::Nothing && can_be_copied(function);
         let has_labels: bool = takes_labels(function);
         if shared.contains(&function.symbol()) {
-            let calls: Vec<Value> = if is_version { calls_of(function) } else { Vec::new() };
+            let is_called_directly: bool = is_version
+                && !function.is_variadic()
+                && !is_interposable(function, is_library(copy, settings));
+            let calls =
+                function.users().filter(|&it| is_called_directly && is_called(function, it));
+            let calls: Vec<Value> = calls.collect();
             replace_uses(function, copy.displace(function, SUFFIX), has_labels);
             calls.into_iter().for_each(|call: Value| call.set_callee(function));
         } else {
@@ -59,10 +53,8 @@ fn keep_only_versions(
         function.detach(match function.linkage() {
             _ if !is_version => Linkage::Internal,
             Linkage::WeakOdr if !has_labels => Linkage::WeakOdr,
-            Linkage::Weak => Linkage::Weak,
             _ => Linkage::External,
         });
-        versions.extend(is_version.then(|| function.symbol()));
     }
     for alias in copy.aliases() {
         alias.replace_uses_with(copy.displace(alias, SUFFIX));
@@ -76,11 +68,6 @@ fn keep_only_versions(
             _ => {}
         }
     }
-    versions
-}
-
-pub fn calls_of(function: Value) -> Vec<Value> {
-    function.users().filter(|&user: &Value| is_called(function, user)).collect()
 }
 
 /// The address of a label is a use of its function, and must stay one.
@@ -92,10 +79,6 @@ fn replace_uses<'c>(function: Value<'c>, other: Value<'c>, has_labels: bool) {
         let uses = (0..user.operand_count()).filter(|&at: &u32| user.operand(at) == function);
         uses.for_each(|at: u32| user.set_operand(at, other));
     }
-}
-
-fn takes_labels(function: Value) -> bool {
-    function.blocks().any(|block| block.as_value().users().any(Value::is_block_address))
 }
 
 /// A table for computed gotos belongs to one version.

@@ -1,9 +1,11 @@
 //! Gives each function of a control build a second version, whose regions the optimiser has kept whole.
 //!
 //! The ordinary optimiser carries values round loops and across calls, which splits regions, and a build
-//! that forbade it would record slowly. So a copy of the module has its boundaries fixed first, is
-//! optimised in a way that respects them, and is linked back. Both versions use the same variables, and a
-//! function's address is always that of its ordinary version.
+//! that forbade it would record slowly. So a copy of the module has its boundaries fixed first, and is
+//! optimised in a way that respects them. It is linked back once the ordinary optimiser has finished, which
+//! would otherwise apply to it what it has learnt of the ordinary versions.
+//!
+//! Both versions use the same variables, and a function's address is always that of its ordinary version.
 
 mod copy;
 mod marks;
@@ -12,20 +14,15 @@ mod optimise;
 use raddle_abi::serial::SUFFIX;
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use crate::analysis::program::{is_interposable, is_library, is_reachable_from_outside};
+use crate::analysis::program::is_reachable_from_outside;
 use crate::llvm::{Binding, Linkage, Machine, Module, Value};
 use crate::{Error, Settings};
 
-/// What the ordinary optimiser must see on a function to leave it alone, and what it must not.
-const SHIELD: [&str; 2] = ["optnone", "noinline"];
-const AGAINST_SHIELD: [&str; 3] = ["alwaysinline", "optsize", "minsize"];
-
 /// The serial versions, while the ordinary ones are optimised.
-pub struct Shielded<'c> {
-    /// Each with whether it had `optnone` before.
-    versions: Vec<(Value<'c>, bool)>,
-    /// Variadic functions, which must keep their signatures. Even serial versions call them.
-    pinned: Vec<(Value<'c>, Binding)>,
+pub struct Apart<'c> {
+    copy: Module<'c>,
+    /// The symbols that must outlast that unchanged, each as it was bound.
+    pinned: FxHashMap<Vec<u8>, Binding>,
 }
 
 /// The serial versions that are in use.
@@ -36,60 +33,51 @@ pub struct Versions<'c> {
     pub entries: FxHashMap<Value<'c>, Value<'c>>,
 }
 
-/// Adds the serial versions to a module that has not been optimised.
-pub fn add<'c>(module: &Module<'c>, settings: &Settings) -> Result<Shielded<'c>, Error> {
-    let names: FxHashSet<Vec<u8>> = copy::add_to(module, settings)?;
-    let functions: FxHashMap<Vec<u8>, Value> = by_symbol(module);
-    let mut shielded: Shielded = Shielded { versions: Vec::new(), pinned: Vec::new() };
-    for version in module.functions().into_iter().filter(|it| names.contains(&it.symbol())) {
-        shielded.versions.push((version, version.has_attribute("optnone")));
-        AGAINST_SHIELD.iter().for_each(|name: &&str| version.remove_attribute(name));
-        SHIELD.iter().for_each(|name: &&str| version.add_attribute(name));
-        if let Some(original) = original_of(version, &functions).filter(|it| it.is_variadic()) {
-            shielded.pinned.push((original, original.binding()));
-            original.set_linkage(Linkage::External);
-        }
+/// Makes the serial versions of a module that has not been optimised.
+pub fn make<'c>(module: &Module<'c>, settings: &Settings) -> Result<Apart<'c>, Error> {
+    let copy: Module = copy::of(module, settings)?;
+    marks::keep_labels_from_constructors(module);
+    let imports = copy.globals().into_iter().filter(|it: &Value| !it.is_defined());
+    let mut needed: FxHashSet<Vec<u8>> = imports.map(Value::symbol).collect();
+    // A function whose only use is an alias would take that one's name.
+    needed.extend(module.aliases().into_iter().map(|alias: Value| alias.operand(0).symbol()));
+
+    let mut pinned: FxHashMap<Vec<u8>, Binding> = FxHashMap::default();
+    for global in
+        module.globals().into_iter().filter(|it| it.is_defined() && needed.contains(&it.symbol()))
+    {
+        pinned.insert(global.symbol(), global.binding());
+        global.set_linkage(match global.linkage() {
+            Linkage::Internal | Linkage::Private => Linkage::External,
+            Linkage::LinkOnceOdr => Linkage::WeakOdr,
+            other => other,
+        });
     }
-    Ok(shielded)
+    Ok(Apart { copy, pinned })
 }
 
-impl<'c> Shielded<'c> {
+impl<'c> Apart<'c> {
     /// Follows the ordinary optimiser, and drops the versions that nothing can reach.
-    pub fn settle(
-        self,
-        module: &Module<'c>,
-        machine: &Machine,
-        settings: &Settings,
-    ) -> Result<Versions<'c>, Error> {
-        self.pinned.iter().for_each(|&(original, binding)| original.rebind(binding));
-        let functions: FxHashMap<Vec<u8>, Value> = by_symbol(module);
-        let mut names: FxHashMap<Vec<u8>, Linkage> = FxHashMap::default();
-        for &(version, was_unoptimised) in &self.versions {
-            if !was_unoptimised {
-                version.remove_attribute("optnone");
-            }
-            names.insert(version.symbol(), version.linkage());
-            let original: Option<Value> = original_of(version, &functions);
-            if let Some(original) = original
-                && (original.is_variadic()
-                    || is_interposable(original, is_library(module, settings)))
-            {
-                copy::calls_of(version).into_iter().for_each(|it: Value| it.set_callee(original));
-            }
+    pub fn link_into(self, module: &Module<'c>, machine: &Machine) -> Result<Versions<'c>, Error> {
+        let definitions = self.copy.functions().into_iter().filter(|it: &Value| it.is_defined());
+        let linkages: FxHashMap<Vec<u8>, Linkage> =
+            definitions.map(|it: Value| (it.symbol(), it.linkage())).collect();
+        module.link(self.copy)?;
+        for global in module.globals() {
+            self.pinned.get(&global.symbol()).inspect(|&&binding| global.rebind(binding));
+        }
+        for (version, original) in pairs(module, &linkages) {
             if !original.is_some_and(must_choose) {
                 version.set_linkage(Linkage::Internal);
             }
         }
         machine.run_passes("globaldce")?;
 
-        let functions: FxHashMap<Vec<u8>, Value> = by_symbol(module);
         let mut versions: Versions = Versions::default();
-        for version in module.functions() {
-            let Some(&linkage) = names.get(&version.symbol()) else { continue };
-            let original: Option<Value> = original_of(version, &functions);
+        for (version, original) in pairs(module, &linkages) {
             versions.all.insert(version);
             versions.entries.extend(original.filter(|&it| must_choose(it)).zip(Some(version)));
-            if linkage == Linkage::WeakOdr {
+            if linkages[&version.symbol()] == Linkage::WeakOdr {
                 module.deduplicate(version);
             } else {
                 version.set_linkage(Linkage::Internal);
@@ -102,19 +90,24 @@ impl<'c> Shielded<'c> {
     }
 }
 
-fn by_symbol<'c>(module: &Module<'c>) -> FxHashMap<Vec<u8>, Value<'c>> {
-    module.functions().into_iter().map(|function: Value| (function.symbol(), function)).collect()
+/// Each serial version, with its ordinary one if that is still there. The optimiser changes the signature only
+/// of a function that need not choose.
+fn pairs<'c>(
+    module: &Module<'c>,
+    versions: &FxHashMap<Vec<u8>, Linkage>,
+) -> Vec<(Value<'c>, Option<Value<'c>>)> {
+    let functions: Vec<Value> = module.functions();
+    let named: FxHashMap<Vec<u8>, Value> = functions.iter().map(|&it| (it.symbol(), it)).collect();
+    let original_of = |version: Value<'c>| {
+        let original: Value = *named.get(version.symbol().strip_suffix(SUFFIX.as_bytes())?)?;
+        (original.is_defined() && original.content_type() == version.content_type())
+            .then_some(original)
+    };
+    let found = functions.iter().filter(|it: &&Value| versions.contains_key(&it.symbol()));
+    found.map(|&version: &Value| (version, original_of(version))).collect()
 }
 
-/// The optimiser changes the signature only of a function that need not choose.
-fn original_of<'c>(
-    version: Value<'c>,
-    functions: &FxHashMap<Vec<u8>, Value<'c>>,
-) -> Option<Value<'c>> {
-    let original: Value = *functions.get(version.symbol().strip_suffix(SUFFIX.as_bytes())?)?;
-    (original.is_defined() && original.content_type() == version.content_type()).then_some(original)
-}
-
+/// Even serial versions call the ordinary version of a variadic function.
 fn must_choose(original: Value) -> bool {
     original.is_variadic() || is_reachable_from_outside(original)
 }

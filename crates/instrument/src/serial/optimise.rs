@@ -10,7 +10,7 @@ use crate::{Error, OptLevel, Settings, Source};
 pub fn run(module: &Module, machine: &Machine, settings: &Settings) -> Result<(), Error> {
     // A second description of each type and variable would double the time that they take.
     machine.run_passes("strip-nonlinetable-debuginfo")?;
-    marks::put_polls_on_back_edges(module);
+    marks::put_polls_on_back_edges(module, settings.source == Source::Clang);
     if settings.source == Source::OptimisedRust {
         return Ok(());
     }
@@ -24,11 +24,12 @@ pub fn run(module: &Module, machine: &Machine, settings: &Settings) -> Result<()
         machine.run_passes(&pipeline(module))?;
     }
     // Tail recursion has become loops.
-    marks::put_polls_on_back_edges(module);
+    marks::put_polls_on_back_edges(module, false);
     Ok(())
 }
 
-/// It leaves loops as they are written, since their polls keep them from being vectorised anyway.
+/// Polls keep loops from being vectorised. Short ones are unrolled, since assembly may need their counters to be
+/// constants.
 fn pipeline(module: &Module) -> String {
     let combine: &str = match module.llvm_major_version() {
         ..18 => "instcombine",
@@ -37,7 +38,7 @@ fn pipeline(module: &Module) -> String {
     format!(
         "function(lower-expect,simplifycfg,sroa,early-cse),\
          cgscc(devirt<4>(inline,function(sroa,early-cse<memssa>,jump-threading,correlated-propagation,\
-         simplifycfg,{combine},memcpyopt,sroa,loop-mssa(licm),gvn,sccp,dse,adce,simplifycfg,{combine}))),\
+         simplifycfg,{combine},memcpyopt,sroa,loop-mssa(licm),loop(loop-unroll-full),gvn,sccp,dse,adce,simplifycfg,{combine}))),\
          globaldce,\
          function(lower-constant-intrinsics,instsimplify,\
          simplifycfg<switch-range-to-icmp;switch-to-lookup>,tailcallelim)"

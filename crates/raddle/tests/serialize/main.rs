@@ -1,5 +1,6 @@
 //! Mode `serialize`.
 
+mod corners;
 #[path = "../support/mod.rs"]
 mod support;
 

@@ -6,6 +6,7 @@ mod regions;
 
 use raddle_abi::control::SAFE_POINT;
 use raddle_abi::layout::TICK_LIMIT;
+use raddle_abi::serial::PARK;
 
 use super::control::holds::{Holder, Range};
 use super::emitter::Emitter;
@@ -48,6 +49,11 @@ pub fn instrument<'c>(emitter: &Emitter<'_, 'c>, program: &Program<'c>, version:
         hold_for_boundary(emitter, &holder, &memory, call);
         wrappers::follow_printer(emitter, call);
         foreign::guard_indirect(emitter, call);
+        if returns_twice(call) && call.callee_name() != "_setjmp" {
+            emitter.builder.locate(call.location());
+            emitter.builder.before(call);
+            emitter.call(PARK, emitter.context.void(), &[]);
+        }
         // The runtime tells an instrumented caller by the return address.
         if call.opcode() == Opcode::Call && !call.is_must_tail_call() {
             call.forbid_tail_call();

@@ -29,3 +29,9 @@ extern "C" fn check(address: usize, wanted: u32, entries: usize, top: isize) -> 
     let log: Option<Log> = unsafe { Log::new(entries, top) };
     serial::check(Span::at(address, wanted as usize >> 1), plain_kind(wanted & 1 != 0), log)
 }
+
+export!("__raddle_region_": park);
+
+extern "C" fn park() {
+    crate::control::before_assembly();
+}
