@@ -1,12 +1,12 @@
 //! A count that one thread of a replay raises, and that others wait for.
 
-use super::ending;
+use super::{ending, exchange};
 use crate::platform::{cycles, system};
 use crate::support::plain::Plain;
 use crate::support::table::Zeroed;
 use core::sync::atomic::{AtomicU32, AtomicU64, Ordering};
 
-/// A wait for a count that is further off than this begins with sleeping.
+/// When threads outnumber cores, a wait for a count that is further off than this begins with sleeping.
 const NEAR: u64 = 128;
 const STILL_SPINS: u32 = 32;
 
@@ -48,9 +48,10 @@ impl Progress {
     #[cold]
     fn wait_slowly(&self, least: u64) {
         let has_come = || -> bool { self.count.load(Ordering::SeqCst) >= least };
-        // A thread that yields looks busy, so the kernel would not move a partner of others to its core.
-        let is_near = || -> bool { least.saturating_sub(self.count.get()) <= NEAR };
-        if is_near() && (self.spin_until(least) || yield_until(&has_come)) {
+        // A thread that yields looks busy, so the kernel would not move a thread that has work to its core.
+        let is_crowded: bool = (1..exchange::get().runners.get()).contains(&system::cores());
+        let stays_awake: bool = !is_crowded || least.saturating_sub(self.count.get()) <= NEAR;
+        if stays_awake && (self.spin_until(least) || yield_until(&has_come)) {
             return;
         }
         ending::sleep_until(&has_come, &|| {
@@ -65,7 +66,7 @@ impl Progress {
     /// Gives up once the count stands still, since its thread may be waiting for this very core.
     fn spin_until(&self, least: u64) -> bool {
         let (mut seen, mut still): (u64, u32) = (self.count.get(), 0);
-        while still < STILL_SPINS && !system::has_one_core() {
+        while still < STILL_SPINS && system::cores() != 1 {
             core::hint::spin_loop();
             let count: u64 = self.count.load(Ordering::SeqCst);
             if count >= least {

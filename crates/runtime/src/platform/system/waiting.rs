@@ -2,7 +2,7 @@
 
 use super::{Call, address_of, address_of_mut, call};
 use crate::support::plain::Plain;
-use core::sync::atomic::{AtomicBool, AtomicU32};
+use core::sync::atomic::AtomicU32;
 
 pub fn yield_now() {
     // SAFETY: no memory is involved.
@@ -15,19 +15,19 @@ pub fn sleep_micros(micros: u64) {
     let _ = unsafe { call(Call::Sleep, [address_of(&time)]) };
 }
 
-static HAS_ONE_CORE: AtomicBool = AtomicBool::new(false);
+static CORES: AtomicU32 = AtomicU32::new(0);
 
 pub fn count_cores() {
     let mut cores: [u64; 16] = [0; 16];
     // SAFETY: the kernel writes within the array.
     let _ =
         unsafe { call(Call::GetAffinity, [0, size_of_val(&cores), address_of_mut(&mut cores)]) };
-    HAS_ONE_CORE.set(cores.iter().map(|word| word.count_ones()).sum::<u32>() == 1);
+    CORES.set(cores.iter().map(|word| word.count_ones()).sum());
 }
 
-/// Whether spinning is in vain, as of [`count_cores`].
-pub fn has_one_core() -> bool {
-    HAS_ONE_CORE.get()
+/// How many the process may use, as of [`count_cores`]. Zero if there are too many to count.
+pub fn cores() -> u32 {
+    CORES.get()
 }
 
 /// Makes every running thread of the process execute a full fence.
