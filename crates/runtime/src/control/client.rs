@@ -156,6 +156,9 @@ impl Client for Hooks {
         } else {
             local.segment.inspect(|segment| segment.blocks.note_transition());
         }
+        if matches!(kind, Transition::Locked | Transition::ToPessimistic) {
+            local.segment.inspect(|segment| segment.header.has_locks.set(true));
+        }
         if matches!(kind, Transition::Explicit | Transition::Contended) {
             objects::count_contact(objects::id_of(object));
         }

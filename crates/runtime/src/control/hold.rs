@@ -127,9 +127,13 @@ pub fn hold(span: Span, kind: Kind) {
         blocks::ordinary(span, kind);
         return;
     }
-    let Some(mut own) = enter_at_point().filter(|_| !is_replaying() && !span.is_empty()) else {
+    let Some(mut own) = enter_at_point().filter(|_| !span.is_empty()) else { return };
+    if is_replaying() {
+        if !replay::is_near(&mut own) && super::is_quiet() {
+            own.segment().permits.grant(objects::id_at(span.start), true, Grant::Object);
+        }
         return;
-    };
+    }
     if get_piece(&mut own, span, kind).0 < span.end {
         drop(own);
         rounds(true, || in_round(span, kind));

@@ -132,6 +132,7 @@ pub fn prepare(segment: &Segment) {
         header.diverts.set(super::is_quiet());
         header.serializes.set(super::is_serializing());
         header.in_foreign_code.set_out(true);
+        header.is_brisk.set(!super::is_observed());
         part.status.set(Status::Out as u8);
         part.has_begun.set(false);
         part.has_events.set(false);
@@ -145,6 +146,7 @@ pub fn begin_in_child(segment: &Segment) {
     crate::hypotheses::begin_in_child(segment);
     segment.permits.expire();
     segment.header.tick_limit.set(0);
+    segment.header.has_locks.set(false);
     segment.control.has_begun.set(false);
     segment.control.has_events.set(false);
     if segment.control.status() == Status::Running {

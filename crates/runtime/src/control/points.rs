@@ -100,8 +100,14 @@ pub fn point() -> bool {
 #[inline]
 pub fn release() {
     if let Some(mut own) = enter_at_point().filter(|_| !is_replaying() && !blocks::is_active()) {
-        own.tracked().before_release();
+        unlock(&mut own);
     }
+}
+
+#[inline(always)]
+fn unlock(own: &mut Own) {
+    own.tracked().before_release();
+    own.header().has_locks.set(false);
 }
 
 #[inline]
@@ -210,7 +216,7 @@ fn begin_wait(wait: Wait) -> bool {
         _ if is_replaying() => {}
         // Open claims end here, since a replay makes their waits before the call.
         _ if own.tracked().is_due() => park(&mut own),
-        Wait::Release => own.tracked().before_release(),
+        Wait::Release => unlock(&mut own),
         Wait::Run => {}
     }
     own.set_status(Status::Waiting);

@@ -14,7 +14,7 @@ use core::sync::atomic::{AtomicU8, AtomicU16, AtomicU32, AtomicU64, Ordering};
 use raddle_abi::entry::Grant;
 use raddle_abi::entry::atomic::{COMPARES, RELEASE, WRITES};
 
-export!("__raddle_": register_globals, atomic_load, atomic_begin, atomic_end, fence, assembly_release, assembly_acquire);
+export!("__raddle_": register_globals, fence, assembly_release, assembly_acquire);
 
 #[inline(always)]
 fn access(address: usize, size: usize, kind: Kind, pc: usize) -> Grant {
@@ -143,8 +143,10 @@ fn value_at(address: usize, size: usize) -> u64 {
 #[inline(never)]
 fn hold_atomic(address: usize, operation: Operation, kind: Kind, caller: Caller) -> bool {
     let span: Span = Span::at(address, operation.size().max(1));
+    prefetch(address);
     control::hold(span, kind);
     if control::is_quiet() && control::is_observed() {
+        touch(address);
         access(address, span.len(), kind, caller.pc());
     }
     !control::is_quiet()
@@ -152,11 +154,11 @@ fn hold_atomic(address: usize, operation: Operation, kind: Kind, caller: Caller)
 
 pub extern "C" fn atomic_load(address: usize, operation: Operation, caller: Caller) -> u64 {
     let read = || value_at(address, operation.size());
-    runs::prefetch_record(address);
-    touch(address);
     if control::is_on() && !hold_atomic(address, operation, Kind::AtomicRead, caller) {
         return read();
     }
+    runs::prefetch_record(address);
+    touch(address);
     match enter() {
         Some(mut thread) if thread.has_regions() => {
             let value: u64 = read();
@@ -175,13 +177,13 @@ pub extern "C" fn atomic_begin(
     caller: Caller,
 ) -> Option<&'static Variables> {
     prefetch_to_write(address);
-    runs::prefetch_record(address);
-    touch(address);
     let is_load: bool = !intent.writes() && !intent.has(COMPARES);
     let kind: Kind = if is_load { Kind::AtomicRead } else { Kind::AtomicWrite };
     if control::is_on() && !hold_atomic(address, intent, kind, caller) {
         return None;
     }
+    runs::prefetch_record(address);
+    touch(address);
     let mut thread: Inside = enter()?;
     if thread.has_regions() {
         let would_fail: bool = intent.has(COMPARES)

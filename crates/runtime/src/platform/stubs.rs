@@ -282,8 +282,29 @@ const _: () = assert!(size_of::<log::Record>() == 24);
 access_stub!("read", false, 1 2 4 8 16);
 access_stub!("write", true, 1 2 4 8 16);
 
-assemble!(symbol!("__raddle_read_range"); call_saving!("", "rdx"), "ret"; target = sym entry::read);
-assemble!(symbol!("__raddle_write_range"); call_saving!("", "rdx"), "ret"; target = sym entry::write);
+/// In a control build these follow a hold, so where no analysis listens the permit is the whole answer.
+macro_rules! range {
+    ($name:literal, $permits:expr, $target:path) => {
+        assemble!(
+            symbol!($name);
+            "cmp byte ptr gs:[{is_brisk}], 0\n je 3f
+             xor eax, eax\n test rsi, rsi\n jz 2f
+             mov rax, rdi\n shr rax, 4\n mov eax, [rax * 4 + {map}]\n movzx r11d, ax
+             cmp eax, gs:[r11 * 8 + {permits}]\n jne 3f\n mov eax, 2
+             2: ret
+             3:",
+            call_saving!("", "rdx"),
+            "ret";
+            is_brisk = const offset_of!(Header, is_brisk),
+            map = const OBJECT_MAP,
+            permits = const $permits,
+            target = sym $target
+        );
+    };
+}
+
+range!("__raddle_read_range", PERMITS, entry::read);
+range!("__raddle_write_range", PERMITS + 4, entry::write);
 assemble!(symbol!("__raddle_lease_read"); call_saving!("", "rcx"), "ret"; target = sym entry::lease_read);
 assemble!(symbol!("__raddle_lease_write"); call_saving!("", "rcx"), "ret"; target = sym entry::lease_write);
 assemble!(symbol!("__raddle_local"); call_saving_all!(), "ret"; target = sym entry::local);

@@ -61,6 +61,10 @@ pub struct Header {
     pub diverts: AtomicBool,
     /// Whether it runs the serial versions of functions.
     pub serializes: AtomicBool,
+    /// Whether ownership is tracked or replayed, and no analysis hears of accesses.
+    pub is_brisk: AtomicBool,
+    /// Whether it may have a pessimistic lock.
+    pub has_locks: AtomicBool,
     /// The start of the table of cells that its analysis uses.
     pub cells: AtomicUsize,
     pub read_log: AtomicUsize,

@@ -1,5 +1,6 @@
 //! What a control build calls; [`raddle_abi::control`] has the contracts.
 
+mod atomics;
 pub mod calls;
 mod regions;
 
