@@ -223,6 +223,12 @@ pub(super) fn get_range(own: &mut Own, mut span: Span, kind: Kind) {
 /// Gets the object or chunk in which `span` starts. Returns where `span` leaves it, and the permit.
 #[inline(always)]
 fn get_piece(own: &mut Own, span: Span, kind: Kind) -> (usize, Grant) {
+    if map::peek(span.start) == ObjectId::COMMON && map::peek(span.end - 1) == ObjectId::COMMON {
+        if own.segment().permits.held(ObjectId::COMMON, kind) == Grant::Nothing {
+            own.segment().permits.grant(ObjectId::COMMON, true, Grant::Object);
+        }
+        return (span.end, Grant::Object);
+    }
     loop {
         let id: ObjectId = objects::id_at(span.start);
         let held: Grant = own.segment().permits.held(id, kind);

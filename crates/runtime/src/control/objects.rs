@@ -14,6 +14,7 @@ use crate::filter::context::{Context, ContextId};
 use crate::filter::map;
 use crate::filter::object::{Class, Object, ObjectId, State};
 use crate::hypotheses;
+use crate::memory::runs;
 use crate::platform::{layout, system};
 use crate::stack::depot::Node;
 use crate::support::plain::Plain;
@@ -103,6 +104,7 @@ pub fn id_at(address: usize) -> ObjectId {
     }
     match map::peek(address) {
         ObjectId::UNKNOWN => look_up(address),
+        ObjectId::COMMON => runs::id_at(address),
         id => id,
     }
 }
@@ -127,11 +129,10 @@ pub fn born(thread: &Thread, id: ObjectId, class: Class, span: Span, origin: Nod
     id.object().describe(class, span, origin, hypotheses::birth(thread));
     id.object().set_state(State::Owned);
     crate::sharing::born(id);
-    if super::is_replaying() {
+    if super::is_replaying() || !hypotheses::born(thread, id) {
         return;
     }
     entry.contacts.set(0);
-    hypotheses::born(thread, id);
     if IS_ANY_MOVING.get()
         && matches!(class, Class::Heap(_))
         && entry.state.load() == Word::UNOWNED

@@ -6,6 +6,7 @@
 use super::object::{Class, ObjectId, State};
 use crate::access::Span;
 use crate::memory::pages::{self, Page};
+use crate::memory::runs;
 use crate::platform::layout;
 use crate::platform::system::{self, PAGE};
 use crate::support::list::List;
@@ -28,7 +29,7 @@ struct Region {
 
 static REGIONS: Spin<List<Region>> = Spin::new(List::new());
 
-/// The map's entry, which may be [`ObjectId::UNKNOWN`].
+/// The map's entry, which may be [`ObjectId::UNKNOWN`] or [`ObjectId::COMMON`].
 #[inline(always)]
 pub fn peek(address: usize) -> ObjectId {
     // Acquire: pairs with the stores that paint a new record's id.
@@ -44,6 +45,7 @@ pub fn prefetch(address: usize) {
 pub fn id_at(address: usize) -> ObjectId {
     match peek(address) {
         ObjectId::UNKNOWN => look_up(address),
+        ObjectId::COMMON => runs::id_at(address),
         id => id,
     }
 }
@@ -161,6 +163,13 @@ pub fn repaint(span: Span, old: ObjectId, new: ObjectId) {
             // Release: pairs with the load in `peek`.
             entry.store(new.0, Ordering::Release);
         }
+    }
+}
+
+/// As [`repaint`], for filled pages that another thread may be painting too.
+pub fn claim(span: Span, old: ObjectId, new: ObjectId) {
+    for entry in entries(span) {
+        let _ = entry.compare_exchange(old.0, new.0, Ordering::SeqCst, Ordering::SeqCst);
     }
 }
 

@@ -29,6 +29,8 @@ impl ObjectId {
     pub const CONSTANT: ObjectId = ObjectId(1);
     /// Memory whose objects are not known. It is always watched.
     pub const UNTRACKED: ObjectId = ObjectId(2);
+    /// In the map: one of the small heap blocks that share a permit. [`super::map::id_at`] says which.
+    pub const COMMON: ObjectId = ObjectId(3);
 
     pub fn set_up_fixed() {
         ObjectId::CONSTANT.object().set_state(State::Constant);

@@ -6,7 +6,7 @@
 
 use super::family::{Barrier, Hypothesis, Use};
 use super::unit::{UnitId, Word};
-use super::{IS_ALL_OPEN, PerThread, is_on};
+use super::{IS_ALL_OPEN, PerThread, commons, is_on};
 use crate::access::Span;
 use crate::clock::Epoch;
 use crate::control::objects::Entry;
@@ -18,7 +18,7 @@ use crate::stack::cache::mix;
 use crate::support::plain::Plain;
 use crate::thread::segment::Segment;
 use crate::thread::{self, Thread, registry};
-use core::sync::atomic::{AtomicU8, AtomicU32, Ordering};
+use core::sync::atomic::{AtomicU8, AtomicU32, Ordering, compiler_fence};
 
 /// What is kept for each whole object. It is packed into its [`Entry`].
 #[derive(Clone, Copy)]
@@ -73,8 +73,17 @@ pub fn unit_of(whole: ObjectId) -> UnitId {
     }
 }
 
+/// Objects' units are about to matter.
+#[inline(always)]
+fn stop_skipping() {
+    if IS_ALL_OPEN.load(Ordering::SeqCst) {
+        IS_ALL_OPEN.store(false, Ordering::SeqCst);
+    }
+}
+
 #[cold]
 fn look_up(whole: ObjectId) -> UnitId {
+    stop_skipping();
     let _inside: Option<thread::Inside> = thread::enter_unless_inside();
     let found: UnitId = UnitId::new(context_of(whole.object()), false);
     let unit: &AtomicU32 = Record::of(whole).unit;
@@ -83,7 +92,7 @@ fn look_up(whole: ObjectId) -> UnitId {
 }
 
 #[inline]
-fn context_of(object: &Object) -> ContextId {
+pub fn context_of(object: &Object) -> ContextId {
     match object.class() {
         Class::Heap(_) | Class::Mapping | Class::ThreadLocals => ContextId::at(object.origin()),
         Class::Global => ContextId::by_address(object.start()),
@@ -114,19 +123,24 @@ pub fn is_made_by(whole: ObjectId, own: &Segment) -> bool {
     core::ptr::eq(Segment::of(birth.slot()), own) && birth.count() == count_of(PerThread::of(own))
 }
 
-/// The object has its record, and no other thread knows of it yet.
+/// The object has its record, and no other thread knows of it yet. Returns false if the tracker has
+/// never been used.
 #[inline(always)]
-pub fn born(thread: &Thread, id: ObjectId) {
+pub fn born(thread: &Thread, id: ObjectId) -> bool {
+    // The heavy fence in `commons::single_out_all` is its partner.
+    compiler_fence(Ordering::SeqCst);
     let is_inside: bool = PerThread::of(thread.segment()).is_in_transaction();
     if IS_ALL_OPEN.load(Ordering::SeqCst) && !is_inside {
-        Record::of(id).unit.set(0);
+        return false;
     } else if is_on() {
         join_unit(id, is_inside);
     }
+    true
 }
 
 #[inline(never)]
 fn join_unit(id: ObjectId, is_inside: bool) {
+    stop_skipping();
     let (object, record): (&Object, Record) = (id.object(), Record::of(id));
     // A library that a transaction loads has globals that any thread can find.
     let is_private: bool = is_inside && matches!(object.class(), Class::Heap(_));
@@ -136,6 +150,9 @@ fn join_unit(id: ObjectId, is_inside: bool) {
     // A tracked permit to write does harm only where a transaction reads without asking the tracker.
     let bars_writers: bool = word.hypothesis().barrier(Use::ReadInside) == Barrier::Free
         && !Entry::of(id).state.load().is_unowned();
+    if is_private || !is_open {
+        commons::single_out(id);
+    }
     let is_moved: bool = record.has(Record::ADMITTED) && record.unit.get() != unit.0;
     if is_moved || !is_open && (record.has(Record::OPENED) || bars_writers || word.is_changing()) {
         revoke_with_chunks(id);

@@ -19,6 +19,7 @@
 //! nothing to keep, and its permit then serves the next transaction too, until a swap drops it or the id
 //! passes to another unit.
 
+mod commons;
 mod family;
 mod life;
 mod log;
@@ -26,6 +27,7 @@ mod seal;
 mod swap;
 mod unit;
 
+pub use commons::first_id;
 pub use life::{birth, born, forget};
 pub use log::report;
 pub use swap::{Swap, is_swap};
@@ -49,8 +51,8 @@ use unit::{UnitId, Word};
 /// Set while the process has one thread.
 static IS_ON: AtomicBool = AtomicBool::new(false);
 /// Whether every unit is still thought not to be accessed in a transaction, so that none need be looked
-/// up. The first swap clears it before it asks the threads. The hooks' assembly reads it.
-pub static IS_ALL_OPEN: AtomicBool = AtomicBool::new(false);
+/// up. Whoever first gives an object its unit clears it.
+static IS_ALL_OPEN: AtomicBool = AtomicBool::new(false);
 
 /// A thread's part. All zeroes is outside a transaction.
 pub struct PerThread {

@@ -9,9 +9,9 @@
 
 use super::family::{Hypothesis, Use};
 use super::unit::{Unit, UnitId, Word};
-use super::{IS_ALL_OPEN, log};
+use super::{commons, log};
 use crate::control::{self, Own};
-use crate::filter::object::ObjectId;
+use crate::filter::object::{Class, ObjectId};
 use crate::support::spin::Backoff;
 use core::sync::atomic::Ordering;
 use raddle_track::{Access, State};
@@ -64,8 +64,12 @@ impl Swap {
             unit.replace(self.found, word.choosing(next));
             return;
         }
-        IS_ALL_OPEN.store(false, Ordering::SeqCst);
         if unit.replace(self.found, word.changing()) {
+            let is_allocated: bool =
+                matches!(self.example.object().class(), Class::Heap(_) | Class::Mapping);
+            if old == Hypothesis::NotInside && is_allocated && !self.unit.is_made_inside() {
+                own.tracked().blocking(|| commons::single_out_all(self.unit));
+            }
             control::drop_permits(own.segment());
             own.tracked().ask_everyone(&EVERYTHING, Access::Write);
             log::swapped(self.example, self.unit.is_made_inside(), [old, next], self.cause);

@@ -18,6 +18,10 @@ pub fn set_first(start: Hypotheses) {
     FIRST.set(if is_wary { Hypothesis::Any } else { Hypothesis::NotInside } as u8);
 }
 
+pub fn starts_open() -> bool {
+    FIRST.get() == Hypothesis::NotInside as u8
+}
+
 /// Never zero.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub struct UnitId(pub u32);

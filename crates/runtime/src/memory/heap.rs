@@ -153,7 +153,7 @@ fn carve(thread: &mut Thread, class: SizeClass) -> Option<ObjectId> {
         let id: ObjectId = ObjectId(first.0 + offset as u32);
         let slot: Span = Span::at(start + offset * class.size(), class.size());
         id.object().describe(Class::Heap(class.0), slot, Node::ROOT, Epoch::DAWN);
-        map::paint_fresh(slot, id);
+        map::paint_fresh(slot, if is_run { crate::hypotheses::first_id(id) } else { id });
         if offset > 0 {
             thread.heap.0[index].put(&STORES[index], BATCHES[index], id.0);
         }

@@ -8,7 +8,7 @@ use crate::platform::{layout, prefetch, system};
 use crate::support::plain::Plain;
 use crate::support::table::Table;
 use core::sync::atomic::AtomicU32;
-use raddle_abi::layout::ADDRESS_BITS;
+use raddle_abi::layout::{ADDRESS_BITS, GRANULE};
 
 /// Small slots are made in aligned runs of this many bytes, with consecutive ids.
 pub const RUN: usize = 16 << 10;
@@ -26,9 +26,16 @@ pub fn note(start: usize, first: ObjectId, slot_size: usize) {
     reciprocal.set((1_usize << SCALE_SHIFT).div_ceil(slot_size) as u32);
 }
 
+/// The slot at an address, if that is in a run. For the start of a granule the reciprocal's error is too
+/// small to matter.
+#[inline(always)]
+pub fn id_at(address: usize) -> ObjectId {
+    let [first, reciprocal]: &[AtomicU32; 2] = RUNS.get(address / RUN);
+    let slot: usize = ((address & (RUN - GRANULE)) * reciprocal.get() as usize) >> SCALE_SHIFT;
+    ObjectId(first.get() + slot as u32)
+}
+
 #[inline(always)]
 pub fn prefetch_record(address: usize) {
-    let [first, reciprocal]: &[AtomicU32; 2] = RUNS.get(address / RUN);
-    let slot: usize = (address % RUN * reciprocal.get() as usize) >> SCALE_SHIFT;
-    prefetch(system::address_of(ObjectId(first.get() + slot as u32).object()));
+    prefetch(system::address_of(id_at(address).object()));
 }
