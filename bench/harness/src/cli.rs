@@ -31,6 +31,10 @@ pub struct Arguments {
     #[arg(long, conflicts_with = "variants")]
     control: bool,
 
+    /// Compares mode serialize under two policies, and mode atomic with and without hypotheses
+    #[arg(long, conflicts_with = "variants")]
+    prevention: bool,
+
     /// Runs of each variant, of which the median counts
     #[arg(short, long, value_name = "N", default_value_t = 3)]
     #[arg(value_parser = clap::value_parser!(u32).range(1..=1000))]
@@ -81,8 +85,12 @@ impl Arguments {
 
     /// In a fixed order that starts with plain.
     pub fn variants(&self) -> Vec<Variant> {
-        let mut variants: Vec<Variant> =
-            if self.control { Variant::CONTROL.into() } else { self.variants.clone() };
+        let mut variants: Vec<Variant> = Vec::new();
+        variants.extend(Variant::CONTROL.into_iter().filter(|_| self.control));
+        variants.extend(Variant::PREVENTION.into_iter().filter(|_| self.prevention));
+        if variants.is_empty() {
+            variants.clone_from(&self.variants);
+        }
         variants.push(Variant::Plain);
         variants.extend(variants.contains(&Variant::Replay).then_some(Variant::Record));
         variants.sort();

@@ -45,6 +45,10 @@ pub enum Variant {
     Optimistic,
     Hybrid,
     Relaxed,
+    Serialize,
+    SerializeOptimistic,
+    Atomic,
+    AtomicUnguessed,
     RecordPessimistic,
     RecordOptimistic,
     RecordRelaxed,
@@ -63,6 +67,10 @@ impl Variant {
         Self::Record,
         Self::Replay,
     ];
+
+    /// What `--prevention` selects.
+    pub const PREVENTION: [Self; 4] =
+        [Self::Serialize, Self::SerializeOptimistic, Self::Atomic, Self::AtomicUnguessed];
 
     pub fn records(self) -> bool {
         (Self::RecordPessimistic..=Self::Record).contains(&self)
@@ -93,6 +101,10 @@ impl Variant {
             Self::Optimistic => "Optimistic",
             Self::Hybrid => "Hybrid",
             Self::Relaxed => "Relaxed",
+            Self::Serialize => "Serialize",
+            Self::SerializeOptimistic => "Serialize optimistic",
+            Self::Atomic => "Atomic",
+            Self::AtomicUnguessed => "Atomic, no hypotheses",
             Self::RecordPessimistic => "Record pessimistic",
             Self::RecordOptimistic => "Record optimistic",
             Self::RecordRelaxed => "Record relaxed",
@@ -116,6 +128,10 @@ impl Variant {
             Self::Optimistic => "mode=tracking,policy=optimistic",
             Self::Hybrid => "mode=tracking,policy=hybrid",
             Self::Relaxed => "mode=tracking,policy=relaxed",
+            Self::Serialize => "mode=serialize,policy=hybrid",
+            Self::SerializeOptimistic => "mode=serialize,policy=optimistic",
+            Self::Atomic => "mode=atomic",
+            Self::AtomicUnguessed => "mode=atomic,hypotheses=off",
         })
     }
 

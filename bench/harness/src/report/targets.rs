@@ -3,7 +3,9 @@
 use super::table::{self, ABSENT};
 use crate::outcome::{Metric, Outcome, geomean, worst};
 use crate::variant::Tool;
-use crate::variant::Variant::{self, Exact, Hybrid, Plain, Raddle, Record, Replay, Tsan, Valor};
+use crate::variant::Variant::{
+    self, Atomic, Exact, Hybrid, Plain, Raddle, Record, Replay, Serialize, Tsan, Valor,
+};
 use crate::workload::{Group, WORKLOADS};
 
 /// How much faster than the plain build a cost may grow and still count as in proportion.
@@ -25,7 +27,7 @@ enum Limit {
 const SUITE: &[Group] = &[Group::Private, Group::Shared, Group::Rust];
 
 #[rustfmt::skip]
-const TARGETS: [(&str, &[Group], Figure, Limit); 18] = {
+const TARGETS: [(&str, &[Group], Figure, Limit); 22] = {
     use {Figure::*, Limit::*, Metric::*};
     [
         ("Private data: time over plain, geomean", &[Group::Private], Geomean(Time, Raddle, Plain), AtMost(2.0)),
@@ -46,6 +48,10 @@ const TARGETS: [(&str, &[Group], Figure, Limit); 18] = {
         ("Recording, private data: time over plain, geomean", &[Group::Private], Geomean(Time, Record, Plain), AtMost(1.7)),
         ("Recording: peak memory over plain, geomean", SUITE, Geomean(Memory, Record, Plain), AtMost(2.0)),
         ("Replay: time over recording, geomean", SUITE, Geomean(Time, Replay, Record), AtMost(1.0)),
+        ("Serialize: time over plain, geomean", SUITE, Geomean(Time, Serialize, Plain), AtMost(2.5)),
+        ("Serialize: peak memory over plain, geomean", SUITE, Geomean(Memory, Serialize, Plain), AtMost(2.0)),
+        ("Strong atomicity: time over plain, geomean", SUITE, Geomean(Time, Atomic, Plain), AtMost(1.5)),
+        ("Strong atomicity: peak memory over plain, geomean", SUITE, Geomean(Memory, Atomic, Plain), AtMost(2.0)),
     ]
 };
 
