@@ -107,6 +107,15 @@ impl<'t, C: Client> Thread<'t, C> {
             || self.acquire_slowly(state, access, true)
     }
 
+    /// As [`Thread::hold`], for a pessimistic object that this thread wrote last and nobody has locked. It
+    /// fails for any other, never waits, and makes no edge. For Raddle's own runtime.
+    #[doc(hidden)]
+    #[inline(always)]
+    #[must_use]
+    pub fn hold_again(&mut self, state: &'t State, access: Access) -> bool {
+        self.relock(state, access)
+    }
+
     /// Whether the object is biased in a way that allows the access.
     #[inline(always)]
     pub fn permits(&self, state: &State, access: Access) -> bool {

@@ -244,7 +244,7 @@ fn get_piece(own: &mut Own, span: Span, kind: Kind) -> (usize, Grant) {
 /// `None` means that `address` has become a chunk's.
 #[inline(always)]
 fn get_object(own: &mut Own, id: ObjectId, address: usize, kind: Kind) -> Option<Grant> {
-    let (permits, part): (&Permits, &Part) = (&own.segment().permits, own.part());
+    let permits: &Permits = &own.segment().permits;
     if id == ObjectId::CONSTANT && !kind.writes() {
         permits.grant_for_good(id, false, Grant::Object);
         return Some(Grant::Object);
@@ -256,6 +256,39 @@ fn get_object(own: &mut Own, id: ObjectId, address: usize, kind: Kind) -> Option
         }
         Passage::Tracked { writes } => writes,
     };
+    relock(own, id, kind, may_write).or_else(|| track(own, id, address, kind, may_write))
+}
+
+/// The commonest transition: a pessimistic object is locked again by its last writer. A plain read takes
+/// the lock for writing, since a write tends to follow and that lock is let go with a plain store.
+#[inline(always)]
+fn relock(own: &mut Own, id: ObjectId, kind: Kind, may_write: bool) -> Option<Grant> {
+    let entry: &'static Entry = Entry::of(id);
+    let writes: bool = kind != Kind::AtomicRead;
+    let is_simple: bool = gate::is_open()
+        && !(entry.is_split() || entry.is_contested())
+        && !(IS_SHARING.get() || own.noise().is_in_stretch())
+        && own.part().round.get() <= ROUNDS_BEFORE_BIAS;
+    let wanted: raddle_track::Access =
+        if writes { raddle_track::Access::Write } else { raddle_track::Access::Read };
+    // The object may have been split before the lock was taken.
+    if !is_simple || !own.tracked().hold_again(&entry.state, wanted) || entry.is_split() {
+        return None;
+    }
+    hypotheses::note_held(own);
+    own.segment().permits.grant(id, writes && may_write, entry.scope());
+    Some(entry.scope())
+}
+
+#[inline(never)]
+fn track(
+    own: &mut Own,
+    id: ObjectId,
+    address: usize,
+    kind: Kind,
+    may_write: bool,
+) -> Option<Grant> {
+    let (permits, part): (&Permits, &Part) = (&own.segment().permits, own.part());
     gate::pass(own);
     let entry: &'static Entry = Entry::of(id);
     let wanted: raddle_track::Access = match kind.writes() && !entry.is_split() {

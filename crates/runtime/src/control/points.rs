@@ -9,7 +9,7 @@ use super::part::{self, Own, Status};
 use super::{client, is_replaying, replay, serial};
 use crate::platform::register;
 use crate::support::plain::Plain;
-use crate::thread::segment::Segment;
+use crate::thread::segment::{Header, Segment};
 use crate::{blocks, journal};
 
 /// The cold path of a safe point.
@@ -90,9 +90,22 @@ pub(super) fn enter_at_point() -> Option<Own> {
     Some(own)
 }
 
+/// The calling thread, if it is running, is in no block, and no replay will look for its points.
+#[inline(always)]
+fn unrecorded() -> Option<&'static Header> {
+    let own: &Segment = register::own_segment().filter(|_| !journal::is_on())?;
+    let is_free: bool = !own.header.in_control.get() && !own.blocks.is_active();
+    (own.control.status() == Status::Running && is_free).then_some(&own.header)
+}
+
 /// Makes a point. Returns whether the thread must hold what it is about to touch.
-#[inline]
+#[inline(always)]
 pub fn point() -> bool {
+    unrecorded().is_some() || recorded_point()
+}
+
+#[inline(never)]
+fn recorded_point() -> bool {
     enter_at_point().is_some() && !is_replaying()
 }
 
@@ -193,6 +206,15 @@ pub enum Wait {
     /// It lets go of its pessimistic locks.
     Release,
     Park,
+}
+
+impl Wait {
+    /// Whether [`waiting`] would do nothing that matters.
+    #[inline(always)]
+    pub fn is_needless(self) -> bool {
+        let is_idle = |header: &Header| self == Wait::Run || !header.has_locks.get();
+        self != Wait::Park && unrecorded().is_some_and(is_idle)
+    }
 }
 
 /// Runs `call` in a point of its own, within which [`blocking`] makes no other. `call` is told whether

@@ -38,7 +38,10 @@ pub fn synchronising<T>(
             })
         })
     }
-    if control::is_on() { tracked(objects, wait(), call) } else { call() }
+    match control::is_on().then(wait).filter(|wait| !wait.is_needless()) {
+        Some(wait) => tracked(objects, wait, call),
+        None => call(),
+    }
 }
 
 /// Whether a call that may block must be tried first, or else parked for. The journal sees its waits.
