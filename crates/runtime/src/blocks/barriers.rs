@@ -14,7 +14,7 @@ use crate::filter::object::ObjectId;
 use crate::filter::{self, map};
 use crate::hypotheses::{self, Admission};
 use crate::support::plain::Plain;
-use crate::thread;
+use crate::thread::{self, segment::Segment};
 use raddle_abi::blocks::{IN_BLOCK, MUST_OPEN};
 use raddle_abi::entry::Grant;
 
@@ -67,6 +67,16 @@ pub fn save(span: Span) {
         (!logs.undo.has_room(span.len())).then(thread::enter).flatten();
     // SAFETY: the program is about to write the bytes. A block holds back `free`, and pins itself to unmap.
     unsafe { logs.undo.save(span.start, span.len()) };
+}
+
+/// Locks what the transaction has made, before an effect tells another thread of it.
+pub(super) fn lock_private(own: &Segment) {
+    hypotheses::end(own);
+    // SAFETY: the part is this thread's, and the logs are not kept.
+    while let Some(id) = unsafe { own.blocks.logs() }.made.pop() {
+        own.blocks.permits.revoke(id);
+        lock_span(id.object().span(), Kind::Write);
+    }
 }
 
 /// Lets the block run ordinary code.

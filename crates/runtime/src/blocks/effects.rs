@@ -38,6 +38,7 @@ fn become_irrevocable(own: &'static Segment) {
             barriers::hold(&mut running, TURN, true);
         }
         give_way_if_doomed();
+        barriers::lock_private(own);
         barriers::open();
         own.blocks.set_ticket(Ticket::IRREVOCABLE);
         own.blocks.set_phase(Phase::Irrevocable);
