@@ -275,7 +275,6 @@ fn relock(own: &mut Own, id: ObjectId, kind: Kind, may_write: bool) -> Option<Gr
     if !is_simple || !own.tracked().hold_again(&entry.state, wanted) || entry.is_split() {
         return None;
     }
-    hypotheses::note_held(own);
     own.segment().permits.grant(id, writes && may_write, entry.scope());
     Some(entry.scope())
 }
@@ -302,7 +301,6 @@ fn track(
     } else {
         own.tracked().hold(&entry.state, wanted);
     }
-    hypotheses::note_held(own);
     if part.has_seen(Transition::Explicit) {
         objects::note_move(id);
     }

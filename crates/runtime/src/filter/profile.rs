@@ -135,7 +135,7 @@ pub fn rewrite() -> bool {
         }
     }
     for context in Context::all() {
-        let hypotheses: [u8; 2] = context.units.each_ref().map(hypotheses::Unit::bequest);
+        let hypotheses: [u8; 2] = hypotheses::bequest(context);
         if hypotheses != [0; 2] {
             lines.push(Line::Guess { key: context.key(), hypotheses });
         }

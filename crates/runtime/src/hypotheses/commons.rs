@@ -40,6 +40,9 @@ pub fn single_out(id: ObjectId) {
 
 /// Does that for each block of a unit that is marked as changing. It takes time for every object there is.
 pub fn single_out_all(unit: UnitId) {
+    if !unit::starts_open() {
+        return;
+    }
     system::fence_all_threads();
     let _inside: Option<thread::Inside> = thread::enter_unless_inside();
     for id in ObjectId::all() {

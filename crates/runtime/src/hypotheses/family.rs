@@ -13,11 +13,6 @@ impl Use {
     pub const ALL: [Use; 4] =
         [Use::ReadOutside, Use::WriteOutside, Use::ReadInside, Use::WriteInside];
 
-    #[inline(always)]
-    pub fn writes(self) -> bool {
-        matches!(self, Use::WriteOutside | Use::WriteInside)
-    }
-
     #[cfg(test)]
     pub fn is_inside(self) -> bool {
         matches!(self, Use::ReadInside | Use::WriteInside)
@@ -34,8 +29,6 @@ pub enum Barrier {
     UntilSealed,
     /// A read that seals the object, and is tracked until that is done.
     Seals,
-    /// A read that is tracked until another has sealed the object.
-    FreeIfSealed,
 }
 
 /// Profiles keep these numbers. A broken hypothesis gives way to a later one.
@@ -52,8 +45,8 @@ pub enum Hypothesis {
     FixedAfterCommit,
     /// NAOT.
     NotOutside,
-    /// UATX.
-    FixedAfterInside,
+    /// UATX, widened. A transaction locks what it reads, so a later write outside does no harm.
+    ReadOnlyInside,
     /// UANT.
     FixedAfterOutside,
     /// ANY.
@@ -66,11 +59,11 @@ const FAMILY: [(Hypothesis, &str, [Barrier; 4]); 7] = {
     use {Barrier::*, Hypothesis::*};
     [
         (NotInside, "not-in-blocks", [Free, Free, Forbidden, Forbidden]),
-        (ReadOnly, "read-only", [Free, Forbidden, Free, Forbidden]),
-        (FixedAfterCommit, "unmodified-after-commit", [Free, Forbidden, Free, Forbidden]),
+        (ReadOnly, "read-only", [Free, Forbidden, Tracked, Forbidden]),
+        (FixedAfterCommit, "unmodified-after-commit", [Free, Forbidden, Tracked, Forbidden]),
         (NotOutside, "only-in-blocks", [Forbidden, Forbidden, Tracked, Tracked]),
-        (FixedAfterInside, "unmodified-after-block-access", [Free, UntilSealed, Seals, Forbidden]),
-        (FixedAfterOutside, "unmodified-after-plain-access", [Seals, Forbidden, FreeIfSealed, UntilSealed]),
+        (ReadOnlyInside, "read-only-in-blocks", [Free, Tracked, Tracked, Forbidden]),
+        (FixedAfterOutside, "unmodified-after-plain-read", [Seals, Forbidden, Tracked, UntilSealed]),
         (Any, "any", [Tracked; 4]),
     ]
 };
@@ -88,6 +81,18 @@ impl Hypothesis {
     #[inline(always)]
     pub fn barrier(self, usage: Use) -> Barrier {
         FAMILY[self as usize - 1].2[usage as usize]
+    }
+
+    /// What the next run should start with, for objects that are made outside transactions. They were
+    /// probably written while nothing was noted, before the first transaction came.
+    pub fn for_next_run(self) -> Hypothesis {
+        match self {
+            Hypothesis::ReadOnly => Hypothesis::ReadOnlyInside,
+            Hypothesis::NotOutside => Hypothesis::Any,
+            // Only the same swaps lead here again.
+            Hypothesis::FixedAfterOutside => Hypothesis::NotInside,
+            other => other,
+        }
     }
 
     /// The first hypothesis past `broken` that forbids nothing which `was_seen`.
@@ -116,15 +121,16 @@ mod tests {
     #[test]
     fn a_conflict_with_a_transaction_is_forbidden_tracked_or_parted_by_a_seal() {
         for (hypothesis, ..) in FAMILY {
-            for write in Use::ALL.into_iter().filter(|usage| usage.writes()) {
-                for other in Use::ALL.into_iter().filter(|it| it.is_inside() || write.is_inside()) {
+            let is_inside = |usage: Use| matches!(usage, Use::ReadInside | Use::WriteInside);
+            for write in [Use::WriteOutside, Use::WriteInside] {
+                for other in Use::ALL.into_iter().filter(|&it| is_inside(it) || is_inside(write)) {
                     let is_safe: bool = matches!(
                         (hypothesis.barrier(write), hypothesis.barrier(other)),
                         (Barrier::Forbidden, _)
                             | (_, Barrier::Forbidden)
                             | (Barrier::Tracked, Barrier::Tracked)
                             | (Barrier::UntilSealed, Barrier::UntilSealed)
-                            | (Barrier::UntilSealed, Barrier::Seals | Barrier::FreeIfSealed)
+                            | (Barrier::UntilSealed, Barrier::Seals | Barrier::Tracked)
                     );
                     assert!(is_safe, "{hypothesis:?}: {write:?} and {other:?}");
                 }
@@ -147,6 +153,7 @@ mod tests {
         for (hypothesis, ..) in FAMILY {
             assert_eq!(Hypothesis::numbered(hypothesis as u8), Some(hypothesis));
         }
+        assert_eq!(FAMILY.len() as u64, raddle_abi::profile::LAST_HYPOTHESIS);
         assert_eq!([0, 8].map(Hypothesis::numbered), [None, None]);
     }
 }

@@ -1,10 +1,10 @@
 //! Which unit an object belongs to, and the passing of an id from one object to the next.
 //!
-//! Invariant: no thread has a permit from an id's last object that the next one's hypothesis would not
-//! grant. Such permits are struck out at birth with no handshake: nobody may use a dead object, and
-//! whoever learns of the new one does so afterwards.
+//! Invariant: a permit from an id's last object stays only if it rests on the tracker alone, or if the next
+//! one's unit would grant it. Others are struck out at birth with no handshake: nobody may use a dead object,
+//! and whoever learns of the new one does so afterwards.
 
-use super::family::{Barrier, Hypothesis, Use};
+use super::family::Hypothesis;
 use super::unit::{UnitId, Word};
 use super::{IS_ALL_OPEN, PerThread, commons, is_on};
 use crate::access::Span;
@@ -147,14 +147,11 @@ fn join_unit(id: ObjectId, is_inside: bool) {
     let unit: UnitId = UnitId::new(context_of(object), is_private);
     let word: Word = unit.unit().word();
     let is_open: bool = word.hypothesis() == Hypothesis::NotInside && !word.is_changing();
-    // A tracked permit to write does harm only where a transaction reads without asking the tracker.
-    let bars_writers: bool = word.hypothesis().barrier(Use::ReadInside) == Barrier::Free
-        && !Entry::of(id).state.load().is_unowned();
     if is_private || !is_open {
         commons::single_out(id);
     }
     let is_moved: bool = record.has(Record::ADMITTED) && record.unit.get() != unit.0;
-    if is_moved || !is_open && (record.has(Record::OPENED) || bars_writers || word.is_changing()) {
+    if is_moved || !is_open && record.has(Record::OPENED) {
         revoke_with_chunks(id);
         record.marks.set(0);
     }

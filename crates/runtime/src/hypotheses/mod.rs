@@ -9,7 +9,8 @@
 //!
 //! # What a transaction does
 //!
-//! 1. It runs between [`begin`] and [`end`], which follows its commit or the last of its undoing.
+//! 1. It runs between [`begin`] and [`end`], which follows its commit or the last of its undoing. An
+//!    irrevocable one ends early, so that nothing is private to it.
 //! 2. It trusts no permit that was granted outside it, and does not get objects by `control::hold` and
 //!    its kin, whose accesses count as outside.
 //! 3. It calls [`admit`] before it gets a permit for an object or chunk. An [`Admission`] is for that kind of
@@ -31,7 +32,7 @@ pub use commons::first_id;
 pub use life::{birth, born, forget};
 pub use log::report;
 pub use swap::{Swap, is_swap};
-pub use unit::Unit;
+pub use unit::{Unit, bequest};
 
 use crate::access::Kind;
 use crate::control::Own;
@@ -58,7 +59,7 @@ static IS_ALL_OPEN: AtomicBool = AtomicBool::new(false);
 pub struct PerThread {
     /// Counts the beginnings and ends of the slot's transactions, so it is odd within one.
     serial: AtomicU64,
-    /// The object that the thread may be about to lock for writing, or zero.
+    /// The object that its transaction may be about to lock for writing, or zero.
     intent: AtomicU32,
 }
 
@@ -148,7 +149,28 @@ pub fn admit(own: &Own, id: ObjectId, kind: Kind) -> Admission {
     }
     Record::of(whole).note_admitted();
     let usage: Use = if kind.writes() { Use::WriteInside } else { Use::ReadInside };
-    check(thread, whole, unit, usage).map_or_else(Admission::Swap, |_| Admission::Lock)
+    let word: Word = unit.unit().observe(usage);
+    let is_allowed: bool = match word.barrier(usage) {
+        Barrier::Forbidden => false,
+        Barrier::UntilSealed => seal::may_write(thread, whole),
+        _ => {
+            // A swap may come while it waits, and bring the hypothesis that seals.
+            thread.intent.set(if kind.writes() { whole.0 } else { 0 });
+            true
+        }
+    };
+    if is_allowed {
+        Admission::Lock
+    } else {
+        Admission::Swap(Swap::refuting(unit, whole, word, usage))
+    }
+}
+
+/// The transaction has tried for the object that it was told to lock.
+#[inline(always)]
+pub fn note_held(own: &Own) {
+    // Release: pairs with the load in `seal::has_no_writer`.
+    PerThread::of(own.segment()).intent.store(0, Ordering::Release);
 }
 
 /// What an access outside any transaction needs. `writes` says whether its permit may be for writing too.
@@ -156,7 +178,7 @@ pub fn admit(own: &Own, id: ObjectId, kind: Kind) -> Admission {
 pub enum Passage {
     /// A permit, and no word with the tracker.
     Open { writes: bool },
-    /// The tracker's permission, and then [`note_held`].
+    /// The tracker's permission.
     Tracked { writes: bool },
 }
 
@@ -178,56 +200,22 @@ fn pass_by_unit(own: &mut Own, id: ObjectId, kind: Kind) -> Passage {
     let unit: UnitId = life::unit_of(whole);
     let usage: Use = if kind.writes() { Use::WriteOutside } else { Use::ReadOutside };
     loop {
-        match check(PerThread::of(own.segment()), whole, unit, usage) {
-            Err(swap) => swap.run(own),
-            Ok((word, true)) => {
-                let writes: bool = word.hypothesis() == Hypothesis::NotInside;
-                if !writes {
-                    // A string function may have run before the object was sealed.
-                    own.part().spoil_round();
-                }
-                Record::of(whole).note_opened();
-                return Passage::Open { writes };
+        let word: Word = unit.unit().observe(usage);
+        let barrier: Barrier = word.barrier(usage);
+        if barrier == Barrier::Forbidden {
+            Swap::refuting(unit, whole, word, usage).run(own);
+        } else if barrier == Barrier::Free || barrier == Barrier::Seals && seal::seal(whole) {
+            if barrier == Barrier::Seals {
+                // A string function may have run before the object was sealed.
+                own.part().spoil_round();
             }
-            Ok((word, false)) if word.may_tighten() && unit.unit().warm() => {
-                Swap::tightening(unit, whole, word).run(own)
-            }
-            Ok((word, false)) => {
-                let is_any: bool = word.hypothesis() == Hypothesis::Any && !word.may_tighten();
-                return Passage::Tracked { writes: kind.writes() || is_any };
-            }
+            Record::of(whole).note_opened();
+            return Passage::Open { writes: word.hypothesis() == Hypothesis::NotInside };
+        } else if word.may_tighten() && unit.unit().warm() {
+            Swap::tightening(unit, whole, word).run(own);
+        } else {
+            let is_any: bool = word.hypothesis() == Hypothesis::Any && !word.may_tighten();
+            return Passage::Tracked { writes: kind.writes() || is_any };
         }
     }
-}
-
-/// The thread has got the object that it was told to track.
-#[inline(always)]
-pub fn note_held(own: &Own) {
-    // Release: pairs with the load in `seal::has_no_writer`.
-    PerThread::of(own.segment()).intent.store(0, Ordering::Release);
-}
-
-/// Returns the unit's word and whether the access may go round the tracker, or the swap that comes first.
-#[inline(always)]
-fn check(
-    thread: &PerThread,
-    whole: ObjectId,
-    id: UnitId,
-    usage: Use,
-) -> Result<(Word, bool), Swap> {
-    let word: Word = id.unit().observe(usage);
-    let is_free: Option<bool> = match word.hypothesis().barrier(usage) {
-        _ if word.is_changing() => None,
-        Barrier::Forbidden => None,
-        Barrier::Free => Some(true),
-        Barrier::Tracked => {
-            // A swap may come while it waits, and bring a hypothesis that seals.
-            thread.intent.set(if usage.writes() { whole.0 } else { 0 });
-            Some(false)
-        }
-        Barrier::UntilSealed => seal::may_write(thread, whole).then_some(false),
-        Barrier::Seals => Some(seal::seal(whole)),
-        Barrier::FreeIfSealed => Some(seal::was_sealed(whole)),
-    };
-    is_free.map(|is_free| (word, is_free)).ok_or(Swap::refuting(id, whole, word, usage))
 }

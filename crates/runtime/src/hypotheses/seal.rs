@@ -1,6 +1,6 @@
-//! The state that the "unmodified after an access" hypotheses keep for each object.
+//! The state that "unmodified after an access outside transactions" keeps for each object.
 //!
-//! The first read of the kind in question marks the object as *seen*, which forbids further writes. It is
+//! The first such read marks the object as *seen*, which forbids further writes. It is
 //! *sealed* once no earlier writer is left, and from then on reads need no tracker.
 //!
 //! Invariant: a writer announces the object before it looks for the mark, and until the tracker shows it as
@@ -20,15 +20,10 @@ pub fn may_write(thread: &PerThread, whole: ObjectId) -> bool {
     !Record::of(whole).has(Record::SEEN)
 }
 
-#[inline]
-pub fn was_sealed(whole: ObjectId) -> bool {
-    Record::of(whole).has(Record::SEALED)
-}
-
 /// Returns whether the object is sealed. If not, the tracked read that follows takes it from its writer.
 #[inline]
 pub fn seal(whole: ObjectId) -> bool {
-    was_sealed(whole) || {
+    Record::of(whole).has(Record::SEALED) || {
         Record::of(whole).mark(Record::SEEN);
         let is_done: bool = has_no_writer(whole);
         if is_done {

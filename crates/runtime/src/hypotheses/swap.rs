@@ -13,7 +13,6 @@ use super::{commons, log};
 use crate::control::{self, Own};
 use crate::filter::object::{Class, ObjectId};
 use crate::support::spin::Backoff;
-use core::sync::atomic::Ordering;
 use raddle_track::{Access, State};
 
 /// What a swap's requests name.

@@ -5,7 +5,7 @@
 //! afterwards. Accesses that go round the tracker under "not in a transaction" never wait, and are not noted.
 
 use super::family::{Barrier, Hypothesis, Use};
-use crate::filter::context::ContextId;
+use crate::filter::context::{Context, ContextId};
 use crate::support::plain::Plain;
 use core::sync::atomic::{AtomicU8, AtomicU16, Ordering};
 use raddle_abi::options::Hypotheses;
@@ -69,6 +69,12 @@ impl Word {
         self.0 & Word::CHANGING != 0
     }
 
+    /// Nothing is let through during a swap.
+    #[inline(always)]
+    pub fn barrier(self, usage: Use) -> Barrier {
+        if self.is_changing() { Barrier::Forbidden } else { self.hypothesis().barrier(usage) }
+    }
+
     /// A unit is tightened once at most, so that its swaps come to an end.
     #[inline(always)]
     pub fn may_tighten(self) -> bool {
@@ -118,9 +124,8 @@ impl Unit {
         loop {
             let word: Word = self.word();
             if word.has_seen(usage)
-                || word.is_changing()
                 || word.hypothesis() == Hypothesis::NotInside
-                || word.hypothesis().barrier(usage) == Barrier::Forbidden
+                || word.barrier(usage) == Barrier::Forbidden
             {
                 return word;
             } else if self.replace(word, word.seeing(usage)) {
@@ -153,10 +158,16 @@ impl Unit {
         self.word.set(self.remembered.get().into());
         self.word().hypothesis() != Hypothesis::NotInside
     }
+}
 
-    /// The number that the next run's profile should have, or zero.
-    pub fn bequest(&self) -> u8 {
-        let word: Word = self.word();
-        if word.0 & Word::CHOSEN != 0 { word.hypothesis() as u8 } else { self.remembered.get() }
-    }
+/// The numbers that the next run's profile should have for a context's units. Zero is none.
+pub fn bequest(context: &Context) -> [u8; 2] {
+    [false, true].map(|is_made_inside: bool| {
+        let unit: &Unit = &context.units[usize::from(is_made_inside)];
+        match unit.word() {
+            word if word.0 & Word::CHOSEN == 0 => unit.remembered.get(),
+            word if is_made_inside => word.hypothesis() as u8,
+            word => word.hypothesis().for_next_run() as u8,
+        }
+    })
 }
