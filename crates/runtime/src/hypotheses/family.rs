@@ -12,11 +12,6 @@ pub enum Use {
 impl Use {
     pub const ALL: [Use; 4] =
         [Use::ReadOutside, Use::WriteOutside, Use::ReadInside, Use::WriteInside];
-
-    #[cfg(test)]
-    pub fn is_inside(self) -> bool {
-        matches!(self, Use::ReadInside | Use::WriteInside)
-    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
