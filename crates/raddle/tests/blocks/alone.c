@@ -125,11 +125,12 @@ static void heap_is_undone(void) {
 static void atomics_are_undone(void) {
     static _Atomic long shared;
     _Atomic int own = 0;
-    RADDLE_ATOMIC {
+    /* The second time, the thread has a permit already. */
+    for (int i = 0; i < 2; i++, shared++) RADDLE_ATOMIC {
         shared += 2, own += 2;
         if (yes) raddle_cancel();
     }
-    CHECK(shared == 0 && own == 0);
+    CHECK(shared == 2 && own == 0);
 }
 
 static void ordinary_code_is_undone(void) {

@@ -1,5 +1,6 @@
 //! Atomic blocks in C and C++.
 
+mod code;
 mod refusals;
 #[path = "../support/mod.rs"]
 mod support;
@@ -20,8 +21,8 @@ const SETTINGS: [&str; 10] = [
     "",
     "policy=optimistic,hypotheses=conservative",
     "policy=optimistic",
-    "mode=sharing",
     "mode=tracking",
+    "mode=sharing",
     "mode=tracking,policy=optimistic",
     "mode=tracking,policy=pessimistic",
     "mode=serialize",
@@ -48,7 +49,14 @@ fn play(sandbox: &Sandbox, last_scene: &str) {
 
 #[test]
 fn one_thread_nests_cancels_and_leaves_blocks() {
-    play(&build("cc", "alone.c other.c"), "an_irrevocable_block_may_hold_a_revocable_one");
+    let sandbox = build("cc", "alone.c other.c");
+    play(&sandbox, "an_irrevocable_block_may_hold_a_revocable_one");
+    for program in ["./a0", "./a2"] {
+        let run = format!("timeout 60 raddle run --mode races {program}");
+        let scenes = "cancel_restores_memory_and_locals nesting_is_closed atomics_are_undone";
+        sandbox.sh(&format!("{run} {scenes}")).passes_quietly().prints("atomics_are_undone");
+        sandbox.sh(&format!("{run} ordinary_code_is_undone")).refuses(&["mode `atomic`"]);
+    }
 }
 
 #[test]
@@ -70,20 +78,38 @@ fn the_example_adds_up() {
 
 #[test]
 fn the_race_detector_sees_blocks_as_one_lock() {
+    // The barrier for `pair.read` locks for writing, which must not count as a write.
     let program = r#"#include "scenes.h"
-long guarded, loose;
+long turn, loose; struct { long read, written; } pair = {1};
+__attribute__((noinline)) void bump(void) { loose++; pair.written = pair.read; }
 void *work(void *number) {
-    RADDLE_ATOMIC { if (guarded != (long)number) raddle_retry(); guarded++; if (number) loose++; }
-    if (getenv("RACY") && !number) loose++;
-    return 0;
+    RADDLE_ATOMIC { if (turn != (long)number) raddle_retry(); turn++; if (number) bump(); }
+    if (getenv("RACY") && !number) loose += ++pair.read;
+    return (void *)pair.read;
 }
-int main(void) { together(2, work); return guarded != 2; }
+int main(void) { together(2, work); return turn != 2; }
 "#;
     let sandbox = Sandbox::with(&[FILES[0], ("race.c", program)]);
     sandbox.sh("raddle cc --control -g -O2 race.c").passes_quietly();
     for mode in ["races", "conflicts"] {
         sandbox.sh(&format!("timeout 60 raddle run --mode {mode} ./a.out")).passes_quietly();
     }
-    sandbox.sh("RACY=1 timeout 60 raddle run --mode races ./a.out").races_at("race.c:4");
+    sandbox.sh("RACY=1 timeout 60 raddle run --mode races ./a.out").races_at("race.c:3");
     sandbox.sh("RACY=1 timeout 60 raddle run ./a.out").passes_quietly();
+}
+
+#[test]
+fn a_library_has_blocks_and_the_program_has_its_own_new() {
+    let library = "#include <raddle/atomic.h>
+thread_local int *made;
+extern \"C\" bool make() { RADDLE_ATOMIC made = new int, raddle_cancel(); return made; }";
+    let program = "#include <cstddef>
+alignas(16) char arena[64]; size_t used;
+void *operator new(size_t) { return arena + (used += 16); }
+extern \"C\" bool make();
+int *first = new int;
+int main() { return make() || used != 16; }";
+    let sandbox = Sandbox::with(&[("make.cc", library), ("main.cc", program)]);
+    sandbox.sh("raddle c++ --control -fPIC -shared make.cc -o make.so").passes_quietly();
+    sandbox.sh("raddle c++ --control main.cc ./make.so && timeout 60 ./a.out").passes_quietly();
 }

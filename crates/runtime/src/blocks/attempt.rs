@@ -249,7 +249,8 @@ fn revocable(function: &str, target: impl FnOnce(&Logs) -> usize) -> &'static Se
             "`{function}` cannot undo this atomic block, {}",
             match control::is_on() {
                 true =>
-                    "which has done I/O or called code that is not instrumented; move that call after it",
+                    "which has done I/O or called prebuilt code, such as that of `std::string`; \
+                    move that call after it",
                 false =>
                     "which has called another file or a pointer while races or conflicts are looked for; \
                     run it in mode `atomic`",

@@ -184,6 +184,9 @@ pub extern "C" fn atomic_begin(
     }
     runs::prefetch_record(address);
     touch(address);
+    if !control::is_on() && !is_load {
+        crate::blocks::save(Span::at(address, intent.size()));
+    }
     let mut thread: Inside = enter()?;
     if thread.has_regions() {
         let would_fail: bool = intent.has(COMPARES)
