@@ -116,7 +116,8 @@ impl Word {
         self.mode() == Mode::Biased && self.sharing() == Sharing::Unowned
     }
 
-    /// Whether no thread may write the object before it has changed the state.
+    /// Whether no thread may write the object before it has changed the state. For Raddle's own runtime.
+    #[doc(hidden)]
     #[inline]
     pub fn is_read_only(self) -> bool {
         !matches!(self.mode(), Mode::Intermediate | Mode::Detached)

@@ -138,7 +138,9 @@ impl<'t, C: Client> Thread<'t, C> {
     }
 
     /// Has [`Client::respond`] run for every other thread, with a request that names `state`, and waits
-    /// for that. The state does not change and no edge is made. The wait is a safe point.
+    /// for that. The state does not change and no edge is made. The wait is a safe point. For Raddle's
+    /// own runtime.
+    #[doc(hidden)]
     pub fn ask_everyone(&mut self, state: &State, access: Access) -> Verdict {
         self.settle();
         let request: Request<C::Note> = self.agent.request(state.id(), access, self.note);
