@@ -164,3 +164,43 @@ fn a_library_loads_another_while_a_second_thread_is_in_the_loader() {
         replays_as(&sandbox, &record(&sandbox, "./host").passes_quietly().prints("plugin 0x"));
     }
 }
+
+#[test]
+fn a_plugin_keeps_a_function_that_has_the_name_of_one_of_libcs() {
+    let opener = "#include <dlfcn.h>
+        int main(void) { return ((int (*)(void))dlsym(dlopen(\"./plugin.so\", RTLD_LAZY | RTLD_DEEPBIND), \"draw\"))(); }";
+    let plugin = "int rand(void); int draw(void) { return rand() != 4; }";
+    let sandbox = Sandbox::with(&[
+        ("open.c", opener),
+        ("plugin.c", plugin),
+        ("dice.c", "int rand(void) { return 4; }"),
+    ]);
+    let libraries =
+        "gcc -shared -fPIC dice.c -o dice.so && gcc -shared -fPIC plugin.c ./dice.so -o plugin.so";
+    sandbox.sh(&format!("{libraries} && raddle cc --control open.c")).passes_quietly();
+    sandbox
+        .sh("raddle record --timeout 60 -o run -- ./a.out && timeout 60 raddle replay run")
+        .exits(0);
+}
+
+#[test]
+fn threads_may_load_plugins_at_the_same_time() {
+    let opener = "#include <dlfcn.h>
+        #include <pthread.h>
+        void *load(void *name) { for (int i = 0; i < 100; i++) dlclose(dlopen(name, RTLD_NOW)); return 0; }
+        int main(void) {
+            pthread_t thread;
+            pthread_create(&thread, 0, load, \"./one.so\");
+            load(\"./two.so\");
+            return pthread_join(thread, 0);
+        }";
+    // The first word is diverted while the loader is busy with the rest.
+    let plugin = "#include <dlfcn.h>\n#include <stdlib.h>
+        void *const table[] = {dlsym, [1 ... 2000] = abs, [2001 ... 4000] = labs};";
+    let sandbox = Sandbox::with(&[("open.c", opener), ("plugin.c", plugin)]);
+    let build =
+        "gcc -shared -fPIC plugin.c -o one.so && cp one.so two.so && raddle cc --control open.c";
+    sandbox
+        .sh(&format!("{build} && RADDLE_OPTIONS=mode=tracking timeout 60 ./a.out"))
+        .passes_quietly();
+}

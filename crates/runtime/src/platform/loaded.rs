@@ -102,6 +102,7 @@ pub struct Import<'a> {
     pub name: &'a [u8],
     /// Whether that may wait for the first call.
     pub is_lazy: bool,
+    symbol: usize,
 }
 
 impl Loaded {
@@ -191,9 +192,30 @@ impl Loaded {
                     word,
                     name: name.split(|&byte| byte == 0).next()?,
                     is_lazy: kind == JUMP,
+                    symbol: info >> 32,
                 })
             },
         )
+    }
+
+    /// The name of the version that an import asks for, if it asks for one.
+    pub fn version_of(&self, import: Import<'_>) -> Option<&[u8]> {
+        const VERSIONS: u64 = 0x6fff_fff0;
+        const NEEDS: u64 = 0x6fff_fffe;
+        let field = |at: usize, len: usize| -> usize {
+            self.bytes(Span::at(at, len)).iter().rfold(0, |high, &low| high << 8 | usize::from(low))
+        };
+        // Each record has the distance to the next in its fourth word.
+        let chain = |first: usize| {
+            core::iter::successors(Some(first), move |&at: &usize| {
+                Some(at + field(at + 12, 4)).filter(|&next: &usize| next != at)
+            })
+        };
+        let wanted: usize = field(self.table_at(VERSIONS)? + 2 * import.symbol, 2) & 0x7fff;
+        let mut versions =
+            chain(self.table_at(NEEDS)?).flat_map(|file| chain(file + field(file + 8, 4)));
+        let version: usize = versions.find(|&at: &usize| field(at + 6, 2) == wanted)?;
+        self.table(STRINGS).get(field(version + 8, 4)..)?.split(|&byte| byte == 0).next()
     }
 
     pub fn code(&self) -> Code {

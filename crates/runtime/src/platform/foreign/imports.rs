@@ -102,13 +102,37 @@ pub fn set_up() {
     }
     dlerror();
     *DIVERSIONS.lock() = all.leak();
-    divert_imports(None);
+    divert_from(None, None);
 }
 
-/// Changes every module, or the one with this dynamic section and those that were loaded after it.
-pub fn divert_imports(mut first: Option<usize>) {
+/// Changes the module with this dynamic section, and those that were loaded after it.
+///
+/// Another thread may still be relocating one of those. `dladdr` waits for the loader's lock, so all are
+/// finished if none has been added since before that.
+pub fn divert_imports(first: usize) {
+    loop {
+        let mut loads: u64 = 0;
+        loaded::for_each_loaded(&mut |module: &Loaded| {
+            loads = module.loads;
+            true
+        });
+        let mut place: [usize; 4] = [0; 4];
+        real!(dladdr(0, &raw mut place) -> i32);
+        if divert_from(Some(first), Some(loads)) {
+            return;
+        }
+    }
+}
+
+/// Returns false, having changed nothing, if the loader's count of loads is not as expected.
+fn divert_from(mut first: Option<usize>, loads: Option<u64>) -> bool {
     let all: &[Diversion] = *DIVERSIONS.lock();
+    let mut is_stale: bool = false;
     loaded::for_each_loaded(&mut |module: &Loaded| {
+        is_stale = loads.is_some_and(|it: u64| it != module.loads);
+        if is_stale {
+            return true;
+        }
         first = first.filter(|&dynamic| !module.extent(0).contains(dynamic));
         let is_libc: bool =
             modules::code_at(module.extent(loaded::EXECUTABLE).start) == Code::Understood;
@@ -117,6 +141,7 @@ pub fn divert_imports(mut first: Option<usize>) {
         }
         false
     });
+    !is_stale
 }
 
 fn divert(module: &Loaded, import: Import<'_>, all: &[Diversion]) {
@@ -129,7 +154,9 @@ fn divert(module: &Loaded, import: Import<'_>, all: &[Diversion]) {
     let diversion: Option<&Diversion> = if modules::code_at(value) == Code::Understood {
         all.iter().find(|it| it.from == value)
     } else if import.is_lazy && module.extent(loaded::EXECUTABLE).contains(value) {
-        all.iter().find(|it| it.name.as_bytes() == import.name)
+        // Another library may have a function of the same name.
+        let is_of_libc = || module.version_of(import).is_some_and(|it| it.starts_with(b"GLIBC_"));
+        all.iter().find(|it| it.name.as_bytes() == import.name).filter(|_| is_of_libc())
     } else {
         None
     };

@@ -84,7 +84,7 @@ extern "C" fn open(path: usize, flags: usize, caller: Caller) -> usize {
         if control::is_on() && handle != 0 {
             modules::refresh();
             // SAFETY: a handle is a `struct link_map`, whose third word this is.
-            foreign::divert_imports(Some(unsafe { (handle as *const usize).add(2).read() }));
+            foreign::divert_imports(unsafe { (handle as *const usize).add(2).read() });
         }
         handle
     })
