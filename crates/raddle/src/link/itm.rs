@@ -7,6 +7,7 @@ use std::fs;
 use std::path::PathBuf;
 
 use anyhow::{Context, Result, bail};
+use object::{Object, ObjectSymbol};
 
 use super::runtime::{Aligned, Runtime};
 use super::{Link, Word, kinds};
@@ -15,6 +16,19 @@ use crate::output;
 static OBJECT: &Aligned<[u8]> = &Aligned(*include_bytes!(env!("RADDLE_RUNTIME_ITM_OBJECT")));
 
 const LIBITM: &str = "-litm";
+
+/// What the library may call in C++'s. Its references are weak, so they take nothing from an archive.
+fn cxx_imports() -> Result<impl Iterator<Item = &'static str>> {
+    let file: object::File = object::File::parse(&OBJECT.0)?;
+    let imports = file.symbols().filter(|it| it.is_undefined() && it.is_weak());
+    let names: Vec<&str> = imports.filter_map(|it| it.name().ok()).collect();
+    // Only LLVM's library has the last, which is how the two are told apart.
+    let is_cxx = |name: &&str| name.starts_with("_Z") || name.starts_with("__cxa_");
+    Ok(names
+        .into_iter()
+        .filter(is_cxx)
+        .filter(|&name| name != "__cxa_increment_exception_refcount"))
+}
 
 impl Link<'_> {
     /// Whether the link is for [`Link::run_transactional`]. Many makefiles give it `-litm` in place of
@@ -47,6 +61,10 @@ impl Link<'_> {
             // Before glibc 2.34 threads had a library of their own.
             words.splice(place..place, [Word::linker(object), Word::linker("-lpthread")]);
             words.retain(|word| word.text != LIBITM);
+            if words.iter().any(|word| word.text == "-lstdc++") {
+                words
+                    .extend(cxx_imports()?.map(|name| Word::linker(format!("--undefined={name}"))));
+            }
             self.export(&Runtime::of(OBJECT)?)?;
         }
         self.link_to(&target)

@@ -52,6 +52,18 @@ fn exceptions_commit_and_are_rolled_back() {
 }
 
 #[test]
+fn a_static_cxx_library_gives_what_only_a_rollback_needs() {
+    let program =
+        "int *made; int main() { __transaction_atomic { made = new int[4]; } return !made; }";
+    let sandbox = Sandbox::with(&[("new.cc", program)]);
+    for flag in ["-static", "-static-libstdc++"] {
+        let run =
+            format!("{GXX} -fgnu-tm {flag} new.cc && RADDLE_TM_METHOD=parallel timeout 60 ./a.out");
+        sandbox.sh(&run).passes_quietly();
+    }
+}
+
+#[test]
 fn threads_are_isolated_and_none_starves() {
     let sandbox = build(&format!("{GCC} -O2"), "threads.c");
     passes(&sandbox, &METHODS, "");
