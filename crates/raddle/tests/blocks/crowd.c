@@ -46,6 +46,28 @@ static void transfers(void) {
     CHECK(total() == 0);
 }
 
+/* Each block holds what the other wants next, so one has to give way, and gets its locals back. */
+static volatile long left, right;
+static long attempts;
+
+static void *cross(void *number) {
+    volatile long *first = number ? &left : &right, *second = number ? &right : &left;
+    long sum = (long)number;
+    RADDLE_ATOMIC {
+        sum += ++*first;
+        add_unseen(&attempts, 1);
+        while (add_unseen(&attempts, 0) < 2) preempt();
+        sum += ++*second;
+    }
+    CHECK(sum == (long)number + 2 || sum == (long)number + 4);
+    return 0;
+}
+
+static void a_deadlock_is_broken(void) {
+    together(2, cross);
+    CHECK(left == 2 && right == 2 && add_unseen(&attempts, 0) > 2);
+}
+
 /* A plain read sees neither the middle of a block nor what one has undone. */
 static volatile long even, is_over;
 
@@ -258,6 +280,6 @@ static void an_exit_commits(void) {
     CHECK(even == 6);
 }
 
-MAIN(SCENE(transfers), SCENE(odd_values), SCENE(plain_writes), SCENE(privatisation_and_publication),
-     SCENE(retry_waits), SCENE(strings), SCENE(output_happens_once), SCENE(nobody_starves),
-     SCENE(signals_wait_for_the_end), SCENE(a_child_sees_no_half), SCENE(an_exit_commits))
+MAIN(SCENE(transfers), SCENE(a_deadlock_is_broken), SCENE(odd_values), SCENE(plain_writes),
+     SCENE(privatisation_and_publication), SCENE(retry_waits), SCENE(strings), SCENE(output_happens_once),
+     SCENE(nobody_starves), SCENE(signals_wait_for_the_end), SCENE(a_child_sees_no_half), SCENE(an_exit_commits))

@@ -31,7 +31,21 @@ static inline void together(long count, void *(*work)(void *)) {
     for (long i = 0; i < count; i++) pthread_join(threads[i], 0);
 }
 
-/* Passes safe points, so that other threads' requests arrive in the middle of a block. */
+/* Gives the processor away as pre-emption would. The system call is spelt so that Raddle does not see it. */
+static inline void preempt(void) {
+    long number = 24;
+    __asm__ volatile(".byte 0x0f, 0x05" : "+a"(number) : : "rcx", "r11");
+}
+
+/* Passes safe points, and now and then lets other threads run, so that requests arrive inside a block. */
 static inline void linger(int rounds) {
+    if ((__builtin_ia32_rdtsc() * 0x9e3779b97f4a7c15u) >> 57 == 0) preempt();
     for (int i = 0; i < rounds; i++) __asm__ volatile("pause");
+}
+
+/* Adds to a counter behind Raddle's back, so that no block locks or undoes it. Returns the sum. */
+static inline long add_unseen(long *counter, long amount) {
+    long old = amount;
+    __asm__ volatile(".byte 0xf0, 0x48, 0x0f, 0xc1, 0x07" : "+a"(old) : "D"((long)counter) : "cc");
+    return old + amount;
 }
