@@ -1,7 +1,9 @@
 /* What a block means on one thread. */
 #include "scenes.h"
 #include <setjmp.h>
+#include <signal.h>
 #include <stdatomic.h>
+#include <unistd.h>
 
 void other_add(long *to, long amount);
 void other_fill(long *start, int count, long value);
@@ -171,6 +173,31 @@ static void an_irrevocable_block_may_hold_a_revocable_one(void) {
     CHECK(x == 1 && numbers[0] == 1 && !strcmp(text, "42"));
 }
 
+static void an_aligned_allocation_is_undone(void) {
+    static void *made;
+    RADDLE_ATOMIC {
+        if (!posix_memalign(&made, 64, 8)) raddle_cancel();
+    }
+    CHECK(!made);
+}
+
+static volatile int alarms;
+static void count_alarm(int number) { alarms++; }
+
+static void a_cancel_loses_no_signal(void) {
+    signal(SIGALRM, count_alarm);
+    RADDLE_ATOMIC {
+        ualarm(2000, 0);
+        RADDLE_ATOMIC {
+            for (int i = 0; i < 20000 && !alarms; i++) linger(100);
+            raddle_cancel();
+        }
+    }
+    for (int i = 0; i < 5000 && !alarms; i++) usleep(1000);
+    CHECK(alarms == 1);
+}
+
 MAIN(SCENE(cancel_restores_memory_and_locals), SCENE(nesting_is_closed), SCENE(every_way_out_commits),
      SCENE(heap_is_undone), SCENE(atomics_are_undone), SCENE(ordinary_code_is_undone),
+     SCENE(an_aligned_allocation_is_undone), SCENE(a_cancel_loses_no_signal),
      SCENE(an_irrevocable_block_may_hold_a_revocable_one))

@@ -43,6 +43,9 @@ pub fn begin(checkpoint: Checkpoint) {
         compiler_fence(Ordering::SeqCst);
     } else if logs!(own).levels.last().is_some_and(|it| it.stack_top > own.header.stack_top.get()) {
         refuse_abandoned();
+    } else {
+        own.blocks.may_cancel.set(true);
+        compiler_fence(Ordering::SeqCst);
     }
     let logs: &mut Logs = logs!(own);
     let (undo, actions) = (logs.undo.mark(), logs.actions.mark());
@@ -108,7 +111,15 @@ pub fn end() {
     logs.pinned = logs.pinned.min(logs.levels.len());
     if logs.levels.is_empty() {
         commit(own);
+    } else if logs.pinned == logs.levels.len() {
+        take_signals_again(own);
     }
+}
+
+/// Every open block is pinned, so nothing that a handler does can be undone.
+pub(super) fn take_signals_again(own: &Segment) {
+    own.blocks.may_cancel.set(false);
+    deliver_signals(own);
 }
 
 #[inline(always)]
@@ -165,7 +176,7 @@ fn finish(own: &'static Segment) {
 }
 
 #[inline(always)]
-pub(super) fn deliver_signals(own: &Segment) {
+fn deliver_signals(own: &Segment) {
     compiler_fence(Ordering::SeqCst);
     if own.header.deferred_signals.get() != 0 {
         thread::deliver_deferred(&own.header);
@@ -215,12 +226,17 @@ pub fn retry() -> ! {
     part.set_ticket(Ticket::NONE);
     let alarm: u32 = part.alarm.load(Ordering::SeqCst);
     part.set_phase(if control::is_on() { Phase::Watching } else { Phase::Idle });
+    // A handler's writes would wake nobody, since they are the thread's own.
+    let has_handler: bool = own.header.deferred_signals.get() != 0;
     deliver_signals(own);
     let mut has_lost_share: bool = false;
     control::blocking(|| {
         has_lost_share = part.is_doomed.get();
         if failures > EAGER_RETRIES {
             system::sleep_micros((failures - EAGER_RETRIES).min(1000).into());
+        }
+        if has_handler {
+            return;
         }
         if !control::is_on() {
             turns::await_commit();

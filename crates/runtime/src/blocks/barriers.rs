@@ -69,6 +69,12 @@ pub fn save(span: Span) {
     unsafe { logs.undo.save(span.start, span.len()) };
 }
 
+/// Precedes a write that has no barrier of its own.
+pub fn write(address: usize, bytes: usize) {
+    lock(Span::at(address, bytes), Kind::Write, None);
+    save(Span::at(address, bytes));
+}
+
 /// Locks what the transaction has made, before an effect tells another thread of it.
 pub(super) fn lock_private(own: &Segment) {
     hypotheses::end(own);

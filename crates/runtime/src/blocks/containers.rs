@@ -4,16 +4,11 @@
 //! locked and saved. Its layouts and algorithms are fixed by the library's ABI. The trees are the red-black
 //! trees of Cormen et al., with a red *header* node that is the root's parent and has the root for its own.
 
-use super::barriers::{lock, save};
+use super::barriers::{lock, write};
 use crate::access::{Kind, Span};
 
 fn read(address: usize, bytes: usize) {
     lock(Span::at(address, bytes), Kind::Read, None);
-}
-
-fn write(address: usize, bytes: usize) {
-    lock(Span::at(address, bytes), Kind::Write, None);
-    save(Span::at(address, bytes));
 }
 
 /// A word of a node that the library is about to use.

@@ -4,7 +4,7 @@
 //! the transaction irrevocable. That takes [`TURN`] for writing, so every other transaction gives way by
 //! the ordinary rule, and the oldest of several such gets it first.
 
-use super::attempt::{self, deliver_signals, give_way_if_doomed};
+use super::attempt::{self, give_way_if_doomed};
 use super::part::{self, Logs, Phase};
 use super::rivals::TURN;
 use super::{barriers, turns};
@@ -12,6 +12,7 @@ use crate::access::Span;
 use crate::control;
 use crate::platform::blocks as platform;
 use crate::platform::cxx::{Globals, Library};
+use crate::support::message;
 use crate::thread::segment::Segment;
 use crate::transaction::actions::{Call, When};
 use raddle_track::contest::Ticket;
@@ -44,7 +45,7 @@ fn become_irrevocable(own: &'static Segment) {
         own.blocks.set_phase(Phase::Irrevocable);
     }
     turns::pin(own);
-    deliver_signals(own);
+    attempt::take_signals_again(own);
 }
 
 /// Whether the code at `address` only throws an exception, which a block can undo.
@@ -73,9 +74,14 @@ pub fn before_jump(stack: usize) {
 /// Another thread is initialising a C++ static, and needs its guard back. So a block waits by a retry.
 #[inline]
 pub fn wait_for_guard() {
-    if part::is_active() && control::is_on() {
-        attempt::retry();
+    let Some(own) = part::active().filter(|_| control::is_on()) else { return };
+    if own.blocks.phase() == Phase::Irrevocable {
+        message::fatal(format_args!(
+            "an irrevocable atomic block needs a C++ static that another thread is initialising; use the static \
+             before the block's I/O"
+        ));
     }
+    attempt::retry();
 }
 
 /// Hears of a new heap block, which the code at `pc` asked for.

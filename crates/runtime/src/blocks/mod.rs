@@ -31,7 +31,7 @@ pub mod rivals;
 mod turns;
 
 pub use attempt::{begin, begin_in_child, cancel, end, end_thread, give_way_if_doomed, retry};
-pub use barriers::{lock, open, ordinary, save};
+pub use barriers::{lock, open, ordinary, save, write};
 pub use effects::{
     allocated, before_effect, before_jump, before_throw, defers_free, is_unwinder, wait_for_guard,
 };

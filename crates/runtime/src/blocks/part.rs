@@ -77,6 +77,8 @@ pub struct Part {
     pub(super) is_wanted: AtomicBool,
     /// Whether it has had to let go of a lock that other readers shared, and so now shares none.
     pub(super) is_wary: AtomicBool,
+    /// Whether an irrevocable transaction has since begun a block that is still open and not pinned.
+    pub(super) may_cancel: AtomicBool,
     stamps: Stamps,
     /// Those of transactional code. They last from one transaction to the next.
     pub permits: Permits,
@@ -120,6 +122,13 @@ impl Part {
         self.stamp_of(id).set(self.serial.get());
     }
 
+    /// A new chunk may hold what the transaction wrote to its whole.
+    pub fn inherit_stamp(&self, whole: ObjectId, chunk: ObjectId) {
+        if self.is_active() && self.has_stamped(whole) {
+            self.stamp(chunk);
+        }
+    }
+
     /// Whether the last attempt may have touched the object.
     #[inline(always)]
     pub(super) fn has_stamped(&self, id: ObjectId) -> bool {
@@ -152,5 +161,9 @@ pub fn is_active() -> bool {
 /// A handler's accesses would be undone with the block, and a restart would leave the handler by a jump.
 #[inline]
 pub fn holds_signals(own: &Segment) -> bool {
-    matches!(own.blocks.phase(), Phase::Running | Phase::Tidying)
+    match own.blocks.phase() {
+        Phase::Running | Phase::Tidying => true,
+        Phase::Irrevocable => own.blocks.may_cancel.get(),
+        Phase::Idle | Phase::Watching => false,
+    }
 }

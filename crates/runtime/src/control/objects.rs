@@ -260,6 +260,7 @@ fn make_chunk(own: &mut Own, whole: ObjectId, address: usize, size: usize) -> Op
     while span.end < aligned.end && map::id_at(span.end) == whole {
         span.end += GRANULE;
     }
+    own.segment().blocks.inherit_stamp(whole, id);
     id.object().describe_chunk(span, whole);
     id.object().set_state(State::Owned);
     map::paint(span, id);

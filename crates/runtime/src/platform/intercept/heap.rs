@@ -153,6 +153,9 @@ extern "C" fn posix_memalign(result: &mut usize, align: usize, size: usize, call
     if !align.is_power_of_two() || align < size_of::<usize>() {
         return Errno::INVALID.0;
     }
+    if blocks::is_active() {
+        blocks::write(core::ptr::from_mut(result) as usize, size_of::<usize>());
+    }
     let Some(allocation) = allocate(size, align, caller) else { return Errno::NO_MEMORY.0 };
     *result = allocation.address;
     0
