@@ -2,6 +2,7 @@
 
 use super::inside;
 use crate::access::Span;
+use crate::journal;
 use crate::memory::regions;
 use crate::platform::caller::Caller;
 use crate::platform::modules::{self, Code};
@@ -157,6 +158,8 @@ static STARTS: AtomicU32 = AtomicU32::new(0);
 static SLEEPERS: AtomicU32 = AtomicU32::new(0);
 
 fn let_start(may_start: &AtomicBool) {
+    // A replayed thread stops after its last event, which must not be before this.
+    journal::value(|| 0);
     may_start.store(true, Ordering::SeqCst);
     STARTS.fetch_add(1, Ordering::SeqCst);
     if SLEEPERS.load(Ordering::SeqCst) != 0 {
@@ -166,6 +169,18 @@ fn let_start(may_start: &AtomicBool) {
 
 /// The creator has often lost its core to this very thread. A yield would hand that to any busy process.
 fn await_start(may_start: &AtomicBool) {
+    if journal::is_replaying() {
+        // The recorded process may have ended first, and the thread that ends it must not wait for this one.
+        let nap = || {
+            SLEEPERS.fetch_add(1, Ordering::SeqCst);
+            let starts: u32 = STARTS.load(Ordering::SeqCst);
+            if !may_start.load(Ordering::SeqCst) {
+                system::wait_on(&STARTS, starts, journal::ending::NAP_MILLIS);
+            }
+            SLEEPERS.fetch_sub(1, Ordering::SeqCst);
+        };
+        journal::ending::sleep_until(&|| may_start.load(Ordering::SeqCst), &nap);
+    }
     loop {
         let starts: u32 = STARTS.load(Ordering::SeqCst);
         if may_start.swap(false, Ordering::SeqCst) {
@@ -179,7 +194,7 @@ fn await_start(may_start: &AtomicBool) {
 
 extern "C" fn run_thread(segment: &'static Segment) -> usize {
     register::claim(segment);
-    crate::journal::without_turns(|| await_start(&segment.header.may_start));
+    journal::without_turns(|| await_start(&segment.header.may_start));
     let launch: Launch =
         inside(|thread| thread.launch).expect("a new thread is outside the runtime");
     if launch.has_own_stack {
