@@ -106,7 +106,8 @@ pub fn plain<'c>(module: &Module<'c>, instruction: Value<'c>) -> Vec<Access<'c>>
                     MemoryOperation::Compare => &[(Kind::Read, 0), (Kind::Read, 1)],
                 };
                 parts.iter().map(|&(kind, operand)| access(kind, operand, size)).collect()
-            } else if let Some((kind, offset)) = string_member(instruction) {
+            } else if let Some((writes, offset)) = string_member(instruction) {
+                let kind: Kind = if writes { Kind::Write } else { Kind::Read };
                 vec![Access { offset, ..access(kind, 0, Size::Fixed(1)) }]
             } else if name.starts_with("llvm.masked.expandload") {
                 vec![access(Kind::Read, 0, packed(1, instruction.ty()))]

@@ -2,7 +2,6 @@
 
 use raddle_abi::entry::{WRAPPED, Wrapped};
 
-use super::accesses::Kind;
 use crate::llvm::{TypeKind, Value, ValueKind};
 
 /// A call whose first three arguments are two pointers (or a pointer and a byte) and a size.
@@ -33,8 +32,8 @@ pub fn memory_operation(call: Value) -> Option<MemoryOperation> {
 }
 
 /// For a call of a `std::string` member that the C++ library holds prebuilt, the access that stands
-/// for it: its kind, and the offset of a byte that the inlined members use to find the length.
-pub fn string_member(call: Value) -> Option<(Kind, i64)> {
+/// for it: whether it writes, and the offset of a byte that the inlined members use to find the length.
+pub fn string_member(call: Value) -> Option<(bool, i64)> {
     const CLASSES: [(&str, i64); 2] = [
         ("St7__cxx1112basic_stringIcSt11char_traitsIcESaIcEE", 8),
         ("St3__112basic_stringIcNS_11char_traitsIcEENS_9allocatorIcEEE", 0),
@@ -45,9 +44,9 @@ pub fn string_member(call: Value) -> Option<(Kind, i64)> {
         9push_back 8pop_back 6insert 5erase 8_M_erase 7replace 6resize 5clear";
 
     let name: &str = call.callee_name().strip_prefix("_ZN")?;
-    let (kind, members, name): (Kind, &str, &str) = match name.strip_prefix('K') {
-        Some(name) => (Kind::Read, READERS, name),
-        None => (Kind::Write, WRITERS, name),
+    let (writes, members, name): (bool, &str, &str) = match name.strip_prefix('K') {
+        Some(name) => (false, READERS, name),
+        None => (true, WRITERS, name),
     };
     let (member, offset): (&str, i64) =
         CLASSES.iter().find_map(|&(class, offset)| Some((name.strip_prefix(class)?, offset)))?;
@@ -56,7 +55,7 @@ pub fn string_member(call: Value) -> Option<(Kind, i64)> {
         .split_ascii_whitespace()
         .any(|it: &str| member.strip_prefix(it).is_some_and(is_this));
     let fits: bool = call.argument_count() > 0 && call.operand(0).ty().is_plain_pointer();
-    (is_known && fits && !call.callee().is_defined()).then_some((kind, offset))
+    (is_known && fits && !call.callee().is_defined()).then_some((writes, offset))
 }
 
 /// The wrapper that stands in for a function, if it is one of libc's.

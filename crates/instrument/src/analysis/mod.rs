@@ -6,6 +6,7 @@ pub mod assembly;
 pub mod bases;
 pub mod boundaries;
 pub mod cfg;
+pub mod copies;
 mod dominators;
 pub mod escape;
 pub mod inputs;

@@ -5,22 +5,18 @@
 //! may after `setjmp`. So each live value is copied to a slot of its own, and loaded from there.
 
 use raddle_abi::blocks::{BEGIN, STARTED};
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashSet;
 
 use crate::analysis::cfg::Cfg;
-use crate::analysis::locals::{first_after_allocas, static_size};
+use crate::analysis::locals::static_size;
 use crate::emit::emitter::Emitter;
-use crate::llvm::{Block, Builder, Odds, Opcode, Predicate, Value};
+use crate::llvm::{Block, Builder, Odds, Predicate, Use, Value};
 
 pub fn prepare<'c>(emitter: &Emitter<'_, 'c>, function: Value<'c>) {
     let builder: &Builder = &emitter.builder;
     let instructions = || function.blocks().flat_map(Block::instructions);
     builder.locate(None);
-    // A variable gets an invoke's result on the edge.
-    let has_result = |at: &Value| at.opcode() == Opcode::Invoke && at.users().next().is_some();
-    for invoke in instructions().filter(has_result).collect::<Vec<Value>>() {
-        builder.split_normal_edge(invoke);
-    }
+    builder.make_room_for_results(function);
     let begins: Vec<Value> =
         instructions().filter(|at: &Value| at.callee_name() == BEGIN).collect();
     let again: Vec<Block> =
@@ -39,9 +35,8 @@ pub fn prepare<'c>(emitter: &Emitter<'_, 'c>, function: Value<'c>) {
         for (&begin, &again) in begins.iter().zip(&again) {
             if value != begin && cfg.number(again).is_some_and(|it: usize| blocks.contains(&it)) {
                 let variable: Value =
-                    *variable.get_or_insert_with(|| demote(emitter, function, value));
-                builder.before(function.entry_block().start());
-                let kept: Value = builder.alloca(value.ty());
+                    *variable.get_or_insert_with(|| demote(builder, function, value));
+                let kept: Value = builder.variable_like(function, value);
                 builder.before(begin);
                 builder.store_volatile(builder.load(value.ty(), variable), kept);
                 builder.before(again.terminator());
@@ -64,26 +59,11 @@ fn add_second_way<'c>(emitter: &Emitter<'_, 'c>, begin: Value<'c>) -> Block<'c> 
     builder.block()
 }
 
-/// Each use of a value: its user, the operand's index, and the basic block in which it happens.
-fn uses<'c>(value: Value<'c>) -> Vec<(Value<'c>, u32, Block<'c>)> {
-    let mut seen: FxHashSet<Value> = FxHashSet::default();
-    let mut uses: Vec<(Value, u32, Block)> = Vec::new();
-    for user in value.users().filter(|&user: &Value| seen.insert(user)) {
-        let sources: Vec<Block> = match user.opcode() {
-            Opcode::Phi => user.incoming().map(|(_, from)| from).collect(),
-            _ => Vec::new(),
-        };
-        for index in (0..user.operand_count()).filter(|&index: &u32| user.operand(index) == value) {
-            uses.push((user, index, sources.get(index as usize).copied().unwrap_or(user.block())));
-        }
-    }
-    uses
-}
-
 /// The basic blocks at whose start a value is live.
 fn live_in<'c>(cfg: &Cfg<'c>, value: Value<'c>) -> FxHashSet<usize> {
     let home: usize = cfg.home(value).unwrap_or(0);
-    let mut pending: Vec<usize> = uses(value).iter().filter_map(|it| cfg.number(it.2)).collect();
+    let mut pending: Vec<usize> =
+        value.uses().iter().filter_map(|it: &Use| cfg.home(it.place)).collect();
     let mut blocks: FxHashSet<usize> = FxHashSet::default();
     while let Some(block) = pending.pop() {
         if block != home && blocks.insert(block) {
@@ -94,26 +74,11 @@ fn live_in<'c>(cfg: &Cfg<'c>, value: Value<'c>) -> FxHashSet<usize> {
 }
 
 /// Passes a value to its uses in other basic blocks through a variable, and returns that.
-fn demote<'c>(emitter: &Emitter<'_, 'c>, function: Value<'c>, value: Value<'c>) -> Value<'c> {
-    let (builder, entry): (&Builder, Block) = (&emitter.builder, function.entry_block());
-    builder.before(entry.start());
-    let variable: Value = builder.alloca(value.ty());
-    let home: Block = if value.is_instruction() { value.block() } else { entry };
-    // A phi must get one value from a basic block, however many edges come from there.
-    let mut loads: FxHashMap<Value, Value> = FxHashMap::default();
-    for (user, index, block) in uses(value).into_iter().filter(|it| it.2 != home) {
-        let at: Value = if user.opcode() == Opcode::Phi { block.terminator() } else { user };
-        builder.before(at);
-        user.set_operand(
-            index,
-            *loads.entry(at).or_insert_with(|| builder.load(value.ty(), variable)),
-        );
-    }
-    match value.opcode() {
-        _ if !value.is_instruction() => builder.before(first_after_allocas(emitter.module, entry)),
-        Opcode::Phi | Opcode::LandingPad => builder.before(home.start()),
-        _ => builder.after(value),
-    }
-    builder.store(value, variable);
+fn demote<'c>(builder: &Builder<'c>, function: Value<'c>, value: Value<'c>) -> Value<'c> {
+    let home: Block = if value.is_instruction() { value.block() } else { function.entry_block() };
+    let mut uses: Vec<Use> = value.uses();
+    uses.retain(|it: &Use| it.place.block() != home);
+    let variable: Value = builder.variable_like(function, value);
+    builder.demote(value, &uses, variable);
     variable
 }

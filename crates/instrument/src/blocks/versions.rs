@@ -7,7 +7,8 @@ use rustc_hash::FxHashMap;
 
 use super::extent::Extent;
 use crate::Error;
-use crate::analysis::assembly::defines_symbols;
+use crate::analysis::boundaries::POLL;
+use crate::analysis::copies::{can_be_copied, takes_labels};
 use crate::analysis::program::{Coverage, Program, is_interposable, returns_twice};
 use crate::llvm::{Block, Builder, Copier, Module, Opcode, Value, ValueKind};
 
@@ -31,11 +32,12 @@ pub fn add<'c>(
             if !versions.contains_key(&callee) {
                 let is_copied: bool = program.coverage(callee) != Coverage::Nothing
                     && !is_interposable(callee, is_library)
-                    && can_be_copied(callee);
+                    && can_have_version(callee);
                 let version: Option<Value> =
                     is_copied.then(|| copier.copy(callee, &format!("{}{SUFFIX}", callee.name())));
                 versions.insert(callee, version);
                 if let Some(version) = version {
+                    drop_polls(version);
                     versions.insert(version, None);
                     extents.push(Extent::find(&builder, version, true)?);
                 }
@@ -50,9 +52,16 @@ pub fn is_version(function: Value) -> bool {
     function.linkage().is_local() && function.name().ends_with(SUFFIX)
 }
 
-fn can_be_copied(function: Value) -> bool {
-    !function.blocks().flat_map(Block::instructions).any(|at: Value| {
-        matches!(at.opcode(), Opcode::IndirectBr | Opcode::CallBr)
-            || at.is_call() && (returns_twice(at) || defines_symbols(at))
-    })
+/// The copier cannot move a label, nor can a block hold `setjmp`.
+fn can_have_version(function: Value) -> bool {
+    let is_odd = |at: Value| at.opcode() == Opcode::CallBr || at.is_call() && returns_twice(at);
+    can_be_copied(function)
+        && !takes_labels(function)
+        && !function.blocks().flat_map(Block::instructions).any(is_odd)
+}
+
+/// The copy of a serial version gets the ordinary safe points.
+fn drop_polls(version: Value) {
+    let instructions: Vec<Value> = version.blocks().flat_map(Block::instructions).collect();
+    instructions.into_iter().filter(|at: &Value| at.callee_name() == POLL).for_each(Value::erase);
 }

@@ -31,7 +31,6 @@ pub fn instrument<'c>(module: &Module<'c>, settings: &Settings, versions: &Versi
         if versions.all.contains(&function) {
             serial::instrument(&emitter, &program, function);
         } else if program.coverage(function) != Coverage::Nothing {
-            serial::drop_polls(function);
             function::instrument(&emitter, &program, function);
             if let Some(&version) = versions.entries.get(&function) {
                 serial::choose_version(&emitter, function, version);

@@ -66,9 +66,7 @@ impl<'c> Builder<'c> {
     /// Moves to where an instruction has just finished. An invoke's normal destination must have no
     /// other predecessor; see [`Builder::split_normal_edge`].
     pub fn after(&self, instruction: Value) {
-        self.before(instruction.next().unwrap_or_else(|| {
-            instruction.block().successors().next().expect("a normal destination").start()
-        }));
+        self.before(instruction.sequel());
     }
 
     pub fn block(&self) -> Block<'c> {

@@ -28,13 +28,7 @@ impl<'c> Builder<'c> {
     pub fn forward(&self, function: Value<'c>, arguments: &[Value<'c>], needs_frame: bool) {
         let (api, call): (_, Value) = (self.context.api, self.call(function, arguments));
         call.set_convention(ffi!(api, LLVMGetFunctionCallConv(function.raw)));
-        // The result's attributes have index zero.
-        for index in 0..=function.parameters().len() as c_uint {
-            let count: c_uint = ffi!(api, LLVMGetAttributeCountAtIndex(function.raw, index));
-            let mut all: Vec<Raw> = vec![null_mut(); count as usize];
-            ffi!(api, LLVMGetAttributesAtIndex(function.raw, index, all.as_mut_ptr()));
-            all.iter().for_each(|&it| ffi!(api, LLVMAddCallSiteAttribute(call.raw, index, it)));
-        }
+        call.copy_attributes(function, 0..=function.parameters().len() as c_uint);
         ffi!(api, LLVMSetTailCall(call.raw, (!needs_frame).into()));
         match call.ty().kind() {
             TypeKind::Void => self.return_void(),

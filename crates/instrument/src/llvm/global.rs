@@ -5,8 +5,8 @@ use std::ffi::{CString, c_uint};
 use super::api::{NO_NAME, Raw, c_string, chain, copy_text};
 use super::{Attribute, Block, Context, Type, Value, ValueKind};
 
-/// The index of the attributes of a function itself. Its parameters count from one.
-const WHOLE_FUNCTION: c_uint = c_uint::MAX;
+/// The index of the attributes of a function itself. Its result has zero, and its parameters count from one.
+pub(super) const WHOLE_FUNCTION: c_uint = c_uint::MAX;
 
 /// Linkages, by their numbers in the C API.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -151,6 +151,25 @@ impl<'c> Value<'c> {
         (!raw.is_null()).then_some(raw)
     }
 
+    /// Gives a function or a call the attributes that another has at these indices.
+    pub(super) fn copy_attributes(self, from: Value, indices: impl Iterator<Item = c_uint>) {
+        let api = self.context.api;
+        for index in indices {
+            let count: c_uint = ffi!(api, LLVMGetAttributeCountAtIndex(from.raw, index));
+            let mut all: Vec<Raw> = vec![std::ptr::null_mut(); count as usize];
+            ffi!(api, LLVMGetAttributesAtIndex(from.raw, index, all.as_mut_ptr()));
+            all.into_iter().for_each(|raw: Raw| self.add_attribute_at(index, raw));
+        }
+    }
+
+    fn add_attribute_at(self, index: c_uint, raw: Raw) {
+        let api = self.context.api;
+        match self.kind() {
+            ValueKind::Function => ffi!(api, LLVMAddAttributeAtIndex(self.raw, index, raw)),
+            _ => ffi!(api, LLVMAddCallSiteAttribute(self.raw, index, raw)),
+        }
+    }
+
     /// The value of an attribute of a function or a call; zero for one that is merely present.
     pub fn attribute(self, name: &str) -> Option<u64> {
         let raw: Raw = self.attribute_at(WHOLE_FUNCTION, self.context.attribute(name))?;
@@ -183,12 +202,7 @@ impl<'c> Value<'c> {
         let (context, api) = (self.context, self.context.api);
         let raw: Raw =
             ffi!(api, LLVMCreateEnumAttribute(context.raw, context.attribute(name).0, 0));
-        match self.kind() {
-            ValueKind::Function => {
-                ffi!(api, LLVMAddAttributeAtIndex(self.raw, WHOLE_FUNCTION, raw))
-            }
-            _ => ffi!(api, LLVMAddCallSiteAttribute(self.raw, WHOLE_FUNCTION, raw)),
-        }
+        self.add_attribute_at(WHOLE_FUNCTION, raw);
     }
 
     /// Sets one of a function's attributes that have text for a name.

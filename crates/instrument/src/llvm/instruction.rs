@@ -106,6 +106,12 @@ impl<'c> Value<'c> {
         self.context.optional(ffi!(self.context.api, LLVMGetNextInstruction(self.raw)))
     }
 
+    /// The instruction that runs once this has finished: for an invoke, the start of its normal destination.
+    pub fn sequel(self) -> Value<'c> {
+        let destination = || self.block().successors().next().expect("a normal destination");
+        self.next().unwrap_or_else(|| destination().start())
+    }
+
     pub fn previous(self) -> Option<Value<'c>> {
         self.context.optional(ffi!(self.context.api, LLVMGetPreviousInstruction(self.raw)))
     }

@@ -7,6 +7,7 @@ use std::ptr::{null, null_mut};
 use rustc_hash::FxHashMap;
 
 use super::api::{NO_NAME, Raw};
+use super::global::WHOLE_FUNCTION;
 use super::{Block, Builder, Linkage, Module, Opcode, Value};
 
 /// These name the original's subprogram or variables.
@@ -75,13 +76,8 @@ impl<'m, 'c> Copier<'m, 'c> {
             let personality: Raw = ffi!(api, LLVMGetPersonalityFn(original.raw));
             ffi!(api, LLVMSetPersonalityFn(twin.raw, personality));
         }
-        // The function's own attributes have the last index, and the result's have zero.
-        for index in (0..=original.parameters().len() as c_uint).chain([c_uint::MAX]) {
-            let count: c_uint = ffi!(api, LLVMGetAttributeCountAtIndex(original.raw, index));
-            let mut all: Vec<Raw> = vec![null_mut(); count as usize];
-            ffi!(api, LLVMGetAttributesAtIndex(original.raw, index, all.as_mut_ptr()));
-            all.iter().for_each(|&it| ffi!(api, LLVMAddAttributeAtIndex(twin.raw, index, it)));
-        }
+        let indices = (0..=original.parameters().len() as c_uint).chain([WHOLE_FUNCTION]);
+        twin.copy_attributes(original, indices);
         twin
     }
 

@@ -3,9 +3,8 @@
 use raddle_abi::serial::SUFFIX;
 use rustc_hash::FxHashSet;
 
-use super::marks::takes_labels;
 use super::optimise;
-use crate::analysis::assembly;
+use crate::analysis::copies::{can_be_copied, takes_labels};
 use crate::analysis::program::{Coverage, Program, is_called, is_interposable, is_library};
 use crate::llvm::{Linkage, Machine, Module, Value, ValueKind};
 use crate::{Error, Settings};
@@ -86,11 +85,4 @@ fn holds_labels(constant: Value) -> bool {
     constant.is_block_address()
         || matches!(constant.kind(), ValueKind::Other | ValueKind::Expression)
             && constant.operands().any(holds_labels)
-}
-
-/// A label of its assembly would be defined twice, and a thunk would pass on the wrong variadic arguments.
-fn can_be_copied(function: Value) -> bool {
-    let is_thunk = |at: Value| function.is_variadic() && at.is_must_tail_call();
-    let mut instructions = function.blocks().flat_map(|block| block.instructions());
-    !instructions.any(|at: Value| assembly::defines_symbols(at) || is_thunk(at))
 }

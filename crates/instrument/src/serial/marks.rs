@@ -6,6 +6,7 @@ use rustc_hash::FxHashMap;
 
 use crate::analysis::boundaries::{POLL, is_boundary};
 use crate::analysis::cfg::Cfg;
+use crate::analysis::copies::takes_labels;
 use crate::analysis::locals::first_after_allocas;
 use crate::llvm::{Block, Builder, Module, Opcode, Value, ValueKind};
 
@@ -94,10 +95,6 @@ fn back_edges_without_polls(function: Value, is_as_written: bool) -> Vec<(Block,
         edges.map(move |(index, _)| (source, index))
     };
     found.into_iter().flat_map(successors).collect()
-}
-
-pub fn takes_labels(function: Value) -> bool {
-    function.blocks().any(|block| block.as_value().users().any(Value::is_block_address))
 }
 
 /// The optimiser runs constructors that it can, and would leave the ordinary version's labels in variables.

@@ -26,7 +26,7 @@ pub use dispatch::choose_version;
 pub fn instrument<'c>(emitter: &Emitter<'_, 'c>, program: &Program<'c>, version: Value<'c>) {
     let module = emitter.module;
     function::prepare(emitter, version);
-    dominance::prepare(emitter, version);
+    emitter.builder.make_room_for_results(version);
     dispatch::take_variadic_arguments(emitter, version);
     let cfg: Cfg = Cfg::new(version);
     let memory: Memory = Memory::new(module, program, &cfg);
@@ -61,7 +61,7 @@ pub fn instrument<'c>(emitter: &Emitter<'_, 'c>, program: &Program<'c>, version:
     }
     for &at in &boundaries {
         if at.opcode() == Opcode::LandingPad || at.is_call() && returns_twice(at) {
-            let next: Value = at.next().unwrap_or_else(|| normal_destination(at).start());
+            let next: Value = at.sequel();
             foreign::greet_jump(emitter, next);
             // A jump back to `setjmp` is a back edge.
             poll(emitter, next);
@@ -81,16 +81,6 @@ pub fn instrument<'c>(emitter: &Emitter<'_, 'c>, program: &Program<'c>, version:
         foreign::greet_callback(emitter, first_after_allocas(module, version.entry_block()));
     }
     dominance::repair(emitter, version, &overwritten);
-}
-
-/// For a copy of a serial version that gets the ordinary safe points.
-pub fn drop_polls(function: Value) {
-    let instructions: Vec<Value> = function.blocks().flat_map(Block::instructions).collect();
-    instructions.into_iter().filter(|at: &Value| at.callee_name() == POLL).for_each(Value::erase);
-}
-
-fn normal_destination(invoke: Value) -> Block {
-    invoke.block().successors().next().expect("a normal destination")
 }
 
 /// A safe point, before `at`.
