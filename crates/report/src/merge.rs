@@ -12,7 +12,8 @@ use crate::escape::printable;
 use crate::formats::json::{self, Cause, Flaw, Reading};
 use crate::formats::{html, sarif, text};
 use crate::model::{Finding, Kind, Process};
-use crate::sharing::{Profile, Ranking};
+use crate::sharing::model::Profile;
+use crate::sharing::ranking::Ranking;
 use crate::{key, source, words};
 
 /// The largest file of findings that is read.

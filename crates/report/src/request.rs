@@ -1,33 +1,14 @@
 //! A finding as the runtime sends it. [`raddle_abi::finding`] defines the format.
 
-use std::io::Read;
 use std::path::PathBuf;
 
 use serde::Deserialize;
-use serde::de::DeserializeOwned;
 use serde_bytes::ByteBuf;
 
-use crate::escape::printable;
 use crate::model::{self, Action, Kind, ObjectKind, ThreadId};
-use crate::{Error, sharing};
-
-/// The largest request that is read.
-pub const MAX_BYTES: u64 = 16 << 20;
 
 /// Return addresses, innermost first; zero stands for folded frames.
 pub type Stack = Vec<u64>;
-
-#[derive(Deserialize)]
-struct Header {
-    version: u64,
-    #[serde(default)]
-    kind: serde_json::Value,
-}
-
-pub enum Message {
-    Finding(Request),
-    Profile(sharing::Request),
-}
 
 #[derive(Deserialize)]
 pub struct Request {
@@ -94,35 +75,11 @@ pub struct Module {
     pub end: u64,
 }
 
-impl Message {
-    pub fn read(input: impl Read) -> Result<Self, Error> {
-        let mut bytes: Vec<u8> = Vec::new();
-        input.take(MAX_BYTES + 1).read_to_end(&mut bytes).map_err(Error::Read)?;
-        if bytes.len() as u64 > MAX_BYTES {
-            return Err(Error::TooLarge);
-        }
-        // The version comes first, so that another format is not called malformed.
-        let Header { version, kind }: Header = parse(&bytes)?;
-        if version != u64::from(raddle_abi::finding::VERSION) {
-            return Err(Error::Version(version));
-        }
-        if kind == raddle_abi::sharing::KIND {
-            return parse(&bytes).map(Message::Profile);
-        }
-        parse(&bytes).map(Message::Finding)
-    }
-}
-
 impl Request {
     /// The first byte that every event touched.
     pub fn address(&self) -> u64 {
         self.events.iter().map(|event| event.address).max().unwrap_or(0)
     }
-}
-
-fn parse<T: DeserializeOwned>(bytes: &[u8]) -> Result<T, Error> {
-    // The parser's messages quote the input.
-    serde_json::from_slice(bytes).map_err(|error| Error::Malformed(printable(&error.to_string())))
 }
 
 #[cfg(unix)]

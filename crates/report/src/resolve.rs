@@ -6,7 +6,7 @@ use crate::model::{
 use crate::request::{self, Request, path_of};
 use crate::source::Sources;
 use crate::suppression;
-use crate::symbols::{Symbols, is_start_up};
+use crate::symbols::{Symbols, Types, is_start_up};
 
 /// How many frames of an event's stack keep their source.
 const FRAMES_WITH_SOURCE: usize = 8;
@@ -22,20 +22,19 @@ pub fn finding(request: &Request, symbols: &Symbols<'_>) -> Finding {
     object.iter_mut().for_each(|it| sources.attach(&mut it.origin, 1));
     threads.iter_mut().for_each(|it| sources.attach(&mut it.created, 1));
 
-    let process: Process = Process {
-        program: request.modules.first().map(|module| path_of(&module.path)),
-        pid: request.pid,
-        started: request.started,
-    };
     Finding {
         kind: request.kind,
-        processes: vec![process],
+        processes: vec![process(&request.modules, request.pid, request.started)],
         suppression: suppression::offer(request.kind, &events),
         events,
         object,
         signal: request.signal,
         threads,
     }
+}
+
+pub fn process(modules: &[request::Module], pid: u32, started: u64) -> Process {
+    Process { program: modules.first().map(|module| path_of(&module.path)), pid, started }
 }
 
 fn event(raw: &request::Event, symbols: &Symbols<'_>) -> Event {
@@ -82,7 +81,10 @@ fn object(raw: &request::Object, address: u64, symbols: &Symbols<'_>) -> Object 
                 object.extent = Some(extent);
             }
         }
-        ObjectKind::Stack => object.name = raw.stack.first().and_then(|&site| symbols.local(site)),
+        ObjectKind::Stack => {
+            object.name =
+                raw.stack.first().and_then(|&site| Types::new(symbols).local(site)?.name());
+        }
         ObjectKind::ThreadLocal => {
             let offset: u64 = address.wrapping_sub(raw.address);
             if let Some(Symbol { name, extent }) = symbols.thread_local(raw.module, offset) {

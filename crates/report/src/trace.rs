@@ -5,10 +5,10 @@ use std::path::Path;
 
 use raddle_abi::trace::Question;
 
-use crate::Error;
 use crate::escape::printable;
+use crate::message::{Error, MAX_BYTES};
 use crate::model::Frame;
-use crate::request::{MAX_BYTES, Module};
+use crate::request::Module;
 use crate::symbols::Symbols;
 
 const UNKNOWN: &str = "<null>";

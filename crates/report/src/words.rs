@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use crate::escape::printable;
 use crate::model::{
     Action, Code, Entry, Event, Extent, Finding, Frame, Lock, Object, ObjectKind, Stack, Symbol,
-    ThreadId,
+    Thread, ThreadId,
 };
 
 /// The most frames shown of one stack.
@@ -30,10 +30,13 @@ pub fn signal(number: Option<u32>) -> String {
 }
 
 pub fn thread(finding: &Finding, id: ThreadId) -> String {
-    if id == ThreadId::MAIN {
-        return "the main thread".to_owned();
-    }
-    match finding.threads.iter().find(|thread| thread.id == id).and_then(|it| it.name.as_ref()) {
+    thread_as(id, finding.threads.iter().find(|thread| thread.id == id))
+}
+
+/// A thread, with its name if it is `known` to have one.
+pub fn thread_as(id: ThreadId, known: Option<&Thread>) -> String {
+    match known.and_then(|thread| thread.name.as_ref()) {
+        _ if id == ThreadId::MAIN => "the main thread".to_owned(),
         Some(name) => format!("thread {} `{}`", id.0, printable(name)),
         None => format!("thread {}", id.0),
     }

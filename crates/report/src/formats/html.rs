@@ -2,10 +2,11 @@
 
 use maud::{DOCTYPE, Markup, PreEscaped, html};
 
+use super::markup::{excerpt, prose};
+use super::sharing;
 use super::timeline::{Moment, Timeline};
-use crate::escape::printable;
-use crate::model::{Entry, Finding, Frame, Kind, Source};
-use crate::sharing::{self, Ranking};
+use crate::model::{Entry, Finding, Frame, Kind};
+use crate::sharing::ranking::Ranking;
 use crate::story::{self, Part, Story};
 use crate::{key, words};
 
@@ -50,15 +51,6 @@ pub fn render(findings: &[&Finding], rankings: &[Ranking<'_>]) -> String {
 
 fn anchor(finding: &Finding) -> String {
     format!("f{:016x}", key::portable(finding))
-}
-
-/// Shows what stands between backticks as code.
-pub fn prose(text: &str) -> Markup {
-    html! {
-        @for (index, piece) in text.split('`').enumerate() {
-            @if index % 2 == 1 { code { (piece) } } @else { (piece) }
-        }
-    }
 }
 
 fn contents_line(finding: &Finding, story: &Story<'_>) -> Markup {
@@ -128,16 +120,6 @@ fn frame(frame: &Frame, is_site: bool) -> Markup {
                     (excerpt(source, frame.line))
                 },
                 None => (words::frame(frame)),
-            }
-        }
-    }
-}
-
-pub fn excerpt(source: &Source, line: Option<u32>) -> Markup {
-    html! {
-        table.source {
-            @for (text, number) in source.lines.iter().zip(u64::from(source.first_line)..) {
-                tr.here[line.map(u64::from) == Some(number)] { th { (number) } td { (printable(text)) } }
             }
         }
     }

@@ -10,9 +10,11 @@ use serde::de::{self, DeserializeSeed, IgnoredAny, MapAccess, SeqAccess, Visitor
 use serde::{Deserializer, Serialize};
 use serde_json::Value;
 
+use super::sharing;
 use crate::escape::{printable, safe_json};
 use crate::model::Finding;
-use crate::sharing::{self, Profile, Ranking};
+use crate::sharing::model::Profile;
+use crate::sharing::ranking::Ranking;
 
 pub const VERSION: u64 = 1;
 /// How an appended document starts. In a string the quotes would be escaped.

@@ -2,6 +2,9 @@
 
 pub mod html;
 pub mod json;
+mod markup;
 pub mod sarif;
+mod sarif_parts;
+pub mod sharing;
 pub mod text;
 mod timeline;

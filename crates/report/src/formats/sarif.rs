@@ -2,20 +2,18 @@
 
 use std::path::Path;
 
-use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 use serde_json::{Value, json};
 
+use super::sarif_parts::{ROOT, encode, location, message};
+use super::sharing;
 use crate::escape::{printable, safe_json};
 use crate::model::{Finding, Frame, Kind};
-use crate::sharing::{self, Ranking};
+use crate::sharing::ranking::Ranking;
 use crate::story::{self, Part, Story};
 use crate::{key, words};
 
 const SCHEMA: &str =
     "https://docs.oasis-open.org/sarif/sarif/v2.1.0/errata01/os/schemas/sarif-schema-2.1.0.json";
-const ROOT: &str = "SRCROOT";
-const ESCAPED_IN_URIS: &AsciiSet =
-    &NON_ALPHANUMERIC.remove(b'/').remove(b'.').remove(b'-').remove(b'_').remove(b'~');
 
 /// Paths below `root`, which is absolute, are given relative to it.
 pub fn render(findings: &[&Finding], rankings: &[Ranking<'_>], root: &Path) -> String {
@@ -93,51 +91,10 @@ fn summary(story: &Story<'_>) -> String {
     format!("{}: {}", story.headline, events.join("; "))
 }
 
-/// In SARIF's plain text, brackets make links and braces take arguments.
-pub fn message(text: &str) -> Value {
-    let mut escaped: String = String::new();
-    for character in text.chars() {
-        match character {
-            '[' | ']' | '\\' => escaped.push('\\'),
-            '{' | '}' => escaped.push(character),
-            _ => {}
-        }
-        escaped.push(character);
-    }
-    json!({ "text": escaped })
-}
-
 fn stack_frame(frame: &Frame, root: &Path) -> Value {
     let mut value: Value = json!({ "location": location(frame, root) });
     if let Some(module) = &frame.code.module {
         value["module"] = printable(&module.to_string_lossy()).into();
     }
     value
-}
-
-pub fn location(frame: &Frame, root: &Path) -> Value {
-    let mut value: Value = json!({});
-    if let Some(function) = &frame.function {
-        value["logicalLocations"] =
-            json!([{ "fullyQualifiedName": printable(function), "kind": "function" }]);
-    }
-    // Services refuse a result that is in no file, so code without lines is placed in its module.
-    let Some(path) = frame.file.as_ref().or(frame.code.module.as_ref()) else { return value };
-    let artifact: Value = match path.strip_prefix(root).unwrap_or(path) {
-        path if path.is_absolute() => json!({ "uri": format!("file://{}", encode(path)) }),
-        path => json!({ "uri": encode(path), "uriBaseId": ROOT }),
-    };
-    value["physicalLocation"] = json!({ "artifactLocation": artifact });
-    if let Some(line) = frame.line.filter(|&line| line != 0 && frame.file.is_some()) {
-        let region: &mut Value = &mut value["physicalLocation"]["region"];
-        region["startLine"] = line.into();
-        if let Some(text) = frame.text() {
-            region["snippet"] = json!({ "text": text });
-        }
-    }
-    value
-}
-
-fn encode(path: &Path) -> String {
-    utf8_percent_encode(&path.to_string_lossy(), ESCAPED_IN_URIS).to_string()
 }

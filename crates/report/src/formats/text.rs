@@ -2,9 +2,10 @@
 
 use annotate_snippets::{AnnotationKind, Element, Group, Level, Origin, Renderer, Snippet};
 
+use super::sharing;
 use crate::escape::{self, printable};
 use crate::model::{Finding, Frame};
-use crate::sharing::{self, Ranking};
+use crate::sharing::ranking::Ranking;
 use crate::story::{self, Part, Story};
 use crate::words;
 

@@ -52,11 +52,7 @@ pub fn summary(ranking: &Ranking<'_>) -> String {
 }
 
 pub fn thread(ranking: &Ranking<'_>, id: ThreadId) -> String {
-    match ranking.threads.get(&id).and_then(|thread| thread.name.as_ref()) {
-        _ if id == ThreadId::MAIN => "the main thread".to_owned(),
-        Some(name) => format!("thread {} `{}`", id.0, printable(name)),
-        None => format!("thread {}", id.0),
-    }
+    words::thread_as(id, ranking.threads.get(&id).copied())
 }
 
 /// As [`thread`], where the last one stands for the rest.

@@ -5,8 +5,7 @@ use std::collections::{BTreeSet, HashMap};
 use super::model::{Contact, Object, Profile, Use};
 use super::request::{self as raw, Request};
 use crate::key;
-use crate::model::{Entry, Extent, Frame, ObjectKind, Process, Stack, Symbol, Thread};
-use crate::request::path_of;
+use crate::model::{Entry, Extent, Frame, ObjectKind, Stack, Symbol, Thread};
 use crate::resolve;
 use crate::source::Sources;
 use crate::symbols::{Clue, Shape, Symbols, Touch, Types};
@@ -69,11 +68,7 @@ pub fn profile(request: &Request) -> Profile {
     let contacts: Vec<Contact> = request.contacts.iter().map(|it| resolver.contact(it)).collect();
     let threads = request.threads.iter().map(|raw| resolve::thread(raw, &symbols));
     Profile {
-        process: Process {
-            program: request.modules.first().map(|module| path_of(&module.path)),
-            pid: request.pid,
-            started: request.started,
-        },
+        process: resolve::process(&request.modules, request.pid, request.started),
         policy: request.policy.clone(),
         counts: request.counts.clone(),
         flows: request.flows.clone(),

@@ -76,11 +76,6 @@ impl<'a> Symbols<'a> {
         Some(&self.find(address)?.0.path)
     }
 
-    /// The name of the local variable declared on the line of a return address.
-    pub fn local(&self, return_address: u64) -> Option<String> {
-        Types::new(self).local(return_address)?.name()
-    }
-
     /// The module that holds `address`, and the same address in its file.
     fn find(&self, address: u64) -> Option<(&Module<'a>, u64)> {
         let module: &Module<'a> = self

@@ -4,11 +4,11 @@ use std::path::Path;
 
 use serde_json::{Value, json};
 
-use super::phrases;
-use super::ranking::{RankedObject, Ranking, Row};
-use crate::formats::sarif::{location, message};
+use crate::formats::sarif_parts::{location, message};
 use crate::key;
 use crate::model::Frame;
+use crate::sharing::phrases;
+use crate::sharing::ranking::{RankedObject, Ranking, Row};
 
 const SHOWN: usize = 100;
 const SHOWN_ROWS: usize = 20;

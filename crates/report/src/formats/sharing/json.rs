@@ -4,8 +4,8 @@ use std::path::Path;
 
 use serde_json::{Value, json};
 
-use super::ranking::{RankedObject, Ranking};
 use crate::model::Frame;
+use crate::sharing::ranking::{RankedObject, Ranking};
 
 /// Everything that was added up, with no limit on the lists.
 pub fn summary(ranking: &Ranking<'_>) -> Value {

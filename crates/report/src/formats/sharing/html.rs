@@ -4,12 +4,12 @@ use std::collections::BTreeSet;
 
 use maud::{Markup, html};
 
-use super::model::Passes;
-use super::phrases::{self, Selection, number};
-use super::ranking::{RankedLine, RankedObject, Ranking, Row};
 use crate::escape::printable;
-use crate::formats::html::{excerpt, prose};
+use crate::formats::markup::{excerpt, prose};
 use crate::model::{Frame, ThreadId};
+use crate::sharing::model::Passes;
+use crate::sharing::phrases::{self, Selection, number};
+use crate::sharing::ranking::{RankedLine, RankedObject, Ranking, Row};
 use crate::words;
 
 pub const STYLE: &str = include_str!("profile.css");

@@ -2,11 +2,11 @@
 
 use std::cmp::Reverse;
 
-use super::model::Passes;
-use super::phrases::{self, Selection, number};
-use super::ranking::{RankedLine, RankedObject, Ranking, Row};
 use crate::escape::printable;
 use crate::model::ThreadId;
+use crate::sharing::model::Passes;
+use crate::sharing::phrases::{self, Selection, number};
+use crate::sharing::ranking::{RankedLine, RankedObject, Ranking, Row};
 
 const SHOWN: usize = 10;
 const SHOWN_ROWS: usize = 4;
