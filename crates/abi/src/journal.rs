@@ -6,10 +6,10 @@
 
 use core::sync::atomic::{AtomicU32, AtomicU64};
 
-/// The variable that starts either: [`RECORD`] and the exchange's path, or [`REPLAY`] and the folder's.
+/// The variable that starts a recording: [`RECORD`] and the exchange's path. A replay starts from
+/// [`crate::image`] instead.
 pub const VARIABLE: &str = "RADDLE_JOURNAL";
 pub const RECORD: &str = "record:";
-pub const REPLAY: &str = "replay:";
 /// The exchange's name in a replay's folder.
 pub const EXCHANGE_FILE: &str = "exchange";
 

@@ -2,8 +2,16 @@
 
 use core::fmt;
 
-use super::{INCLUDE, INCLUDE_IF_EXISTS, MAX_INCLUDES, Options, Spec, TABLE, VARIABLE};
+use super::table::{INCLUDE, INCLUDE_IF_EXISTS, Spec, TABLE};
+use super::values::Options;
 use crate::text::{BYTE_ORDER_MARK, Excerpt, Shown, Unreadable};
+
+/// The environment variable that holds the options.
+pub const VARIABLE: &str = "RADDLE_OPTIONS";
+/// ThreadSanitizer's variable, which [`VARIABLE`] overrides.
+pub const TSAN_VARIABLE: &str = "TSAN_OPTIONS";
+/// The most files that one source of options may include, at any depth.
+pub const MAX_INCLUDES: u32 = 16;
 
 /// Where options come from.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
