@@ -13,7 +13,7 @@ use raddle_abi::options::USAGE_STATUS;
 use crate::cc::{self, Language};
 use crate::{cargo, console, manual, record, replay, report, run};
 
-/// Finds data races in unmodified C, C++ and Rust programs.
+/// Finds, stops, replays and prevents concurrency bugs in C, C++ and Rust programs.
 #[derive(Parser)]
 #[command(name = "raddle", version, after_help = "For Rust, see `cargo raddle --help`.")]
 struct Cli {
@@ -23,9 +23,9 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
-    /// Compile and link C with race checks. RADDLE_CC names the clang or GCC to use
+    /// Compile and link C with race checks, or with `--control` for every mode. RADDLE_CC names the clang or GCC to use
     Cc { arguments: Vec<OsString> },
-    /// Compile and link C++ with race checks. RADDLE_CXX names the clang++ or g++ to use
+    /// The same for C++. RADDLE_CXX names the clang++ or g++ to use
     #[command(name = "c++")]
     Cxx { arguments: Vec<OsString> },
     /// Run a program that Raddle built, remembering what to watch in its next run
@@ -34,7 +34,7 @@ enum Command {
     Record(record::Arguments),
     /// Run a recording again, exactly
     Replay(replay::Arguments),
-    /// Merge the findings that checked programs kept, into one report
+    /// Merge the findings and sharing profiles that programs kept into one report
     Report(report::Arguments),
     /// Print a shell's completions for `raddle`
     Completions { shell: Shell },

@@ -2,6 +2,7 @@
 //!
 //! This library exists so that the two binaries share their code. It has no stable interface.
 
+mod argument;
 mod built;
 mod cache;
 mod cargo;

@@ -12,8 +12,7 @@ use raddle_abi::journal::DIVERGED_STATUS;
 use raddle_abi::options::{TABLE, TSAN_VARIABLE, USAGE_STATUS, VARIABLE};
 
 use crate::console;
-use crate::recording::ending::TIMED_OUT_STATUS;
-use crate::replay::TRUNCATED_STATUS;
+use crate::recording::ending::{TIMED_OUT_STATUS, TRUNCATED_STATUS};
 
 pub fn completions(mut command: Command, shell: Shell) -> Result<u8> {
     let mut script: Vec<u8> = Vec::new();

@@ -15,6 +15,7 @@ use crate::cache::Cache;
 use crate::process;
 
 const PROFILES_LIMIT_BYTES: u64 = 256 << 20;
+pub const MODE_HELP: &str = "What to do: find `races`, the default, or stop at `conflicts`. A `--control` build can also profile `sharing`, `serialize` regions, run `atomic` blocks, or measure `tracking`";
 
 /// Included files are left to the program, whose name may be in their paths.
 struct Unread;

@@ -8,6 +8,8 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail, ensure};
 
+use crate::argument::joined;
+
 /// How deeply response files may name one another.
 const MAX_DEPTH: usize = 32;
 /// How much one command's response files may hold together.
@@ -128,18 +130,6 @@ pub fn fit(arguments: &[OsString], scratch: &Path) -> io::Result<Vec<OsString>> 
     let path: PathBuf = scratch.join("arguments");
     fs::write(&path, text)?;
     Ok(vec![joined("@", path)])
-}
-
-/// `prefix` and `value` as one argument.
-pub fn joined(prefix: &str, value: impl AsRef<OsStr>) -> OsString {
-    let mut argument: OsString = prefix.into();
-    argument.push(value);
-    argument
-}
-
-/// What follows `prefix` in `argument`.
-pub fn after<'a>(argument: &'a OsStr, prefix: &str) -> Option<&'a OsStr> {
-    argument.as_bytes().strip_prefix(prefix.as_bytes()).map(OsStr::from_bytes)
 }
 
 #[cfg(test)]

@@ -2,10 +2,10 @@
 
 use std::ffi::{OsStr, OsString};
 use std::os::unix::process::CommandExt;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::process::Command;
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Result, ensure};
 use raddle_abi::options::{Mode, VARIABLE};
 
 use crate::{built, options, process};
@@ -13,8 +13,7 @@ use crate::{built, options, process};
 #[derive(clap::Args)]
 #[command(after_help = options::help())]
 pub struct Arguments {
-    /// What to do: find `races`, the default; stop at `conflicts`; profile `sharing`; `serialize` regions, so that races do less harm; or run `atomic` blocks
-    #[arg(long)]
+    #[arg(long, help = options::MODE_HELP)]
     mode: Option<String>,
     /// Check every access to the byte, leaving nothing to the ownership filter
     #[arg(long)]
@@ -35,7 +34,7 @@ pub fn main(arguments: Arguments) -> Result<u8> {
     let mode: Option<Mode> = arguments.mode.as_deref().map(options::mode).transpose()?;
     let options: OsString = options::extended(mode, arguments.exact)?;
     let name: &OsStr = &arguments.command[0];
-    let program: PathBuf = find(name)?;
+    let program: PathBuf = built::find(name)?;
     ensure!(
         built::kind(&program)?.is_some(),
         "{} was not built by Raddle; build it with `raddle cc`, `raddle c++` or `cargo raddle build`",
@@ -44,17 +43,4 @@ pub fn main(arguments: Arguments) -> Result<u8> {
     process::exec(
         Command::new(program).arg0(name).args(&arguments.command[1..]).env(VARIABLE, options),
     )
-}
-
-/// The executable file that the user means.
-pub fn find(name: &OsStr) -> Result<PathBuf> {
-    let program: PathBuf = process::find(name).with_context(|| {
-        let remedy: String = match name.to_str().filter(|name| Path::new(name).is_file()) {
-            Some(name) => format!("for the file in this folder, write ./{name}"),
-            None => "give the path of a program that Raddle built".into(),
-        };
-        format!("cannot find the program {}; {remedy}", name.display())
-    })?;
-    ensure!(process::is_executable(&program), "{} is not an executable file", program.display());
-    Ok(program)
 }

@@ -7,8 +7,8 @@ use anyhow::{Context, Result, ensure};
 use clap::Parser;
 use raddle_abi::options::Mode;
 
+use crate::argument::after;
 use crate::options;
-use crate::response::after;
 
 const SUBCOMMANDS: [&str; 6] = ["build", "run", "test", "bench", "nextest", "clean"];
 /// The settings that every build overrides.
@@ -18,8 +18,7 @@ const OVERRIDDEN: [&str; 5] = ["rustflags", "rustdocflags", "linker", "target", 
 #[derive(Parser)]
 #[command(name = "cargo-raddle", bin_name = "cargo raddle", version, after_help = options::help())]
 struct Cli {
-    /// What to look for: `races`, the default, or `conflicts`, which stops the program at the first
-    #[arg(long)]
+    #[arg(long, help = options::MODE_HELP)]
     mode: Option<String>,
     /// Check every access to the byte, leaving nothing to the ownership filter
     #[arg(long)]

@@ -13,7 +13,7 @@ use std::process::Command;
 use anyhow::{Context, Result, bail};
 use cargo_config2::Config;
 
-use super::TARGET;
+use super::setup::TARGET;
 use crate::built::{self, Kind};
 use crate::{console, process};
 

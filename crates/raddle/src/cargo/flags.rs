@@ -7,8 +7,8 @@ use std::process::Command;
 use anyhow::{Context, Result};
 use cargo_config2::{Config, Flags};
 
-use super::setup::{self, Setup};
-use super::{TARGET, linker};
+use super::linker;
+use super::setup::{self, Setup, TARGET};
 
 /// These come last, and so override the profile and the user's flags.
 const REQUIRED: [&str; 5] = [

@@ -9,15 +9,15 @@ use memchr::memmem;
 use memmap2::Mmap;
 use raddle_instrument::{OptLevel, Output, Settings, Source};
 
-use super::TARGET;
 use super::rlib::{self, Crate, OBJECT_SUFFIX};
-use super::setup::{self, Setup};
+use super::setup::{self, Setup, TARGET};
 use super::units::{self, Unit};
+use crate::argument::after;
 use crate::cache::Cache;
 use crate::console;
 use crate::interrupt::Temporary;
 use crate::link::{Dialect, Line, Link, Word};
-use crate::response::{self, after};
+use crate::response;
 
 /// The name under which Raddle is rustc's linker. To rustc it suggests no dialect but the default.
 pub const NAME: &str = "raddle-linker";

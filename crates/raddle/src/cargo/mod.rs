@@ -25,12 +25,10 @@ use anyhow::{Context, Result, ensure};
 use cargo_config2::Config;
 
 use self::arguments::Invocation;
-use self::setup::Setup;
+use self::setup::{Setup, TARGET};
 use crate::cache::Key;
 use crate::{llvm, options, process};
 
-/// The one target that the runtime supports.
-const TARGET: &str = "x86_64-unknown-linux-gnu";
 /// The folders of the target directory that hold default builds and control builds.
 const DEFAULT_FOLDER: &str = "raddle";
 const CONTROL_FOLDER: &str = "raddle-control";

@@ -7,8 +7,7 @@ use std::process::Command;
 
 use anyhow::Result;
 
-use super::TARGET;
-use super::setup::Setup;
+use super::setup::{Setup, TARGET};
 use crate::cc::{self, Family, Language};
 use crate::console;
 

@@ -5,7 +5,10 @@
 use std::ffi::OsString;
 use std::path::PathBuf;
 
-use crate::response::joined;
+use crate::argument::joined;
+
+/// The one target that the runtime supports.
+pub const TARGET: &str = "x86_64-unknown-linux-gnu";
 
 /// Starts each of these arguments.
 pub const PREFIX: &str = "--raddle-";

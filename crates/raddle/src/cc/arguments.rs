@@ -5,7 +5,8 @@ use std::io::{self, IsTerminal};
 
 use anyhow::{Result, bail, ensure};
 
-use crate::response::{self, after};
+use crate::argument::{after, joined};
+use crate::response;
 
 /// Flags that are dropped, with or without a value. Instrumented objects hold machine code, which
 /// leaves nothing for link-time optimisation, and they keep their debug information for reports.
@@ -117,7 +118,7 @@ impl Request {
         let mut flags: Vec<OsString> = vec!["-fsanitize=thread".into()];
         for spelling in ["-fsanitize-ignorelist=", "-fsanitize-blacklist="] {
             let lists: Vec<&OsStr> = self.starting_with(spelling).collect();
-            flags.extend(lists.iter().map(|list| response::joined("-fsanitize-ignorelist=", list)));
+            flags.extend(lists.iter().map(|list| joined("-fsanitize-ignorelist=", list)));
         }
         let refuses_colour: bool =
             ["-fno-color-diagnostics", "-fno-diagnostics-color", "-fdiagnostics-color=never"]

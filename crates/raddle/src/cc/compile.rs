@@ -12,7 +12,7 @@ use super::arguments::Request;
 use super::compiler::{Family, Language};
 use super::plan::{ACTIONS, Job};
 use super::{borrowed, headers};
-use crate::response::after;
+use crate::argument::after;
 use crate::{llvm, output, process};
 
 /// Frontend flags that rely on passes in clang's own pipeline, and what the user asked for.

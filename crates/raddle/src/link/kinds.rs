@@ -11,15 +11,11 @@ use std::path::{Path, PathBuf};
 use anyhow::{Result, bail};
 use memmap2::Mmap;
 use object::read::archive::ArchiveFile;
-use object::write::{self, SectionId, SymbolSection};
-use object::{
-    Architecture, BinaryFormat, Endianness, Object, ObjectKind, ObjectSymbol, SectionKind,
-    SymbolFlags, SymbolKind, SymbolScope,
-};
-use raddle_abi::link::{CONTROL_SECTION, CONTROL_SYMBOL, Kind};
+use object::{Object, ObjectKind, ObjectSymbol};
+use raddle_abi::link::Kind;
 
 use super::line::Line;
-use crate::response::after;
+use crate::argument::after;
 
 /// Libraries here are not looked at, which saves each link from reading the C and C++ runtimes.
 const SYSTEM_FOLDERS: [&str; 4] = ["/usr/lib", "/usr/lib64", "/lib", "/lib64"];
@@ -137,27 +133,4 @@ fn classify(name: String, data: &[u8]) -> Option<Input> {
     let symbols = if is_shared { file.dynamic_symbols() } else { file.symbols() };
     let imports = symbols.filter(|it| it.is_undefined()).filter_map(|it| it.name_bytes().ok());
     Some(Input { name, kind: Kind::of_imports(imports)?, is_shared })
-}
-
-/// An object that makes an executable a control build, to the commands and to the runtime.
-pub fn control_mark() -> Result<Vec<u8>> {
-    let mut file: write::Object =
-        write::Object::new(BinaryFormat::Elf, Architecture::X86_64, Endianness::Little);
-    file.add_section(Vec::new(), b".note.GNU-stack".to_vec(), SectionKind::Other);
-    // Linkers and `strip` keep notes. This one has an owner, no content and type 2.
-    let note: SectionId = file.add_section(Vec::new(), CONTROL_SECTION.into(), SectionKind::Note);
-    file.append_section_data(note, b"\x07\0\0\0\0\0\0\0\x02\0\0\0Raddle\0\0", 4);
-    let data: SectionId = file.section_id(write::StandardSection::ReadOnlyData);
-    let value: u64 = file.append_section_data(data, &[1], 1);
-    file.add_symbol(write::Symbol {
-        name: CONTROL_SYMBOL.into(),
-        value,
-        size: 1,
-        kind: SymbolKind::Data,
-        scope: SymbolScope::Linkage,
-        weak: false,
-        section: SymbolSection::Section(data),
-        flags: SymbolFlags::None,
-    });
-    Ok(file.write()?)
 }

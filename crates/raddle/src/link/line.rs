@@ -6,7 +6,7 @@ use std::path::PathBuf;
 
 use anyhow::{Result, ensure};
 
-use crate::response::after;
+use crate::argument::after;
 
 /// Who reads the line.
 #[derive(Clone, Copy, PartialEq, Eq)]

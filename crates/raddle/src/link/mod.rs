@@ -7,6 +7,7 @@ mod allocators;
 mod itm;
 mod kinds;
 mod line;
+mod objects;
 mod openmp;
 mod probes;
 mod runtime;
@@ -20,8 +21,8 @@ use anyhow::{Context, Result};
 
 pub use self::line::{Dialect, Line, Word};
 use self::runtime::Runtime;
+use crate::argument::joined;
 use crate::interrupt::Temporary;
-use crate::response::joined;
 use crate::{output, process};
 
 /// A link to be run.
@@ -63,7 +64,7 @@ impl Link<'_> {
         allocators::prefer_cxx_library(&mut self.line);
         if self.control {
             let mark: PathBuf = self.scratch.join("control.o");
-            fs::write(&mark, kinds::control_mark()?)?;
+            fs::write(&mark, objects::control_mark()?)?;
             self.line.words.insert(0, Word::linker(mark));
         }
         // First, so that its allocator is chosen before any archive's.
@@ -100,7 +101,7 @@ impl Link<'_> {
             return Ok(0);
         }
         let stand_ins: PathBuf = self.scratch.join("stand-ins.o");
-        fs::write(&stand_ins, runtime.stand_ins()?)?;
+        fs::write(&stand_ins, objects::stand_ins(runtime.own_exports())?)?;
         trial.words.push(Word::linker(stand_ins));
         self.invoke(&trial, &self.scratch.join("trial"))
     }

@@ -4,11 +4,7 @@ use std::os::unix::ffi::OsStrExt;
 use std::path::PathBuf;
 
 use anyhow::{Context, Result, ensure};
-use object::write::{self, SectionId, StandardSection, SymbolSection};
-use object::{
-    Architecture, BinaryFormat, Endianness, Object, ObjectSymbol, SectionKind, SymbolFlags,
-    SymbolKind, SymbolScope,
-};
+use object::{Object, ObjectSymbol, SymbolScope};
 use raddle_abi::link::{REPORTER_FIELD_BYTES, REPORTER_MARKER};
 
 use crate::cache::{Cache, Key};
@@ -55,6 +51,11 @@ impl Runtime {
         self.exports.contains(&name)
     }
 
+    /// The exports that stand in for no function of another library.
+    pub fn own_exports(&self) -> impl Iterator<Item = &str> {
+        self.exports.iter().copied().filter(|name| is_own(name))
+    }
+
     /// The libraries to link. Before glibc 2.34, threads and `dlsym` had their own.
     pub fn libraries(&self) -> Vec<&'static str> {
         let mut libraries: Vec<&str> = vec!["-lpthread", "-ldl", "-lc"];
@@ -62,28 +63,6 @@ impl Runtime {
             libraries.push("-lgcc_s");
         }
         libraries
-    }
-
-    /// An object that defines the runtime's own names weakly, for a link whose result is thrown away.
-    pub fn stand_ins(&self) -> Result<Vec<u8>> {
-        let mut file: write::Object =
-            write::Object::new(BinaryFormat::Elf, Architecture::X86_64, Endianness::Little);
-        let text: SectionId = file.section_id(StandardSection::Text);
-        let trap: u64 = file.append_section_data(text, &[0xcc], 1);
-        file.add_section(Vec::new(), b".note.GNU-stack".to_vec(), SectionKind::Other);
-        for name in self.exports.iter().filter(|name| is_own(name)) {
-            file.add_symbol(write::Symbol {
-                name: name.as_bytes().to_vec(),
-                value: trap,
-                size: 1,
-                kind: SymbolKind::Text,
-                scope: SymbolScope::Dynamic,
-                weak: true,
-                section: SymbolSection::Section(text),
-                flags: SymbolFlags::None,
-            });
-        }
-        Ok(file.write()?)
     }
 
     /// The path of a copy in the user's cache that knows where its reporter is.

@@ -10,7 +10,7 @@ use std::path::{Path, PathBuf};
 use anyhow::Result;
 
 use super::line::{Line, Word};
-use crate::response::{after, joined};
+use crate::argument::{after, joined};
 
 const FLAGS: [&str; 2] = ["--version-script", "-version-script"];
 

@@ -7,6 +7,7 @@ use std::time::{Duration, Instant};
 use anyhow::{Context, Result, ensure};
 
 use super::capture::Capture;
+use super::failure;
 use super::folder::Folder;
 use super::run::{Outcome, Plan, Run};
 use super::shelf::Shelf;
@@ -60,7 +61,7 @@ pub fn hunt(plan: &Plan, folder: Folder, seed: Option<u64>, runs: Option<u64>) -
             let mut outcome: Outcome = outcome?;
             ensure!(!outcome.ending.is_success(), "the hunt ends, since runs cannot be kept");
             let subject: String = format!("run {}, with seed {seed},", passed + 1);
-            super::keep_failure(&mut outcome, &mut shelf, folder, &subject);
+            failure::keep(&mut outcome, &mut shelf, folder, &subject);
             return Ok(outcome.ending);
         }
         passed += 1;

@@ -2,6 +2,7 @@
 
 mod capture;
 mod drain;
+mod failure;
 mod folder;
 mod hunt;
 mod relay;
@@ -9,7 +10,7 @@ mod run;
 mod shelf;
 
 use std::ffi::{OsStr, OsString};
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::time::Duration;
 
 use anyhow::{Context, Result, bail};
@@ -32,7 +33,7 @@ pub struct Arguments {
     /// Replace DIR if it is a recording or empty
     #[arg(long)]
     force: bool,
-    /// How threads track who owns what
+    /// How objects pass between threads. The default is hybrid
     #[arg(long, value_parser = PossibleValuesParser::new(Policy::ALL.iter().map(|it| it.name())))]
     policy: Option<String>,
     /// Kill a run that lasts this long, and end with status 124. Its replay reaches the same hang
@@ -82,7 +83,7 @@ pub fn main(arguments: Arguments) -> Result<u8> {
 }
 
 fn control_build(name: &OsStr) -> Result<PathBuf> {
-    let program: PathBuf = crate::run::find(name)?;
+    let program: PathBuf = built::find(name)?;
     let fault: &str = match built::kind(&program)? {
         Some(Kind::Control) => return Ok(program),
         Some(Kind::Default) => "was built without `--control`, so it cannot be recorded",
@@ -105,25 +106,7 @@ fn once(plan: &Plan, folder: Folder, seed: u64, only_failure: bool) -> Result<En
         }
         folder.keep();
     } else if !outcome.ending.is_success() {
-        keep_failure(&mut outcome, &mut shelf, folder, "the program");
+        failure::keep(&mut outcome, &mut shelf, folder, "the program");
     }
     Ok(outcome.ending)
-}
-
-/// Completes a recording that was made on the chance of a failure, and says how to replay it.
-fn keep_failure(outcome: &mut Outcome, shelf: &mut Shelf, folder: Folder, subject: &str) {
-    outcome.notes.say();
-    console::say(format_args!("{subject} {}", outcome.ending));
-    match shelf.copy_all() {
-        Ok(()) => {
-            console::say(format_args!("replay it with: raddle replay {}", operand(folder.path())));
-            folder.keep();
-        }
-        Err(error) => console::say(format_args!("error: cannot keep its recording: {error:#}")),
-    }
-}
-
-fn operand(path: &Path) -> String {
-    let word: String = console::shell_word(path.as_os_str());
-    if path.as_os_str().as_encoded_bytes().starts_with(b"-") { format!("./{word}") } else { word }
 }

@@ -7,6 +7,8 @@ use super::signals;
 
 /// The status that `timeout` gives too.
 pub const TIMED_OUT_STATUS: u8 = 124;
+/// The status of a replay that reaches the end of a truncated recording.
+pub const TRUNCATED_STATUS: u8 = 68;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Ending {

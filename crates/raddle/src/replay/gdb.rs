@@ -14,10 +14,9 @@ use anyhow::{Context, Result, bail};
 use raddle_abi::journal::{EXCHANGE_FILE, ROOT_FOLDER, Verdict};
 use rustix::process::{Pid, Signal, kill_process};
 
-use super::Replay;
 use super::printer::Printer;
+use super::ready::{RUN_ON, Replay};
 use super::sections::Withheld;
-use super::watch::RUN_ON;
 use crate::recording::ending::Ending;
 use crate::recording::exchange::{self, LOOK_EVERY, Shared};
 use crate::recording::family::{self, Family};

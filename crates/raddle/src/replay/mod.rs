@@ -5,6 +5,7 @@ mod image;
 mod info;
 mod launcher;
 mod printer;
+mod ready;
 mod script;
 mod sections;
 mod watch;
@@ -21,14 +22,12 @@ use raddle_abi::options::Options;
 use tempfile::TempDir;
 
 use self::launcher::Launcher;
+use self::ready::Replay;
 use crate::recording::ending::Ending;
 use crate::recording::exchange::Shared;
 use crate::recording::unpack::{self, Contents};
 use crate::recording::{create_file, processor, signals};
 use crate::{console, options};
-
-/// The status of a replay that reaches the end of a truncated recording.
-pub const TRUNCATED_STATUS: u8 = 68;
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -47,14 +46,6 @@ pub struct Arguments {
     /// Arguments for gdb
     #[arg(value_name = "GDB_ARGUMENTS", last = true, requires = "gdb")]
     gdb_arguments: Vec<OsString>,
-}
-
-/// A recording that is unpacked and ready to run.
-struct Replay<'a> {
-    folder: &'a Path,
-    contents: Contents,
-    launcher: Launcher,
-    exchange: Arc<Shared>,
 }
 
 pub fn main(arguments: Arguments) -> Result<u8> {
@@ -117,19 +108,4 @@ fn with_findings(options: &OsStr) -> Result<Ending> {
         true => Ending::Signalled(libc::SIGABRT),
         false => Ending::Exited(options.exit_code as u8),
     })
-}
-
-impl Replay<'_> {
-    /// Says why there is no more to replay.
-    fn say_why_it_ends(&self) {
-        match self.contents.end.map(|end| end.ending) {
-            None => console::say("the recording ends here, since it is truncated"),
-            Some(ending @ Ending::Exited(_)) => {
-                console::say(format_args!("the recording ends here; the program then {ending}"));
-            }
-            Some(ending) => {
-                console::say(format_args!("the recording ends here, where the program {ending}"));
-            }
-        }
-    }
 }

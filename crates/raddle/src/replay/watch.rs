@@ -11,15 +11,13 @@ use anyhow::{Context, Result};
 use raddle_abi::journal::{DIVERGED_STATUS, EXEC_NOTE, Verdict};
 
 use super::printer::Printer;
-use super::{Replay, TRUNCATED_STATUS};
+use super::ready::{RUN_ON, Replay};
 use crate::console;
-use crate::recording::ending::Ending;
+use crate::recording::ending::{Ending, TRUNCATED_STATUS};
 use crate::recording::exchange::{self, LOOK_EVERY};
 use crate::recording::family::Family;
 use crate::recording::signals;
 
-/// How long threads run on past the recording's end.
-pub const RUN_ON: Duration = Duration::from_millis(200);
 /// How long children may stay silent once the first process has ended, while they have more to print.
 const PATIENCE: Duration = Duration::from_secs(30);
 /// The same, when they may have nothing more.
