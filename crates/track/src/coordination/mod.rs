@@ -18,9 +18,11 @@
 //! release and acquire, and a race detector that knows C++20 needs to know nothing more.
 
 mod agent;
+mod lapses;
 mod replies;
 mod slot;
 
 pub(crate) use agent::{Agent, Audience};
-pub(crate) use replies::{Obstacle, Reply};
-pub(crate) use slot::{EARLY_REPLIES, Slot};
+pub(crate) use lapses::Obstacle;
+pub(crate) use replies::{EARLY_REPLIES, Reply};
+pub(crate) use slot::Slot;

@@ -1,6 +1,6 @@
 //! One thread's record, and the responder's side of coordination.
 
-use super::replies::{Listings, Reply};
+use super::replies::{EARLY_REPLIES, Listings, Reply};
 use crate::bounded::Bounded;
 use crate::client::hook;
 use crate::platform::pause;
@@ -9,8 +9,6 @@ use crate::sync::{
 };
 use crate::{Client, Epoch, Platform, Request, ThreadId, Tracker, Verdict};
 
-/// How many requests a thread can leave outstanding while it goes on.
-pub(crate) const EARLY_REPLIES: usize = if cfg!(test) { 1 } else { 8 };
 const INBOX: usize = if cfg!(test) { 1 } else { 16 };
 
 // The bits of `attention`. Only the holder of `LOCKED` changes the others.
