@@ -33,7 +33,6 @@ mod openmp;
 mod platform;
 mod races;
 mod run;
-mod settings;
 mod sharing;
 mod stack;
 mod support;

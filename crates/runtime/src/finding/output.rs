@@ -2,8 +2,8 @@
 //!
 //! A log is opened for each report, so that the program cannot close it and a clean run leaves none.
 
-use crate::platform::file::{Fd, File, Path};
-use crate::platform::system::{self, Errno};
+use crate::platform::file::{File, Path};
+use crate::platform::system::{self, Errno, Fd};
 use crate::platform::tsan;
 use crate::platform::{program, spawn};
 use crate::run;

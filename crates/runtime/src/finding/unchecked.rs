@@ -1,6 +1,7 @@
 //! What a run could not check, and the line that says so at exit.
 
 use super::output;
+use crate::platform::file;
 use crate::platform::modules::MODULES;
 use crate::support::list::List;
 use core::sync::atomic::{AtomicU64, Ordering};
@@ -68,7 +69,7 @@ fn describe(cause: Cause, has_profile: bool) -> (&'static str, &'static str) {
 fn name_foreign_modules(line: &mut List<u8>) {
     let mut separator: &str = ": ";
     for (_, path) in MODULES.lock().iter().filter(|(module, _)| module.was_called) {
-        let name: &[u8] = path.rsplit(|&byte| byte == b'/').next().unwrap_or_default();
+        let name: &[u8] = file::name_in(path);
         write!(line, "{separator}{}", name.escape_ascii());
         separator = ", ";
     }

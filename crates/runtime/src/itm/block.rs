@@ -3,44 +3,21 @@
 //! Invariant: a thread has a [`Frame`] for each open block that may be cancelled, and for the outermost
 //! one if it may lose a conflict or is probed. It logs exactly while it has one. Other blocks nest flat.
 
+use super::frame::{Frame, Properties};
 use super::gate::{self, Hold};
+use super::governor;
 use super::stripes::Lost;
 use super::thread::Own;
 use crate::support::message;
-use crate::transaction::actions::{self, Actions, Call, When};
-use crate::transaction::exceptions::{self, Exceptions};
-use crate::transaction::{Checkpoint, undo};
+use crate::transaction::Checkpoint;
+use crate::transaction::actions::{Actions, Call, When};
+use crate::transaction::exceptions::Exceptions;
 use core::mem;
 use core::sync::atomic::{AtomicU64, Ordering};
 use raddle_track::contest::Ticket;
 
 /// A transaction runs alone after losing this many conflicts.
 const MOST_LOSSES: u32 = 8;
-
-/// What the compiler says of a block: the ABI's `_ITM_codeProperties`.
-#[derive(Clone, Copy)]
-#[repr(transparent)]
-pub struct Properties(u32);
-
-impl Properties {
-    const INSTRUMENTED: Properties = Properties(0x1);
-    const UNINSTRUMENTED: Properties = Properties(0x2);
-    pub(super) const NO_CANCEL: Properties = Properties(0x8);
-    const GOES_IRREVOCABLE: Properties = Properties(0x40);
-    /// A block that can run with no barriers and no log.
-    pub const PLAIN: Properties =
-        Properties(Properties::UNINSTRUMENTED.0 | Properties::NO_CANCEL.0);
-
-    #[inline(always)]
-    pub(super) fn has(self, all: Properties) -> bool {
-        self.0 & all.0 == all.0
-    }
-
-    #[inline(always)]
-    fn is_revocable(self) -> bool {
-        self.has(Properties::INSTRUMENTED) && !self.has(Properties::GOES_IRREVOCABLE)
-    }
-}
 
 /// What the block is to do: the ABI's `_ITM_actions`.
 mod answer {
@@ -51,25 +28,17 @@ mod answer {
     pub const SKIP: u32 = 0x10;
 }
 
-/// The start of a block.
-#[derive(Clone, Copy)]
-pub struct Frame {
-    checkpoint: Checkpoint,
-    pub(super) properties: Properties,
-    /// The thread's, around the block.
-    depth: u32,
-    undo: undo::Mark,
-    actions: actions::Mark,
-    exceptions: exceptions::Mark,
-}
-
-/// Begins a block, and answers which path it is to take.
+/// Begins a block, and answers which path it is to take. `own` gives the thread its state if it has none.
 ///
 /// # Safety
 ///
 /// The checkpoint's function must not return before the block has ended.
 #[inline(always)]
-pub unsafe fn begin(properties: Properties, checkpoint: &Checkpoint) -> u32 {
+pub unsafe fn begin(
+    properties: Properties,
+    checkpoint: &Checkpoint,
+    own: impl FnOnce() -> Own,
+) -> u32 {
     if let Some(mut own) = Own::find()
         && own.depth == 0
         && properties.has(Properties::PLAIN)
@@ -78,12 +47,12 @@ pub unsafe fn begin(properties: Properties, checkpoint: &Checkpoint) -> u32 {
         (own.depth, own.is_quick) = (1, true);
         return answer::UNINSTRUMENTED;
     }
-    begin_slowly(properties, checkpoint)
+    begin_slowly(properties, checkpoint, own)
 }
 
 #[inline(never)]
-fn begin_slowly(properties: Properties, checkpoint: &Checkpoint) -> u32 {
-    let own: Own = Own::get();
+fn begin_slowly(properties: Properties, checkpoint: &Checkpoint, own: impl FnOnce() -> Own) -> u32 {
+    let own: Own = own();
     if own.depth == 0 {
         return own.attempt(properties, checkpoint, true);
     }
@@ -281,6 +250,14 @@ impl Own {
     #[inline(always)]
     pub fn is_in_transaction(self) -> bool {
         self.depth != 0
+    }
+
+    /// Forgets the other threads, in the child of a `fork` that ran as an irrevocable transaction.
+    pub fn survive_fork(mut self) {
+        self.add_chore();
+        gate::hold_in_child(self.peer);
+        governor::reset_in_child();
+        self.hold = Hold::Held;
     }
 
     /// A number above one, which nested blocks share and no other transaction has.

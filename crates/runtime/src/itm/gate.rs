@@ -23,7 +23,7 @@
 use super::governor::{self, Method};
 use super::pace::Pace;
 use super::peer::{Apart, Peer};
-use super::waiting::{Backoff, Queue};
+use super::waiting::{Backoff, QUEUE};
 use crate::platform::itm::system;
 use crate::support::plain::Plain;
 use core::hint;
@@ -50,7 +50,6 @@ const ANSWER_SPINS: u32 = 150;
 static WORD: Apart<AtomicUsize> = Apart(AtomicUsize::new(FREE));
 /// Only the first in the queue may take the lock. A stale reading lets one more thread barge.
 static IS_RESERVED: Apart<AtomicBool> = Apart(AtomicBool::new(false));
-static QUEUE: Apart<Queue> = Apart(Queue::new());
 
 /// How a transaction got past the gate.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -268,10 +267,6 @@ pub fn leave(peer: &Peer, pace: &Pace, hold: Hold) {
 /// Spares the next thread a `membarrier`, when this one ends.
 pub fn stop_keeping(peer: &Peer) {
     let _ = replace(word_of(peer), FREE) || replace(word_of(peer) + PROBE, FREE);
-}
-
-pub fn has_sleepers() -> bool {
-    QUEUE.0.len() != 0
 }
 
 /// Forgets the other threads, in the child of a `fork` that ran alone. It then has [`Hold::Held`].

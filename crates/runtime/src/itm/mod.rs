@@ -10,12 +10,15 @@
 //! This is no part of the checking runtime: `libitm.rs` makes an object of its own from it. It
 //! intercepts nothing, and the program keeps libc's allocator.
 
+mod barriers;
 pub mod block;
 pub mod clones;
+pub mod frame;
 pub mod gate;
 pub mod governor;
 mod pace;
 pub mod peer;
+mod read_locks;
 mod stripes;
 pub mod thread;
 mod waiting;

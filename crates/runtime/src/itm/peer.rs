@@ -1,6 +1,6 @@
 //! What the threads that run transactions know of one another.
 
-use super::stripes::ReadLocks;
+use super::read_locks::ReadLocks;
 use crate::platform::itm::system;
 use crate::support::message;
 use crate::support::plain::Plain;

@@ -12,6 +12,7 @@
 //! that, a waiter sleeps, and a transaction that loses too often runs alone.
 
 use super::peer::Peer;
+use super::read_locks::{STRIPE_BITS, STRIPES, WORDS};
 use super::waiting::Backoff;
 use crate::support::list::List;
 use crate::support::plain::Plain;
@@ -19,15 +20,9 @@ use core::sync::atomic::{AtomicU16, AtomicU64, Ordering};
 use raddle_track::contest::Ticket;
 
 const GRANULE: usize = 32;
-const STRIPE_BITS: u32 = 17;
-const STRIPES: usize = 1 << STRIPE_BITS;
-const WORDS: usize = STRIPES / 64;
 
 /// The id of each stripe's writer, or zero.
 static WRITERS: [AtomicU16; STRIPES] = [const { AtomicU16::new(0) }; STRIPES];
-
-/// A bit for each stripe. Only its thread writes it.
-pub struct ReadLocks([AtomicU64; WORDS]);
 
 #[derive(Clone, Copy)]
 struct Stripe(u32);

@@ -1,5 +1,6 @@
 //! Ways to wait that suit more threads than cores.
 
+use super::peer::Apart;
 use crate::platform::itm::system;
 use core::hint;
 use core::sync::atomic::{AtomicU32, Ordering};
@@ -34,6 +35,9 @@ impl Backoff {
     }
 }
 
+/// Those who sleep at the gate.
+pub static QUEUE: Apart<Queue> = Apart(Queue::new());
+
 /// A ticket lock whose waiters sleep. Holding it is being first in the queue.
 pub struct Queue {
     next: AtomicU32,
@@ -41,7 +45,7 @@ pub struct Queue {
 }
 
 impl Queue {
-    pub const fn new() -> Queue {
+    const fn new() -> Queue {
         Queue { next: AtomicU32::new(0), first: AtomicU32::new(0) }
     }
 

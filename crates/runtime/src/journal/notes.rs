@@ -2,6 +2,7 @@
 
 use super::stream::Writer;
 use super::{Phase, phase};
+use crate::stack::cache::mix;
 use crate::support::list::List;
 use crate::support::spin::{Guard, Spin};
 use core::fmt;
@@ -39,8 +40,6 @@ impl Entries {
 
 /// Goes on from `hash`. It tells bytes apart that differ by accident.
 pub fn checksum(hash: u64, bytes: &[u8]) -> u64 {
-    let mix =
-        |hash: u64, word: u64| (hash.rotate_left(23) ^ word).wrapping_mul(0x9e37_79b9_7f4a_7c15);
     let (words, rest): (&[[u8; 8]], &[u8]) = bytes.as_chunks();
     let hash: u64 = words.iter().fold(hash, |hash, &word| mix(hash, u64::from_le_bytes(word)));
     rest.iter().fold(hash, |hash, &byte| mix(hash, u64::from(byte) + 1))

@@ -13,6 +13,7 @@ use super::tape::{Event, Tape};
 use super::{ending, is_replaying};
 use crate::platform::{layout, system};
 use crate::support::plain::Plain;
+use crate::support::stock::Turn;
 use crate::support::table::Table;
 use core::cell::Cell;
 use core::sync::atomic::{AtomicU32, AtomicU64, Ordering};
@@ -114,6 +115,12 @@ pub struct MemoryTurn(Option<&'static Tape>);
 pub fn memory() -> MemoryTurn {
     let tape: Option<&Tape> = Tape::own().filter(|tape| !tape.turns.has_memory.replace(true));
     MemoryTurn(tape.inspect(|tape| take(tape, MEMORY)))
+}
+
+impl Turn for MemoryTurn {
+    fn take() -> Self {
+        memory()
+    }
 }
 
 impl Drop for MemoryTurn {

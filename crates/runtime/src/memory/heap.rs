@@ -28,7 +28,7 @@ const CACHE_LINE: usize = 64;
 /// This many records fill whole cache lines.
 const RECORDS_ALIGNED: usize = 4;
 
-static STORES: [Store; SLOT_CLASSES] = [const { Store::ordered() }; SLOT_CLASSES];
+static STORES: [Store<MemoryTurn>; SLOT_CLASSES] = [const { Store::new() }; SLOT_CLASSES];
 static UNCARVED: Spin<Span> = Spin::new(Span::EMPTY);
 
 const BATCHES: [Batch; SLOT_CLASSES] = {

@@ -7,7 +7,8 @@ use crate::clock::Epoch;
 use crate::filter::map;
 use crate::filter::object::{Class, ObjectId};
 use crate::journal::turns::{self, MemoryTurn};
-use crate::platform::system::{self, PAGE};
+use crate::platform::heap_pages;
+use crate::platform::system::PAGE;
 use crate::stack::depot::Node;
 use crate::support::list::List;
 use crate::support::spin::{Guard, Spin};
@@ -42,7 +43,7 @@ pub fn take(thread: &mut Thread, class: SizeClass, align: usize) -> Option<(Obje
 
 /// Maps memory for the heap.
 pub fn map_pages(thread: &mut Thread, size: usize, align: usize) -> Option<Span> {
-    let span: Span = system::map_aligned(size, align.max(PAGE))?;
+    let span: Span = heap_pages::map(size, align.max(PAGE))?;
     regions::forget(thread, span);
     Some(span)
 }
@@ -64,6 +65,6 @@ fn trim(thread: &mut Thread, limit: usize) {
         let span: Span = Span::at(class.slot_at(id.object().start()), class.size());
         regions::forget(thread, span);
         // SAFETY: the program freed the block.
-        unsafe { system::unmap_aligned(span) };
+        unsafe { heap_pages::unmap(span) };
     }
 }

@@ -4,7 +4,7 @@
 //! threads could all be waiting at once: each asks in a mode that the next one's hold excludes, and
 //! no two hold a lock that only one can have. Every limit here can hide a cycle but not invent one.
 
-use super::order::number_at;
+use super::identity::number_at;
 use crate::clock::Epoch;
 use crate::stack::cache::mix;
 use crate::stack::depot::Node;

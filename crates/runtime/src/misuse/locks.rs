@@ -4,7 +4,8 @@
 //! for errors may be unlocked by anybody, and answers `EPERM`.
 
 use super::graph::MAX_HELD;
-use super::order;
+use super::identity;
+use super::order::{self, taking};
 use crate::filter::map;
 use crate::finding::{Event, Finding, Subject};
 use crate::platform::caller::Caller;
@@ -14,10 +15,6 @@ use crate::stack::depot::Node;
 use crate::thread::Thread;
 use raddle_abi::finding::{Action, Kind};
 use raddle_abi::options::Options;
-
-pub(super) fn taking(shared: bool) -> Action {
-    if shared { Action::ReadLock } else { Action::Lock }
-}
 
 /// Where the thread took the lock, if it is among the last `depth` that it holds.
 #[inline(always)]
@@ -51,7 +48,9 @@ fn check_relock(thread: &mut Thread, lock: Lock, first: Event, caller: Caller) {
         // A writer that asks again gets `EDEADLK`. Only a reader waits for itself.
         (Holder::Caller, Family::ReadWrite) => false,
         (Holder::Caller, _) => true,
-        (Holder::Somebody, Family::ReadWrite | Family::Spin) => !order::is_disowned(lock.address),
+        (Holder::Somebody, Family::ReadWrite | Family::Spin) => {
+            !identity::is_disowned(lock.address)
+        }
         _ => false,
     };
     if is_stuck {
@@ -73,7 +72,7 @@ fn check_strange_unlock(thread: &mut Thread, lock: Lock, caller: Caller) {
     }
     let holder: Holder = lock.holder();
     if holder != Holder::Nobody {
-        order::disown(thread, lock.address);
+        identity::disown(thread, lock.address);
     }
     let kind: Kind = match holder {
         Holder::Nobody => Kind::UnlockOfUnlocked,
@@ -100,7 +99,7 @@ pub fn check_destroy(thread: &mut Thread, address: usize, family: Family, caller
 /// Whatever lock comes to be at `address` has nothing to do with the last one.
 pub fn forget(thread: &mut Thread, address: usize) {
     while thread.locks.remove(address).is_some() {}
-    order::forget(address);
+    identity::forget(address);
 }
 
 #[cold]

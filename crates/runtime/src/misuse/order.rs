@@ -3,46 +3,23 @@
 //! A thread that waits for a lock while it holds others makes a *request*. Each distinct request goes
 //! into `graph` once; a repeat costs one look-up in a cache. It departs from GoodLock in counting
 //! requests by one thread, since the same code may run in two.
-//!
-//! A lock is known by a number that hangs off its memory's cell, so it is forgotten with that memory.
 
 use super::graph::{self, Claim, MAX_HELD, Request, Step};
-use super::locks::taking;
-use crate::filter::map;
-use crate::filter::object::Class;
+use super::identity::{DISOWNED, UNNUMBERED, give_number, number_at};
 use crate::finding::{Event, Finding};
 use crate::platform::caller::Caller;
-use crate::races::variable::{self, Lane, Locked};
 use crate::run;
 use crate::stack::cache::mix;
 use crate::stack::depot::Node;
 use crate::support::list::List;
 use crate::support::plain::Plain;
 use crate::thread::Thread;
-use core::sync::atomic::{AtomicU64, Ordering};
-use raddle_abi::finding::Kind;
-
-const UNNUMBERED: u64 = 0;
-/// Another thread unlocked it, so its taker's list of held locks is wrong.
-const DISOWNED: u64 = 1;
-static NEXT_NUMBER: AtomicU64 = AtomicU64::new(2);
+use core::sync::atomic::AtomicU64;
+use raddle_abi::finding::{Action, Kind};
 
 const CACHE_BITS: u32 = 13;
 /// The keys of requests that the graph has had. One that is pushed out costs a look in the graph.
 static KNOWN: [AtomicU64; 1 << CACHE_BITS] = [const { AtomicU64::new(0) }; 1 << CACHE_BITS];
-
-#[inline(always)]
-pub(super) fn number_at(address: usize) -> u64 {
-    variable::find(address, Lane::Identity).map_or(UNNUMBERED, |it| it.counters()[0].get())
-}
-
-/// Replaces a lock's number by what `choose` makes of it.
-fn renumber(thread: &mut Thread, address: usize, choose: impl FnOnce(u64) -> u64) -> u64 {
-    let locked: Locked = Locked::new(address);
-    let number: u64 = choose(number_at(address));
-    locked.find_or_make(thread, Lane::Identity).counters()[0].set(number);
-    number
-}
 
 #[inline(always)]
 fn claim(thread: &mut Thread, address: usize, shared: bool) -> Claim {
@@ -51,32 +28,6 @@ fn claim(thread: &mut Thread, address: usize, shared: bool) -> Claim {
         number => number,
     };
     Claim::new(number, shared)
-}
-
-#[cold]
-fn give_number(thread: &mut Thread, address: usize) -> u64 {
-    // Nothing tells us when a local that was not registered dies, and C++ never destroys a mutex.
-    if matches!(map::id_at(address).whole().object().class(), Class::Stack | Class::Frame) {
-        return UNNUMBERED;
-    }
-    renumber(thread, address, |old| match old {
-        UNNUMBERED => NEXT_NUMBER.fetch_add(1, Ordering::SeqCst),
-        _ => old,
-    })
-}
-
-pub fn forget(address: usize) {
-    if let Some(variable) = variable::find(address, Lane::Identity) {
-        variable.counters()[0].set(UNNUMBERED);
-    }
-}
-
-pub fn disown(thread: &mut Thread, address: usize) {
-    renumber(thread, address, |_| DISOWNED);
-}
-
-pub fn is_disowned(address: usize) -> bool {
-    number_at(address) == DISOWNED
 }
 
 #[inline(always)]
@@ -128,6 +79,10 @@ fn add_request(thread: &mut Thread, address: usize, shared: bool, caller: Caller
             report(&graph::add(Step { request, holds, address, taken_at }));
         }
     }
+}
+
+pub(super) fn taking(shared: bool) -> Action {
+    if shared { Action::ReadLock } else { Action::Lock }
 }
 
 fn report(cycle: &[Step]) {

@@ -4,6 +4,7 @@ use crate::access::Span;
 use crate::control;
 use crate::finding::{Deed, Event, Finding};
 use crate::platform::handler::{self, Delivery};
+use crate::platform::system::Errno;
 use crate::run;
 use crate::stack::depot::Node;
 use crate::thread::{Thread, enter_unless_inside};
@@ -17,9 +18,9 @@ pub fn run_handler(delivery: Delivery) {
     };
     let outer: i32 = core::mem::replace(&mut thread.signal, delivery.number);
     drop(thread);
-    let errno: i32 = handler::errno();
+    let errno: Errno = Errno::get();
     delivery.call_with_mark();
-    let is_spoilt: bool = handler::errno() != errno && !delivery.is_termination();
+    let is_spoilt: bool = Errno::get() != errno && !delivery.is_termination();
     let Some(mut thread) = enter_unless_inside() else { return };
     thread.signal = outer;
     if is_spoilt {

@@ -70,11 +70,3 @@ unsafe extern "C" fn call_marked(number: i32, info: usize, context: *mut u64, ha
 pub fn is_mark(return_address: usize) -> bool {
     return_address.wrapping_sub(call_marked as *const () as usize) < MARK_BYTES
 }
-
-pub fn errno() -> i32 {
-    unsafe extern "C" {
-        safe fn __errno_location() -> *mut i32;
-    }
-    // SAFETY: libc gives the calling thread's own `errno`.
-    unsafe { __errno_location().read_volatile() }
-}

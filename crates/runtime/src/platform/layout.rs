@@ -3,7 +3,6 @@
 //! It lies between where the kernel puts non-PIE executables and where it puts everything else. Only
 //! the pages that are written cost memory.
 
-use super::system;
 use raddle_abi::layout as abi;
 
 #[derive(Clone, Copy)]
@@ -12,6 +11,7 @@ pub struct Area {
     pub bytes: usize,
 }
 
+pub const PAGE: usize = 4096;
 const MIB: usize = 1 << 20;
 const GIB: usize = 1 << 30;
 
@@ -54,7 +54,3 @@ pub const ARENA: Area = TAPES.then(256 * GIB);
 
 pub const ALL: Area =
     Area { start: OBJECT_MAP.start, bytes: ARENA.start + ARENA.bytes - OBJECT_MAP.start };
-
-pub fn reserve() -> Result<(), system::Errno> {
-    system::reserve(ALL.start, ALL.bytes)
-}

@@ -1,5 +1,6 @@
 //! The loader's record of each module, and what kind of code that shows it to be.
 
+use super::file::name_in;
 use super::system::PAGE;
 use crate::access::Span;
 use crate::journal;
@@ -219,7 +220,7 @@ impl Loaded {
     }
 
     pub fn code(&self) -> Code {
-        let file: &[u8] = self.name().rsplit(|&byte| byte == b'/').next().unwrap_or_default();
+        let file: &[u8] = name_in(self.name());
         if [&b"libstdc++."[..], b"libc++.", b"libc++abi."].iter().any(|it| file.starts_with(it)) {
             return Code::CxxRuntime;
         }

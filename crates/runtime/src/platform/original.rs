@@ -2,12 +2,12 @@
 //!
 //! Unlike libc, such a library may be absent, or come later with a plug-in and be private to it.
 
-use crate::platform::handler;
+use crate::platform::file::name_in;
 use crate::platform::modules::{self, Code};
+use crate::platform::symbols;
 use crate::platform::system::Errno;
 use crate::support::list::List;
 use crate::support::message;
-use core::ffi::{c_char, c_void};
 use core::sync::atomic::{AtomicUsize, Ordering};
 
 /// The address of the library's own function.
@@ -20,11 +20,6 @@ macro_rules! original {
             $crate::platform::original::Original::new(concat!(stringify!($name), "\0"));
         ORIGINAL.get()
     }};
-}
-
-unsafe extern "C" {
-    fn dlsym(handle: isize, name: *const c_char) -> *mut c_void;
-    safe fn dlerror() -> *const c_char;
 }
 
 #[repr(C)]
@@ -64,7 +59,7 @@ fn libraries() -> List<u8> {
     const NAMES: [&[u8]; 5] = [b"libgomp", b"libomp.", b"libomp-", b"libiomp", b"libstdc++."];
     let mut found: List<u8> = List::new();
     modules::for_each_outline(&mut |_, path: &[u8]| {
-        let file: &[u8] = path.rsplit(|&byte| byte == b'/').next().unwrap_or_default();
+        let file: &[u8] = name_in(path);
         if NAMES.iter().any(|name| file.starts_with(name)) {
             found.extend(path);
             found.push(0);
@@ -89,7 +84,6 @@ pub fn look_up_linked() {
 
 /// `paths` are as [`libraries`] gives them.
 fn look_up_in(paths: &[u8]) {
-    const NEXT: isize = -1;
     const LAZILY_IF_LOADED: i32 = 1 | 4;
     unsafe extern "C" {
         static __start_raddle_originals: usize;
@@ -101,17 +95,18 @@ fn look_up_in(paths: &[u8]) {
     let all: &[Original] =
         unsafe { core::slice::from_raw_parts(start, stop.offset_from_unsigned(start)) };
 
-    let errno: Errno = Errno(handler::errno());
+    let errno: Errno = Errno::get();
     // The handles stay open, so that the addresses stay good.
     let open = |path: &[u8]| real!(dlopen(path.as_ptr(), LAZILY_IF_LOADED) -> isize);
     let handles = paths.split_inclusive(|&byte| byte == 0).map(open).filter(|&handle| handle != 0);
-    for handle in [NEXT].into_iter().chain(handles) {
+    for handle in [symbols::NEXT].into_iter().chain(handles) {
         for original in all.iter().filter(|it| it.address.load(Ordering::SeqCst) == 0) {
-            // SAFETY: the name ends with a zero.
-            let address: usize = unsafe { dlsym(handle, original.name.as_ptr().cast()) } as usize;
+            // SAFETY: the handle is `NEXT`, or stays open.
+            let address: usize =
+                unsafe { symbols::find(handle, symbols::terminated(original.name)) };
             original.address.fetch_max(address, Ordering::SeqCst);
         }
     }
-    dlerror();
+    symbols::clear_error();
     errno.set();
 }

@@ -1,6 +1,6 @@
 //! The program's own defaults, and what starting and ending its run needs from the system.
 
-use super::system::{self, Call, address_of, address_of_mut, call};
+use super::system::{self, Call, address_of_mut, call};
 use core::ffi::{CStr, c_char};
 
 fn text_from(function: usize) -> &'static [u8] {
@@ -43,12 +43,26 @@ pub fn flush_streams() {
 /// Raises SIGABRT. The program's handler is passed over: it could not run inside the runtime.
 pub fn abort() {
     const ABORT: usize = 6;
-    let default_action: [usize; 4] = [0; 4];
-    // SAFETY: the kernel reads an action of four words.
-    unsafe {
-        let _ = call(Call::SigAction, [ABORT, address_of(&default_action), 0, 8]);
-        system::unblock_signals(1 << (ABORT - 1));
-        let (process, thread): (i32, i32) = (system::process_id(), system::thread_id());
-        let _ = call(Call::TgKill, [process as usize, thread as usize, ABORT]);
-    }
+    system::restore_default_action(ABORT);
+    system::unblock_signals(1 << (ABORT - 1));
+    let (process, thread): (i32, i32) = (system::process_id(), system::thread_id());
+    // SAFETY: no memory is involved.
+    let _ = unsafe { call(Call::TgKill, [process as usize, thread as usize, ABORT]) };
+}
+
+/// # Safety
+///
+/// `environment` must be a list of strings that ends with a null pointer, and outlive the result.
+pub unsafe fn environment_value<'a>(environment: *const *const c_char, name: &str) -> &'a [u8] {
+    // SAFETY: the caller's promise.
+    let entries = (0..).map(|index| unsafe { *environment.add(index) });
+    let mut entries = entries.take_while(|entry| !entry.is_null());
+    let value = |entry: *const c_char| -> Option<&'a [u8]> {
+        // SAFETY: the caller's promise.
+        unsafe { CStr::from_ptr(entry) }
+            .to_bytes()
+            .strip_prefix(name.as_bytes())?
+            .strip_prefix(b"=")
+    };
+    if environment.is_null() { b"" } else { entries.find_map(value).unwrap_or_default() }
 }

@@ -3,10 +3,10 @@
 //! A process that calls `execve` signals its parent when it ends, and `wait` sees it. So the reporter
 //! is the child of a go-between that does neither.
 
-use super::file::{Fd, File, Path};
-use super::journal::gate::{Registers, Request};
-use super::start::environment_value;
-use super::system::{self, Call, Errno, address_of, address_of_mut, call};
+use super::file::{File, Path};
+use super::program::environment_value;
+use super::system::gate::{Registers, Request};
+use super::system::{self, Call, Errno, Fd, address_of, address_of_mut, call};
 use crate::support::list::List;
 use core::ffi::c_char;
 use raddle_abi::finding::Answer;
@@ -105,13 +105,10 @@ extern "C" fn go_between<'a>(job: &'a Job<'_>) -> &'a Registers {
 }
 
 extern "C" fn become_reporter<'a>(job: &'a Job<'_>) -> &'a Registers {
-    let default_action: [usize; 4] = [0; 4];
-    // SAFETY: this process has its own descriptors and handlers, and the strings end with zeroes.
+    (1..=64).for_each(system::restore_default_action);
+    system::change_true_mask(system::SET_MASK, 0);
+    // SAFETY: this process has its own descriptors, and the strings end with zeroes.
     unsafe {
-        for signal in 1..=64 {
-            let _ = call(Call::SigAction, [signal, address_of(&default_action), 0, 8]);
-        }
-        system::change_true_mask(system::SET_MASK, 0);
         let _ = call(Call::Dup2, [job.input.0, 0]);
         let _ = call(Call::Dup2, [job.output.0, 1]);
         let _ = call(Call::Dup2, [job.errors.0, 2]);

@@ -1,42 +1,24 @@
-//! A run's options, its beginning and its end.
+//! A run's beginning and its end.
 
+use super::options::{install, options};
+use super::settings;
 use crate::conflicts::verdict;
 use crate::filter::profile;
 use crate::finding::{self, Tally, output, unchecked};
 use crate::platform::{program, system, tsan};
-use crate::support::list::List;
 use crate::thread::{self, Inside};
-use crate::{control, hypotheses, misuse, settings, sharing};
-use core::sync::atomic::{AtomicI32, AtomicPtr, Ordering};
-use raddle_abi::options::Options;
+use crate::{control, hypotheses, misuse, sharing};
+use core::sync::atomic::{AtomicI32, Ordering};
+use raddle_abi::options::{Mode, Options};
 
-static DEFAULTS: Options<'static> = Options::DEFAULT;
-/// It takes no lock, so that hot paths and signal handlers may read it.
-static OPTIONS: AtomicPtr<Options<'static>> = AtomicPtr::new((&raw const DEFAULTS).cast_mut());
 /// The process whose end is still to be summed up, or zero. A child of `vfork` shares this word.
 static UNFINISHED: AtomicI32 = AtomicI32::new(0);
 
 /// Reads the options and suppressions, or ends the process with a message. It calls the program's
 /// functions, so the thread must be outside the runtime.
-pub fn configure<'a>(variable: impl Fn(&str) -> &'a [u8]) {
-    let mut kept: List<Options<'static>> = List::new();
-    kept.push(settings::options(variable));
-    OPTIONS.store(kept.leak().as_ptr().cast_mut(), Ordering::SeqCst);
+pub fn configure<'a>(default_mode: Option<Mode>, variable: impl Fn(&str) -> &'a [u8]) {
+    install(settings::options(default_mode, variable));
     finding::use_suppressions(settings::suppressions(options().suppressions));
-}
-
-/// Sends later output elsewhere. Each call keeps a page, since a reader may have the old options.
-pub fn set_log_path(log_path: &'static [u8]) {
-    let mut kept: List<Options<'static>> = List::new();
-    kept.push(*options());
-    kept[0].log_path = log_path;
-    OPTIONS.store(kept.leak().as_ptr().cast_mut(), Ordering::SeqCst);
-}
-
-#[inline(always)]
-pub fn options() -> &'static Options<'static> {
-    // SAFETY: it points to a static or to leaked pages, and neither is written again.
-    unsafe { &*OPTIONS.load(Ordering::SeqCst) }
 }
 
 pub fn begin() {

@@ -1,7 +1,7 @@
 //! Gathers a run's options and suppressions from the program, the environment and files.
 
 use crate::finding::output;
-use crate::platform::file::{File, Path};
+use crate::platform::file::{self, File, Path};
 use crate::platform::program;
 use crate::platform::system::{self, Errno};
 use crate::support::list::List;
@@ -17,7 +17,10 @@ fn keep(text: &[u8]) -> &'static [u8] {
     copy.leak()
 }
 
-pub fn options<'a>(variable: impl Fn(&str) -> &'a [u8]) -> Options<'static> {
+pub fn options<'a>(
+    default_mode: Option<Mode>,
+    variable: impl Fn(&str) -> &'a [u8],
+) -> Options<'static> {
     let mut options: Options<'static> = Options::DEFAULT;
     for (text, source) in [
         (program::default_options(), Source::Tsan("__tsan_default_options")),
@@ -28,8 +31,8 @@ pub fn options<'a>(variable: impl Fn(&str) -> &'a [u8]) -> Options<'static> {
             message::fatal(format_args!("{error}"));
         }
     }
-    if crate::platform::blocks::has_blocks() && program::is_control_build() {
-        options.default_to(Mode::Atomic);
+    if let Some(mode) = default_mode {
+        options.default_to(mode);
     }
     if let Err(error) = options.check() {
         message::fatal(format_args!("{error}"));
@@ -71,8 +74,7 @@ impl Files<'static> for Includes {
                 }
                 [b'%', b'b', rest @ ..] => {
                     let program: Path = Path::of_executable().ok_or(Unreadable::Missing)?;
-                    let mut parts = program.bytes().rsplit(|&byte| byte == b'/');
-                    path.extend(parts.next().unwrap_or_default());
+                    path.extend(file::name_in(program.bytes()));
                     rest
                 }
                 [byte, rest @ ..] => {

@@ -2,29 +2,30 @@
 //!
 //! The lists hold ids, not links, so freeing never writes to what was freed.
 
-use crate::journal::turns::{self, MemoryTurn};
 use crate::support::list::List;
 use crate::support::spin::{Guard, Spin};
+use core::marker::PhantomData;
 
 const SHELF: usize = 64;
 
-pub struct Store {
-    ids: Spin<List<u32>>,
-    /// Whether the program can tell which ids it gets, so that a replay must repeat them.
-    is_ordered: bool,
+/// What a thread holds while it uses a store. If the program can tell which ids it gets, a replay must
+/// repeat them, so those uses need an order.
+pub trait Turn {
+    fn take() -> Self;
 }
 
-impl Store {
+impl Turn for () {
+    fn take() {}
+}
+
+pub struct Store<T: Turn = ()> {
+    ids: Spin<List<u32>>,
+    turn: PhantomData<fn() -> T>,
+}
+
+impl<T: Turn> Store<T> {
     pub const fn new() -> Self {
-        Store { ids: Spin::new(List::new()), is_ordered: false }
-    }
-
-    pub const fn ordered() -> Self {
-        Store { ids: Spin::new(List::new()), is_ordered: true }
-    }
-
-    fn turn(&self) -> Option<MemoryTurn> {
-        self.is_ordered.then(turns::memory)
+        Store { ids: Spin::new(List::new()), turn: PhantomData }
     }
 }
 
@@ -61,7 +62,7 @@ impl Batch {
 impl Shelf {
     /// `None` means that the caller must make new ids, and [`Shelf::put`] those that it can spare.
     #[inline]
-    pub fn take(&mut self, store: &Store, batch: Batch) -> Option<u32> {
+    pub fn take(&mut self, store: &Store<impl Turn>, batch: Batch) -> Option<u32> {
         if self.len == 0 {
             self.refill(store, batch);
         }
@@ -79,7 +80,7 @@ impl Shelf {
     #[inline]
     pub fn take_or_make(
         &mut self,
-        store: &Store,
+        store: &Store<impl Turn>,
         batch: Batch,
         step: u32,
         make: impl FnOnce() -> u32,
@@ -92,7 +93,7 @@ impl Shelf {
     }
 
     #[inline]
-    pub fn put(&mut self, store: &Store, batch: Batch, id: u32) {
+    pub fn put(&mut self, store: &Store<impl Turn>, batch: Batch, id: u32) {
         if self.len >= batch.0 * 2 {
             self.spill(store, batch);
         }
@@ -100,7 +101,7 @@ impl Shelf {
         self.len += 1;
     }
 
-    pub fn give_back(&mut self, store: &Store) {
+    pub fn give_back(&mut self, store: &Store<impl Turn>) {
         if self.len != 0 {
             self.spill(store, Batch(self.len));
         }
@@ -111,8 +112,8 @@ impl Shelf {
     }
 
     #[cold]
-    fn refill(&mut self, store: &Store, batch: Batch) {
-        let _turn: Option<MemoryTurn> = store.turn();
+    fn refill<T: Turn>(&mut self, store: &Store<T>, batch: Batch) {
+        let _turn: T = T::take();
         let mut shared: Guard<'_, List<u32>> = store.ids.lock();
         let kept: usize = shared.len().saturating_sub(batch.len());
         let moved: &[u32] = &shared[kept..];
@@ -122,8 +123,8 @@ impl Shelf {
     }
 
     #[cold]
-    fn spill(&mut self, store: &Store, batch: Batch) {
-        let _turn: Option<MemoryTurn> = store.turn();
+    fn spill<T: Turn>(&mut self, store: &Store<T>, batch: Batch) {
+        let _turn: T = T::take();
         store.ids.lock().extend(&self.ids[..batch.len()]);
         self.ids.copy_within(batch.len()..self.len as usize, 0);
         self.len -= batch.0;

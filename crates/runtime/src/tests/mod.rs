@@ -19,7 +19,7 @@ use twin::Twin;
 pub fn reserve() {
     static RESERVED: std::sync::Once = std::sync::Once::new();
     RESERVED.call_once(|| {
-        crate::platform::layout::reserve().unwrap();
+        crate::platform::system::reserve_tables().unwrap();
         crate::filter::object::ObjectId::set_up_fixed();
     });
 }

@@ -7,8 +7,8 @@
 #[cfg(test)]
 mod tests;
 
-use super::gate;
 use super::peer::{Apart, Peer};
+use super::waiting::QUEUE;
 use crate::platform::itm::system;
 use crate::support::plain::Plain;
 use core::cell::UnsafeCell;
@@ -94,7 +94,7 @@ fn govern(now: u64, decide: impl FnOnce(&mut Governor, Sample)) {
     }
     // SAFETY: this thread has the lock.
     let governor: &mut Governor = unsafe { &mut *SHARED.governor.get() };
-    let (mut ended, mut active): (u64, u32) = (0, u32::from(gate::has_sleepers()));
+    let (mut ended, mut active): (u64, u32) = (0, u32::from(QUEUE.0.len() != 0));
     for peer in Peer::all() {
         ended += peer.ended.get();
         active += u32::from(peer.ended.get() != peer.sampled.get());

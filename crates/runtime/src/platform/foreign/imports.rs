@@ -10,12 +10,13 @@ use super::stateful::{NAMES, ROOM};
 use crate::platform::intercept::loader;
 use crate::platform::loaded::{self, Import, Loaded};
 use crate::platform::modules::{self, Code};
+use crate::platform::symbols;
 use crate::platform::system::{Call, PAGE, call};
 use crate::support::list::List;
 use crate::support::plain::Plain;
 use crate::support::spin::Spin;
 use crate::{control, journal};
-use core::ffi::{c_char, c_void};
+use core::ffi::CStr;
 use core::sync::atomic::AtomicUsize;
 
 const THUNK_BYTES: usize = 16;
@@ -73,22 +74,13 @@ pub extern "C" fn take_turn(thunk: usize, _: usize, slot: &mut usize) -> usize {
 
 /// libc's function of that name, unless the program or a library has one that comes first.
 fn find(name: &str) -> Option<usize> {
-    unsafe extern "C" {
-        fn dlsym(handle: isize, name: *const c_char) -> *mut c_void;
-    }
-    const DEFAULT: isize = 0;
     let mut text: [u8; 32] = [0; 32];
     text[..name.len()].copy_from_slice(name.as_bytes());
-    // SAFETY: the name is shorter than its room, so it ends with a zero.
-    let function: usize =
-        callee::resolved(unsafe { dlsym(DEFAULT, text.as_ptr().cast()) } as usize);
+    let function: usize = callee::resolved(symbols::first(CStr::from_bytes_until_nul(&text).ok()?));
     (modules::code_at(function) == Code::Understood).then_some(function)
 }
 
 pub fn set_up() {
-    unsafe extern "C" {
-        safe fn dlerror() -> *const c_char;
-    }
     let thunks = NAMES.split_ascii_whitespace().enumerate().filter(|_| journal::is_on());
     let mut all: List<Diversion> = List::new();
     for (index, name) in thunks {
@@ -100,7 +92,7 @@ pub fn set_up() {
     for (name, to) in loader::searchers() {
         find(name).inspect(|&from| all.push(Diversion { name, from, to }));
     }
-    dlerror();
+    symbols::clear_error();
     *DIVERSIONS.lock() = all.leak();
     divert_from(None, None);
 }

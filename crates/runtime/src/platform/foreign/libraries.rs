@@ -6,9 +6,9 @@
 use super::callee::{self, is_foreign};
 use super::returns::{self, Crossing};
 use crate::control;
-use crate::platform::modules;
+use crate::platform::{modules, symbols};
 use crate::support::plain::Plain;
-use core::ffi::{CStr, c_char, c_void};
+use core::ffi::CStr;
 use core::sync::atomic::AtomicUsize;
 
 /// They never block, and touch nothing but their arguments, the locale and the thread's own data.
@@ -33,16 +33,12 @@ static STATELESS_AT: [AtomicUsize; ROOM] = [const { AtomicUsize::new(0) }; ROOM]
 static SEARCHERS_AT: [AtomicUsize; SEARCHERS.len()] = [const { AtomicUsize::new(0) }; 2];
 
 pub fn set_up() {
-    unsafe extern "C" {
-        fn dlsym(handle: isize, name: *const c_char) -> *mut c_void;
-        safe fn dlerror() -> *const c_char;
-    }
-    const RTLD_NEXT: isize = -1;
-    // SAFETY: the name ends with a zero.
-    let find = |name: &CStr| unsafe { dlsym(RTLD_NEXT, name.as_ptr()) } as usize;
-    STATELESS.iter().map(|name| find(name)).for_each(|address| place_of(address).set(address));
-    SEARCHERS.iter().zip(&SEARCHERS_AT).for_each(|(name, address)| address.set(find(name)));
-    dlerror();
+    STATELESS.iter().copied().map(symbols::next).for_each(|address| place_of(address).set(address));
+    SEARCHERS
+        .iter()
+        .zip(&SEARCHERS_AT)
+        .for_each(|(name, address)| address.set(symbols::next(name)));
+    symbols::clear_error();
 }
 
 /// Where the table has `function`, or would.

@@ -3,7 +3,7 @@
 //! The rest of a future is compiled with the program. Here the prebuilt library makes the state ready
 //! as the thread exits, and may drop its last reference, by atomic operations that we do not see.
 
-use super::inside;
+use crate::platform::inside::{inside, release};
 use crate::races::sync;
 use crate::races::variable::Lane;
 use crate::support::plain::Plain;
@@ -48,7 +48,7 @@ extern "C" fn schedule(errand: *const Errand) {
 /// Gives up a reference, and returns whether it was the last.
 fn give_up(count: &AtomicU32) -> bool {
     let address: usize = count.as_ptr() as usize;
-    inside(|thread| sync::release(thread, address, Lane::Main));
+    release(address);
     let is_last: bool = count.fetch_sub(1, Ordering::SeqCst) == 1;
     inside(|thread| is_last.then(|| sync::acquire(thread, address, Lane::Main)));
     is_last

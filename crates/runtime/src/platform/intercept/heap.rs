@@ -4,6 +4,7 @@ use crate::access::{Kind, Span};
 use crate::finding::Deed;
 use crate::memory::heap::{self, Allocation, Block, Misuse, Request};
 use crate::platform::caller::Caller;
+use crate::platform::inside::inside;
 use crate::platform::system::{self, Errno, PAGE};
 use crate::stack::depot::Node;
 use crate::support::message;
@@ -99,7 +100,7 @@ extern "C" fn realloc(address: usize, size: usize, caller: Caller) -> usize {
         free(address, caller);
         return 0;
     }
-    if super::inside(|_| matches!(Block::at(address), Ok(None))) == Some(true) {
+    if inside(|_| matches!(Block::at(address), Ok(None))) == Some(true) {
         return real!(realloc(address, size) -> usize);
     }
     if blocks::is_active() {
@@ -170,5 +171,5 @@ extern "C" fn pvalloc(size: usize, caller: Caller) -> usize {
 }
 
 extern "C" fn malloc_usable_size(address: usize) -> usize {
-    super::inside(|_| Block::at(address).ok().flatten()).flatten().map_or(0, |it| it.span().len())
+    inside(|_| Block::at(address).ok().flatten()).flatten().map_or(0, |it| it.span().len())
 }

@@ -4,13 +4,13 @@
 //! descriptor ends. Channels are told apart by inode, and the two ends of a socket have different ones,
 //! so all sockets count as one. Joining two channels can hide a race but not invent one.
 
-use super::{inside, signals};
+use super::signals;
 use crate::control;
 use crate::platform::caller::Caller;
-use crate::platform::file::{Fd, Status};
+use crate::platform::inside::{acquire, inside, release};
+use crate::platform::system::{Fd, Status};
 use crate::platform::zombies;
-use crate::races::variable::Lane;
-use crate::races::{outside, sync};
+use crate::races::outside;
 use core::sync::atomic::AtomicU8;
 
 const INODES: usize = 1021;
@@ -23,14 +23,6 @@ static CLOCKS: [AtomicU8; INODES + 3] = [const { AtomicU8::new(0) }; INODES + 3]
 
 fn clock(index: usize) -> usize {
     CLOCKS[index].as_ptr() as usize
-}
-
-fn release(address: usize) {
-    inside(|thread| sync::release(thread, address, Lane::Main));
-}
-
-fn acquire(address: usize) {
-    inside(|thread| sync::acquire(thread, address, Lane::Main));
 }
 
 /// A descriptor's clock, and whether another thread may be waiting for it.

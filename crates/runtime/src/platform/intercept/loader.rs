@@ -4,13 +4,13 @@
 //! every `dlclose` before its destructors. That lock is hidden in libc, so we hold our own around it.
 
 use super::accesses::byte_at;
-use super::inside;
 use crate::access::Span;
 use crate::control;
 use crate::finding::unchecked::{self, Cause};
 use crate::platform::caller::Caller;
 use crate::platform::control::calls::calling;
-use crate::platform::export::Next;
+use crate::platform::inside::{acquire, inside};
+use crate::platform::next::Next;
 use crate::platform::{foreign, modules, register};
 use crate::races::sync;
 use crate::races::variable::Lane;
@@ -27,7 +27,7 @@ fn in_turn<T>(work: impl FnOnce() -> T) -> T {
         return work();
     } else if control::is_on() {
         // The journal has its own order, which a second lock could contradict, and tracking needs none.
-        inside(|thread| sync::acquire(thread, clock, Lane::Main));
+        acquire(clock);
         let result: T = work();
         inside(|thread| {
             sync::acquire(thread, clock, Lane::Main);
@@ -44,7 +44,7 @@ fn in_turn<T>(work: impl FnOnce() -> T) -> T {
         backoff.wait();
     }
     let has_barged: bool = HOLDER.swap(own, Ordering::SeqCst) != own;
-    inside(|thread| sync::acquire(thread, clock, Lane::Main));
+    acquire(clock);
     let result: T = work();
     inside(|thread| {
         if has_barged {

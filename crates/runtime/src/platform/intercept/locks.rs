@@ -1,9 +1,9 @@
 //! Mutexes, reader-writer locks and spin locks.
 
-use super::{checking, inside, wait_to_retry};
 use crate::control::{self, Wait};
 use crate::platform::caller::Caller;
 use crate::platform::control::calls::are_waits_unseen;
+use crate::platform::inside::{checking, inside, wait_to_retry};
 use crate::platform::lock_state::{Family, Lock};
 use crate::platform::modules::{self, Code};
 use crate::platform::{prefetch, system};

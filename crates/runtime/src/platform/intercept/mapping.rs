@@ -1,10 +1,10 @@
 //! `mmap` and its kin.
 
-use super::inside;
 use crate::access::Span;
 use crate::detector;
 use crate::memory::regions;
 use crate::platform::caller::Caller;
+use crate::platform::inside::inside;
 use crate::platform::journal::program_call;
 use crate::platform::layout;
 use crate::platform::system::{Call, PAGE};

@@ -23,25 +23,7 @@ mod random;
 mod raw_calls;
 pub mod signals;
 mod stage;
+mod starts;
 mod strings;
 pub mod threads;
 mod waits;
-
-use crate::control;
-use crate::thread::{Thread, enter};
-
-#[inline(always)]
-fn inside<T>(work: impl FnOnce(&mut Thread) -> T) -> Option<T> {
-    enter().map(|mut thread| work(&mut thread))
-}
-
-/// As [`inside`], for work that only serves the search for races and misuse.
-#[inline(always)]
-fn checking<T>(work: impl FnOnce(&mut Thread) -> T) -> Option<T> {
-    if control::is_quiet() { None } else { inside(work) }
-}
-
-/// Waits after a failed try at a lock. A replay waits at its next try instead, as long as the recording says.
-fn wait_to_retry(wait: impl FnOnce()) {
-    control::blocking(|| (!control::is_replaying()).then(wait));
-}

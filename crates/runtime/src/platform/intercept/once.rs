@@ -1,9 +1,9 @@
 //! One-time initialisation: `pthread_once`, and the guards of C++ statics.
 
-use super::{inside, wait_to_retry};
 use crate::access::{Kind, Span};
 use crate::platform::caller::Caller;
 use crate::platform::control::calls::calling;
+use crate::platform::inside::{acquire, inside, release, wait_to_retry};
 use crate::platform::modules::{self, Code};
 use crate::platform::system::{Call, call};
 use crate::races::sync;
@@ -13,14 +13,6 @@ use core::sync::atomic::{AtomicU32, Ordering};
 
 export!("": pthread_once, pthread_once as call_once, guard_acquire as __cxa_guard_acquire,
     guard_release as __cxa_guard_release, guard_abort as __cxa_guard_abort);
-
-fn acquire(address: usize) {
-    inside(|thread| sync::acquire(thread, address, Lane::Main));
-}
-
-fn release(address: usize) {
-    inside(|thread| sync::release(thread, address, Lane::Main));
-}
 
 /// A signal handler's own call may come between this one and its routine, so `once` is put back.
 extern "C" fn pthread_once(control: usize, routine: usize, caller: Caller) -> i32 {

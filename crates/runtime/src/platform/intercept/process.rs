@@ -1,12 +1,10 @@
 //! Forking and exiting.
 
-use super::inside;
 use crate::journal;
 use crate::platform::control::calls;
+use crate::platform::inside::{acquire, inside, release};
 use crate::platform::zombies::watchdog;
 use crate::platform::{program, register, system};
-use crate::races::sync;
-use crate::races::variable::Lane;
 use crate::run;
 use crate::thread::{fork_gate, registry};
 use core::sync::atomic::{AtomicBool, Ordering};
@@ -66,11 +64,11 @@ extern "C" fn in_child() {
 /// Registering a handler happens before it runs. Handlers run last first, so ours goes on top.
 extern "C" fn at_exit_of_module(handler: usize, argument: usize, module: usize) -> i32 {
     static CLOCK: AtomicBool = AtomicBool::new(false);
-    extern "C" fn acquire() {
-        inside(|thread| sync::acquire(thread, system::address_of(&CLOCK), Lane::Main));
+    extern "C" fn follow() {
+        acquire(system::address_of(&CLOCK));
     }
-    inside(|thread| sync::release(thread, system::address_of(&CLOCK), Lane::Main));
-    let ours: Handler = acquire;
+    release(system::address_of(&CLOCK));
+    let ours: Handler = follow;
     match real!(__cxa_atexit(handler, argument, module) -> i32) {
         0 if registry::used_slots().nth(1).is_some() => real!(__cxa_atexit(ours, 0, module) -> i32),
         result => result,

@@ -3,12 +3,13 @@
 //! They give the order that [`super::kernel`] describes. Their buffers are not counted as accesses.
 
 use super::kernel::{self, closing, received, sending};
-use super::{inside, mapping};
+use super::mapping;
 use crate::control;
 use crate::platform::caller::Caller;
 use crate::platform::control::calls::are_waits_unseen;
-use crate::platform::journal::gate::Request;
+use crate::platform::inside::inside;
 use crate::platform::journal::perform_for_libc;
+use crate::platform::system::gate::Request;
 use crate::platform::zombies;
 use crate::races::sync;
 use crate::races::variable::Lane;

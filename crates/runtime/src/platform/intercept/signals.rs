@@ -3,12 +3,10 @@
 //! A signal that arrives then is blocked and sent again, and unblocked on the way out. So the kernel
 //! still delivers it, with a true context and on the right stack, a few instructions late.
 
-use super::inside;
 use crate::platform::handler::Delivery;
+use crate::platform::inside::{acquire, release};
 use crate::platform::system::{self, Call, address_of, address_of_mut, call};
 use crate::platform::{register, zombies};
-use crate::races::sync;
-use crate::races::variable::Lane;
 use crate::support::plain::Plain;
 use crate::thread::segment::{Header, Segment};
 use crate::{control, misuse, run, sharing};
@@ -89,7 +87,7 @@ extern "C" fn sigaction(number: i32, new: *const Action, old: *mut Action) -> i3
     } else if let Some(action) =
         ours.as_mut().filter(|it| it.handler >= FIRST_HANDLER && it.handler != our_handler())
     {
-        inside(|thread| sync::release(thread, address_of(installed), Lane::Main));
+        release(address_of(installed));
         installed.wants_info.set(action.flags & WANTS_INFO != 0);
         installed.resets.set(action.flags & RESETS != 0);
         installed.handler.store(action.handler, Ordering::SeqCst);
@@ -138,9 +136,7 @@ extern "C" fn on_fatal_signal(number: i32, info: usize, context: *mut u64) {
         }
         run::finish();
     }
-    let default_action: [usize; 4] = [0; 4];
-    // SAFETY: the kernel reads an action of four words.
-    let _ = unsafe { call(Call::SigAction, [number, address_of(&default_action), 0, 8]) };
+    system::restore_default_action(number);
     send_again(number, info, false);
 }
 
@@ -200,7 +196,7 @@ extern "C" fn on_signal(number: i32, info: usize, context: *mut u64) {
             return put_off(own, index, info, context, installed.resets.get());
         }
         Some(_) => crate::blocks::open(),
-        None => _ = inside(|thread| sync::acquire(thread, address_of(installed), Lane::Main)),
+        None => acquire(address_of(installed)),
     }
     let handler: usize = installed.handler.load(Ordering::SeqCst);
     // The handler is no callback of the code that it interrupts, which may be about to make a call.

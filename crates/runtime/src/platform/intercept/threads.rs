@@ -1,21 +1,20 @@
 //! Creating, joining and naming threads, in POSIX and in C11.
 
-use super::inside;
+use super::starts::{await_start, let_start};
 use crate::access::Span;
 use crate::journal;
 use crate::memory::regions;
 use crate::platform::caller::Caller;
+use crate::platform::inside::inside;
 use crate::platform::modules::{self, Code};
 use crate::platform::system::{self, Errno, PROGRAM_SIGNALS};
 use crate::platform::zombies::{self, watchdog};
-use crate::platform::{foreign, register};
+use crate::platform::{exits, foreign, register};
 use crate::stack::depot::Node;
-use crate::support::plain::Plain;
 use crate::thread::Launch;
 use crate::thread::registry::{self, Name, Ticket};
 use crate::thread::segment::Segment;
 use core::ffi::{CStr, c_char};
-use core::sync::atomic::{AtomicBool, AtomicU32, Ordering};
 use raddle_abi::layout::GRANULE;
 
 export!("": pthread_create, pthread_join, pthread_tryjoin_np, pthread_timedjoin_np,
@@ -36,42 +35,6 @@ unsafe extern "C" {
     safe fn pthread_attr_setstacksize(attributes: &mut Attributes, size: usize) -> i32;
     safe fn pthread_setattr_default_np(attributes: &Attributes) -> i32;
     fn pthread_getattr_np(thread: usize, attributes: &mut Attributes) -> i32;
-    safe fn pthread_key_create(key: &mut u32, destructor: extern "C" fn(usize)) -> i32;
-    safe fn pthread_setspecific(key: u32, value: usize) -> i32;
-}
-
-static EXIT_KEY: AtomicU32 = AtomicU32::new(0);
-
-pub fn set_up() {
-    let mut key: u32 = 0;
-    pthread_key_create(&mut key, on_thread_exit);
-    EXIT_KEY.set(key);
-    expect_exit();
-}
-
-pub fn expect_exit() {
-    pthread_setspecific(EXIT_KEY.get(), 1);
-}
-
-/// libc runs the destructors of keys in up to four rounds. A thread's end is a release, and the program's
-/// own destructors are part of the thread, so this one asks for every round.
-extern "C" fn on_thread_exit(round: usize) {
-    const LAST_ROUND: usize = 4;
-    crate::blocks::end_thread();
-    // It is out already, unless it left its routine by a way that we did not see.
-    crate::control::leave();
-    crate::journal::go_on(true);
-    inside(|thread| {
-        registry::note_exiting(thread);
-        if thread.has_regions() {
-            thread.tick();
-        }
-    });
-    if round < LAST_ROUND {
-        pthread_setspecific(EXIT_KEY.get(), round + 1);
-    } else {
-        watchdog::note_exit();
-    }
 }
 
 /// Gives threads the stacks that glibc does when the main thread's is unlimited.
@@ -153,45 +116,6 @@ extern "C" fn pthread_create(
     result
 }
 
-/// A futex that counts the threads that were let start, and how many sleep on it.
-static STARTS: AtomicU32 = AtomicU32::new(0);
-static SLEEPERS: AtomicU32 = AtomicU32::new(0);
-
-fn let_start(may_start: &AtomicBool) {
-    // A replayed thread stops after its last event, which must not be before this.
-    journal::value(|| 0);
-    may_start.store(true, Ordering::SeqCst);
-    STARTS.fetch_add(1, Ordering::SeqCst);
-    if SLEEPERS.load(Ordering::SeqCst) != 0 {
-        system::wake_all(&STARTS);
-    }
-}
-
-/// The creator has often lost its core to this very thread. A yield would hand that to any busy process.
-fn await_start(may_start: &AtomicBool) {
-    if journal::is_replaying() {
-        // The recorded process may have ended first, and the thread that ends it must not wait for this one.
-        let nap = || {
-            SLEEPERS.fetch_add(1, Ordering::SeqCst);
-            let starts: u32 = STARTS.load(Ordering::SeqCst);
-            if !may_start.load(Ordering::SeqCst) {
-                system::wait_on(&STARTS, starts, journal::ending::NAP_MILLIS);
-            }
-            SLEEPERS.fetch_sub(1, Ordering::SeqCst);
-        };
-        journal::ending::sleep_until(&|| may_start.load(Ordering::SeqCst), &nap);
-    }
-    loop {
-        let starts: u32 = STARTS.load(Ordering::SeqCst);
-        if may_start.swap(false, Ordering::SeqCst) {
-            return;
-        }
-        SLEEPERS.fetch_add(1, Ordering::SeqCst);
-        system::wait_on(&STARTS, starts, 1000);
-        SLEEPERS.fetch_sub(1, Ordering::SeqCst);
-    }
-}
-
 extern "C" fn run_thread(segment: &'static Segment) -> usize {
     register::claim(segment);
     journal::without_turns(|| await_start(&segment.header.may_start));
@@ -200,7 +124,7 @@ extern "C" fn run_thread(segment: &'static Segment) -> usize {
     if launch.has_own_stack {
         register_stack(system::address_of(&launch));
     }
-    expect_exit();
+    exits::expect_exit();
     zombies::begin_thread();
     launch.signal_mask.inspect(|&mask| system::set_signal_mask(mask));
     let routine: usize = launch.routine;

@@ -1,9 +1,9 @@
 //! Condition variables, semaphores and barriers.
 
-use super::checking;
 use super::locks::{before_lock, note_locked, note_unlocking};
 use crate::control::Wait;
 use crate::platform::caller::Caller;
+use crate::platform::inside::checking;
 use crate::platform::lock_state::Family;
 use crate::races::sync::{self, Hold};
 use crate::races::variable::Lane;

@@ -1,7 +1,7 @@
 //! The entries that allocate and free: `malloc` and its kin, and the clones of `new` and `delete`.
 
 use super::exceptions::Function;
-use crate::itm::thread::Own;
+use super::life;
 use crate::transaction::actions::{Call, When};
 use core::mem::transmute;
 
@@ -21,7 +21,7 @@ unsafe fn release(when: When, release: usize, block: usize, second: usize) -> us
         // SAFETY: the caller's promise.
         unsafe {
             let function = transmute::<usize, unsafe extern "C" fn(usize, usize)>(release);
-            Own::get().defer(when, Call { function, arguments: [block, second] });
+            life::own().defer(when, Call { function, arguments: [block, second] });
         }
     }
     block

@@ -1,7 +1,9 @@
 //! The entries that begin and end blocks, ask about them, and find clones.
 
-use crate::itm::block::{self, Properties};
+use super::life;
+use crate::itm::block;
 use crate::itm::clones::{self, Pair};
+use crate::itm::frame::Properties;
 use crate::itm::thread::Own;
 use crate::support::message;
 use crate::transaction::Checkpoint;
@@ -20,7 +22,7 @@ assemble!(symbol!("_ITM_beginTransaction"); with_checkpoint!("rsi"); target = sy
 
 unsafe extern "C" fn begin(properties: Properties, checkpoint: &Checkpoint) -> u32 {
     // SAFETY: GCC ends each block before its function returns.
-    unsafe { block::begin(properties, checkpoint) }
+    unsafe { block::begin(properties, checkpoint, life::own) }
 }
 
 fn running() -> Option<Own> {
@@ -47,12 +49,12 @@ entries! {
                 "`_ITM_abortTransaction` was given reason {reason}; GCC's ABI has only `userAbort`"
             ));
         }
-        Own::get().cancel(reason & OUTER != 0)
+        life::own().cancel(reason & OUTER != 0)
     }
 
     /// The ABI has one mode: serial and irrevocable.
     fn _ITM_changeTransactionMode(_mode: u32) {
-        Own::get().become_irrevocable();
+        life::own().become_irrevocable();
     }
 
     fn _ITM_inTransaction() -> u32 {
@@ -73,16 +75,16 @@ entries! {
             ));
         }
         // SAFETY: the program asks for the call.
-        unsafe { Own::get().defer(When::Commit, Call { function, arguments: [argument, 0] }) };
+        unsafe { life::own().defer(When::Commit, Call { function, arguments: [argument, 0] }) };
     }
 
     fn _ITM_addUserUndoAction(function: Action, argument: usize) {
         // SAFETY: the program asks for the call.
-        unsafe { Own::get().defer(When::Undo, Call { function, arguments: [argument, 0] }) };
+        unsafe { life::own().defer(When::Undo, Call { function, arguments: [argument, 0] }) };
     }
 
     fn _ITM_dropReferences(address: usize, bytes: usize) {
-        Own::get().forget(address, bytes);
+        life::own().forget(address, bytes);
     }
 
     fn _ITM_registerTMCloneTable(table: *const Pair, count: usize) {
@@ -96,7 +98,7 @@ entries! {
 
     fn _ITM_getTMCloneOrIrrevocable(function: usize) -> usize {
         clones::find(function).unwrap_or_else(|| {
-            Own::get().become_irrevocable();
+            life::own().become_irrevocable();
             function
         })
     }

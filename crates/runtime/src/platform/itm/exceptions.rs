@@ -3,7 +3,7 @@
 use crate::itm::thread::Own;
 use crate::platform::cxx::{Exception, Library};
 use crate::support::message;
-use core::ffi::{c_char, c_void};
+use core::ffi::c_char;
 use core::mem::transmute;
 use core::sync::atomic::{AtomicUsize, Ordering};
 
@@ -35,15 +35,15 @@ fn find_loaded(name: &str) -> usize {
     const LAZILY_IF_LOADED: i32 = 1 | 4;
     type Open = unsafe extern "C" fn(*const c_char, i32) -> usize;
     unsafe extern "C" {
-        fn dlsym(handle: isize, name: *const c_char) -> *mut c_void;
+        fn dlsym(handle: isize, name: *const c_char) -> usize;
     }
     // SAFETY: that is the function's type, and the names end with a zero. Naming `dlopen` outright
     // would make a static link warn.
     let address: Option<usize> = unsafe {
-        transmute::<*mut c_void, Option<Open>>(dlsym(0, c"dlopen".as_ptr()))
+        transmute::<usize, Option<Open>>(dlsym(0, c"dlopen".as_ptr()))
             .map(|open| open(c"libstdc++.so.6".as_ptr(), LAZILY_IF_LOADED))
             .filter(|&handle| handle != 0)
-            .map(|handle| dlsym(handle as isize, name.as_ptr().cast()) as usize)
+            .map(|handle| dlsym(handle as isize, name.as_ptr().cast()))
     };
     address.filter(|&address| address != 0).unwrap_or_else(|| {
         let name: &str = name.trim_end_matches('\0');

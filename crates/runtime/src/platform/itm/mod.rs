@@ -20,5 +20,6 @@ mod exceptions;
 mod accesses;
 mod allocation;
 mod blocks;
+mod life;
 pub mod local;
 pub mod system;

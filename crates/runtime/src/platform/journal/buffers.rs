@@ -2,11 +2,11 @@
 //!
 //! The kernel has used each pointer that is followed here, or the call would have failed.
 
-use super::gate::Request;
 use super::table::{FCNTL, FUTEX, IOCTL, Output, PRCTL, Row};
 use crate::access::Span;
 use crate::journal;
 use crate::platform::file::{File, Path};
+use crate::platform::system::gate::Request;
 use crate::platform::system::{self, Errno};
 use crate::support::list::List;
 

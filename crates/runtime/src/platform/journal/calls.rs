@@ -4,7 +4,7 @@
 //! then what the call's handling adds. Most add each stretch of memory that the kernel wrote.
 
 use super::buffers::{self, failure};
-use super::gate::{self, RESTART, Registers, Request};
+use super::dispatch;
 use super::table::{self, Handling, Row};
 use super::{children, memory, output, signals, threads};
 use crate::access::Span;
@@ -16,6 +16,7 @@ use crate::journal::{self, diverged, is_replaying};
 use crate::platform::modules::{self, Code};
 use crate::platform::register;
 use crate::platform::system::Errno;
+use crate::platform::system::gate::{RESTART, Registers, Request};
 use crate::support::plain::Plain;
 
 /// A system call that is under way.
@@ -33,7 +34,7 @@ pub extern "C" fn perform(registers: &Registers) -> usize {
         Some(tape) => {
             let work = || with_signals(tape, registers.request, Some(registers));
             if modules::code_at(registers.next_instruction - 1) != Code::Understood {
-                return gate::keeping_vectors(work);
+                return dispatch::keeping_vectors(work);
             }
             super::shortcuts::consider(registers);
             work()

@@ -6,7 +6,7 @@
 
 use super::buffers::{failure, is_error};
 use super::calls::{self, Job};
-use super::gate::{self, Registers, Request};
+use super::dispatch;
 use super::threads::{CHILD_SETS_ID, CLEARS_ID, PARENT_SETS_ID};
 use super::{backings, memory, output, signals};
 use crate::access::Span;
@@ -14,6 +14,7 @@ use crate::control;
 use crate::journal::tape::{Event, Tape};
 use crate::journal::turns::{self, Held, MemoryTurn};
 use crate::journal::{self, ending, exchange, is_replaying, notes};
+use crate::platform::system::gate::{Registers, Request};
 use crate::platform::system::{self, Call, Errno};
 use crate::support::list::List;
 use crate::support::plain::Plain;
@@ -116,7 +117,7 @@ fn begin_in_child(tape: &'static Tape, number: u32) {
     ending::begin_in_child();
     output::reopen();
     signals::begin_in_child(tape);
-    gate::shut();
+    dispatch::shut();
     control::begin_in_child();
 }
 

@@ -5,14 +5,14 @@
 use super::backings::{self, Backing};
 use super::buffers::{failure, is_error};
 use super::calls::Job;
-use super::gate::Request;
 use super::libraries;
 use crate::access::Span;
 use crate::journal::stream::{Reader, Writer};
 use crate::journal::turns::{self, MemoryTurn};
 use crate::journal::{self, diverged, is_replaying};
-use crate::platform::file::{Fd, Path, Status};
-use crate::platform::system::{self, Call, Errno, PAGE, call};
+use crate::platform::file::Path;
+use crate::platform::system::gate::Request;
+use crate::platform::system::{self, Call, Errno, Fd, PAGE, Status, call};
 use crate::support::plain::Plain;
 use crate::support::spin::{Guard, Spin};
 use core::sync::atomic::{AtomicBool, AtomicUsize};

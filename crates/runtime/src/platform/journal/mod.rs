@@ -4,7 +4,7 @@ mod backings;
 mod buffers;
 mod calls;
 mod children;
-pub mod gate;
+mod dispatch;
 mod image;
 pub mod libraries;
 mod memory;
@@ -20,7 +20,7 @@ pub use children::leave_process;
 pub use output::is_output;
 
 use super::file::Path;
-use super::start::environment_value;
+use super::program::environment_value;
 use super::system::{self, Errno};
 use crate::journal::tape::Tape;
 use crate::journal::turns::{self, Held};
@@ -86,7 +86,8 @@ pub unsafe fn begin(environment: *const *const c_char) -> Option<&'static [u8]> 
     if super::register::is_set_up() {
         refuse("the program allocates while it is still being loaded");
     }
-    super::start::reserve();
+    super::reservation::make();
+    system::use_arena();
     journal::set_phase(Phase::Recording);
     let path: Path = Path::new(&[path]);
     // The programs that this one starts are no part of the recording.
@@ -100,8 +101,8 @@ pub unsafe fn begin(environment: *const *const c_char) -> Option<&'static [u8]> 
     shortcuts::prepare();
     let options: Option<&'static [u8]> = image::take().map(|restored: image::Restored| {
         journal::set_phase(Phase::Replaying);
-        if let Err(errno) = super::layout::reserve() {
-            super::start::refuse_for_no_room(errno);
+        if let Err(errno) = system::reserve_tables() {
+            super::reservation::refuse_for_no_room(errno);
         }
         exchange::set_folder(restored.folder);
         attach(&Path::new(&[exchange::folder(), b"/", EXCHANGE_FILE.as_bytes()]));
@@ -117,7 +118,7 @@ pub unsafe fn begin(environment: *const *const c_char) -> Option<&'static [u8]> 
     threads::begin_first(tape);
     memory::begin();
     signals::begin(tape);
-    gate::shut();
+    dispatch::shut();
     options
 }
 

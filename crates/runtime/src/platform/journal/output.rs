@@ -5,13 +5,13 @@
 
 use super::buffers::{self, failure, is_error};
 use super::calls::Job;
-use super::gate::Request;
 use super::table::FCNTL;
 use crate::access::Span;
 use crate::journal::notes::checksum;
 use crate::journal::{diverged, ending, exchange, is_replaying};
-use crate::platform::file::{Fd, File, Path};
-use crate::platform::system::{self, Call, Errno, call};
+use crate::platform::file::{File, Path};
+use crate::platform::system::gate::Request;
+use crate::platform::system::{self, Call, Errno, Fd, call};
 use crate::support::list::List;
 use crate::support::plain::Plain;
 use crate::support::spin::Backoff;

@@ -1,12 +1,13 @@
 //! Spares libc's system calls the signal, which costs more than most of them.
 //!
 //! Where a call has come from `mov eax, N; syscall`, the `mov` becomes a jump to a stub that leads to the
-//! gate's entry. Elsewhere the `syscall` becomes a short jump into the operand of a long `nop` nearby, which
+//! journal's entry. Elsewhere the `syscall` becomes a short jump into the operand of a long `nop` nearby, which
 //! is made to hold the jump to the stub and is still a `nop`. Each change replaces one instruction by one of
 //! the same length, so no thread can be caught within changed code. The program cannot tell, so a recording
 //! and its replay need not agree on which places have a shortcut.
 
-use super::gate::{self, Registers};
+use super::dispatch;
+use crate::platform::system::gate::Registers;
 use crate::platform::system::{self, Call, Errno, PAGE, call};
 use crate::support::plain::Plain;
 use crate::support::spin::RawLock;
@@ -102,7 +103,7 @@ fn lead_to_stub(place: usize, first: &[u8], next: usize) -> Option<()> {
         &[0x48, 0xb9],
         &next.to_le_bytes(),
         &[0x49, 0xbb],
-        &gate::entry_address().to_le_bytes(),
+        &dispatch::entry_address().to_le_bytes(),
         &[0x41, 0xff, 0xe3],
     ];
     for (offset, &byte) in parts.into_iter().flatten().enumerate() {

@@ -5,13 +5,14 @@
 
 use super::buffers::is_error;
 use super::calls::Job;
-use super::gate::{self, Registers, Request};
+use super::dispatch;
 use super::signals;
 use crate::access::Span;
 use crate::journal::tape::Tape;
 use crate::journal::turns::{self, Held};
 use crate::journal::{self, ending, is_replaying};
 use crate::platform::register;
+use crate::platform::system::gate::{Registers, Request};
 use crate::platform::system::{self, Call, address_of_mut, call};
 use crate::support::plain::Plain;
 use crate::{control, thread};
@@ -113,7 +114,7 @@ pub fn create(job: Job, registers: &Registers) -> usize {
 extern "C" fn begin(tape: &Tape) -> &Registers {
     tape.begin();
     signals::begin_thread(tape);
-    gate::shut();
+    dispatch::shut();
     turns::hold(tape, Held::Libraries);
     // SAFETY: nobody writes it again.
     unsafe { &*tape.platform.birth.registers.as_ptr() }

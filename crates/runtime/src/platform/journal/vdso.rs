@@ -4,8 +4,8 @@
 
 use super::buffers::failure;
 use super::calls::perform_directly;
-use super::gate::Request;
 use crate::platform::file::{File, Path};
+use crate::platform::system::gate::Request;
 use crate::platform::system::{Call, Errno, PAGE, call};
 use core::ffi::{CStr, c_char};
 

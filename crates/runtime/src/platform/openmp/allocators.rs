@@ -1,8 +1,8 @@
 //! OpenMP's allocators. libomp hands out pieces of its own pools again, which must start clean.
 
-use super::inside;
 use crate::access::Span;
 use crate::detector;
+use crate::platform::inside::inside;
 use crate::platform::original::is_libomp;
 
 macro_rules! allocators {

@@ -5,12 +5,12 @@
 
 #![allow(non_snake_case)]
 
-use super::inside;
 use crate::openmp::record::Ref;
 use crate::openmp::task::Task;
 use crate::openmp::team::Team;
 use crate::openmp::{Clock, exclusion};
 use crate::platform::caller::Caller;
+use crate::platform::inside::inside;
 use crate::platform::original::is_libomp;
 use crate::races::sync;
 use crate::support::plain::Plain;

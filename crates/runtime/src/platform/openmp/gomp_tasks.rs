@@ -6,12 +6,12 @@
 #![allow(non_snake_case)]
 
 use super::gomp::{acquire_fulfilled, in_task, run};
-use super::inside;
 use crate::access::Span;
 use crate::detector;
 use crate::openmp::dependence::{ALL_MEMORY, Kind};
 use crate::openmp::record::Ref;
 use crate::openmp::task::Task;
+use crate::platform::inside::inside;
 use crate::platform::original::is_libomp;
 use crate::platform::system;
 use crate::support::message;

@@ -9,9 +9,3 @@ mod gomp_tasks;
 mod ompt;
 
 pub use ompt::is_heard;
-
-use crate::thread::{Thread, enter};
-
-fn inside<T>(work: impl FnOnce(&mut Thread) -> T) -> Option<T> {
-    enter().map(|mut thread| work(&mut thread))
-}

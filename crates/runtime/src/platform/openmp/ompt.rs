@@ -1,6 +1,5 @@
 //! libomp's events. It asks the executable for a tool first, and so never loads Archer.
 
-use super::inside;
 use crate::access::Span;
 use crate::detector;
 use crate::filter::map;
@@ -10,6 +9,7 @@ use crate::openmp::exclusion;
 use crate::openmp::record::{Link, Ref};
 use crate::openmp::task::Task;
 use crate::openmp::team::Team;
+use crate::platform::inside::inside;
 use crate::platform::original;
 use crate::platform::system;
 use crate::races::atomic::Operation;

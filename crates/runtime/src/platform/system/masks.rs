@@ -1,6 +1,6 @@
 //! Blocking signals.
 
-use super::{Call, address_of, address_of_mut, call};
+use super::call::{Call, address_of, address_of_mut, call};
 use crate::journal::tape::Tape;
 use crate::platform::journal::signals;
 

@@ -1,12 +1,19 @@
 //! The process, its threads and its children.
 
-use super::{Call, Errno, address_of, address_of_mut, call};
+use super::call::{Call, Errno, address_of, address_of_mut, call};
 
 pub fn exit(status: i32) -> ! {
     loop {
         // SAFETY: no memory is involved.
         let _ = unsafe { call(Call::ExitGroup, [status as usize]) };
     }
+}
+
+/// Gives a signal its default action, behind the back of libc and the journal.
+pub fn restore_default_action(signal: usize) {
+    let action: [usize; 4] = [0; 4];
+    // SAFETY: the kernel reads an action of four words.
+    let _ = unsafe { call(Call::SigAction, [signal, address_of(&action), 0, 8]) };
 }
 
 pub fn random() -> u32 {

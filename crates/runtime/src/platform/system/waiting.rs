@@ -1,6 +1,6 @@
 //! Waiting for other threads, and waking them.
 
-use super::{Call, address_of, address_of_mut, call};
+use super::call::{Call, address_of, address_of_mut, call};
 use crate::support::plain::Plain;
 use core::sync::atomic::AtomicU32;
 

@@ -1,8 +1,8 @@
 //! Where the program wants reports to go, in place of the option `log_path`.
 
 use crate::finding::output;
-use crate::platform::file::{Fd, Path};
-use crate::platform::system;
+use crate::platform::file::Path;
+use crate::platform::system::{self, Fd};
 use crate::run;
 use crate::support::list::List;
 use core::ffi::{CStr, c_char};

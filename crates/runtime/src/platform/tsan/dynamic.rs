@@ -1,7 +1,7 @@
 //! Annotations of order, names and accesses, and the questions that code asks of its checker.
 
-use super::inside;
 use crate::platform::caller::Caller;
+use crate::platform::inside::inside;
 use crate::platform::{entry, register};
 use crate::races::sync;
 use crate::races::variable::Lane;

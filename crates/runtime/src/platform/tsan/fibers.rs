@@ -4,9 +4,10 @@
 //! it acquires from there, so its steps stay in order when it moves between threads. Two fibers that
 //! one thread runs in turn are ordered too, even if the switch asks for no order.
 
-use super::{ignoring, inside};
+use super::ignoring;
 use crate::access::Span;
 use crate::detector;
+use crate::platform::inside::inside;
 use crate::platform::system::{self, PAGE};
 use crate::races::sync;
 use crate::races::variable::Lane;

@@ -1,7 +1,8 @@
 //! The functions that a program may define, or register, to hear from its checker.
 
-use super::{ignoring, inside};
+use super::ignoring;
 use crate::finding::Race;
+use crate::platform::inside::inside;
 use crate::platform::system::address_of;
 use crate::run;
 use crate::thread::{Inside, enter};

@@ -27,7 +27,7 @@ pub use traces::print_own_stack;
 
 use crate::support::list::List;
 use crate::support::plain::Plain;
-use crate::thread::{Thread, enter};
+use crate::thread::Thread;
 
 /// What the interface keeps for each thread. All zeroes is a new thread's.
 pub struct PerThread {
@@ -50,9 +50,4 @@ pub fn reset(thread: &mut Thread) {
     thread.tsan.callbacks.truncate(0);
     thread.segment().header.callback_top.set(0);
     thread.tsan.report = 0;
-}
-
-#[inline(always)]
-fn inside<T>(work: impl FnOnce(&mut Thread) -> T) -> Option<T> {
-    enter().map(|mut thread| work(&mut thread))
 }

@@ -3,10 +3,10 @@
 //! Between a `pre_` call and its `post_` call the lock's own accesses are ignored.
 
 use super::ignoring::{begin, end, nest};
-use super::inside;
 use crate::finding::{Event, Finding};
-use crate::misuse::order;
+use crate::misuse::{identity, order};
 use crate::platform::caller::Caller;
+use crate::platform::inside::inside;
 use crate::races::sync;
 use crate::races::variable::Lane;
 use crate::stack::depot::Node;
@@ -34,7 +34,7 @@ const NOT_STATIC: u32 = 1 << 8;
 extern "C" fn create(lock: usize, flags: u32, caller: Caller) {
     if flags & LINKER_INIT == 0 {
         caller.writes(lock, 1);
-        inside(|_| order::forget(lock));
+        inside(|_| identity::forget(lock));
     }
 }
 
@@ -44,7 +44,7 @@ extern "C" fn destroy(lock: usize, flags: u32, caller: Caller) {
     if flags & (LINKER_INIT | NOT_STATIC) == 0 {
         caller.writes(lock, 1);
     }
-    inside(|_| order::forget(lock));
+    inside(|_| identity::forget(lock));
 }
 
 extern "C" fn pre_lock(lock: usize, flags: u32, caller: Caller) {

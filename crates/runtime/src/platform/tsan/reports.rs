@@ -2,12 +2,12 @@
 //!
 //! Each function returns 1, or 0 for an index that is out of range.
 
-use super::inside;
 use crate::access::Kind;
 use crate::clock::Epoch;
 use crate::filter::map;
 use crate::filter::object::{Class, Object};
 use crate::finding::{Deed, Event, Race};
+use crate::platform::inside::inside;
 use crate::stack::depot::Node;
 use crate::thread::registry::{self, Biography, ThreadId};
 use core::ffi::{CStr, c_char};

@@ -1,7 +1,7 @@
 //! Stacks and addresses as text, which the reporter supplies ([`raddle_abi::trace`]).
 
-use super::inside;
 use crate::platform::caller::Caller;
+use crate::platform::inside::inside;
 use crate::platform::modules::{self, MODULES, Module, Modules};
 use crate::platform::spawn;
 use crate::platform::system::Fd;

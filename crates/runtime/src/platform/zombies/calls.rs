@@ -2,8 +2,9 @@
 //!
 //! Any function may print or make a system call unless it is listed here. The list only saves time.
 
+use crate::platform::symbols;
 use crate::support::plain::Plain;
-use core::ffi::{CStr, c_char, c_void};
+use core::ffi::CStr;
 use core::sync::atomic::AtomicUsize;
 
 #[rustfmt::skip]
@@ -19,16 +20,10 @@ const HARMLESS: &[&CStr] = &[
 static ADDRESSES: [AtomicUsize; HARMLESS.len()] = [const { AtomicUsize::new(0) }; HARMLESS.len()];
 
 pub fn set_up() {
-    unsafe extern "C" {
-        fn dlsym(handle: isize, name: *const c_char) -> *mut c_void;
-        safe fn dlerror() -> *const c_char;
-    }
-    const RTLD_NEXT: isize = -1;
     for (name, address) in HARMLESS.iter().zip(&ADDRESSES) {
-        // SAFETY: the name ends with a zero.
-        address.set(unsafe { dlsym(RTLD_NEXT, name.as_ptr()) } as usize);
+        address.set(symbols::next(name));
     }
-    dlerror();
+    symbols::clear_error();
 }
 
 /// Whether each call of `callee`, which is not instrumented, needs [`super::before_output`].

@@ -7,7 +7,7 @@
 use crate::access::Span;
 use crate::conflicts::{valor, verdict};
 use crate::platform::system::{self, PROGRAM_SIGNALS};
-use crate::platform::{register, start};
+use crate::platform::{adoption, register};
 use crate::support::message;
 use crate::thread::{enter, registry};
 use core::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
@@ -78,6 +78,6 @@ extern "C" fn watch() -> usize {
 
 fn join_registry() {
     if register::own_segment().is_none() {
-        start::give_segment();
+        adoption::give_segment();
     }
 }

@@ -6,7 +6,8 @@ use crate::journal::stream::{Reader, Writer};
 use crate::journal::tape::Tape;
 use crate::platform::journal::buffers::failure;
 use crate::platform::journal::calls::Job;
-use crate::platform::journal::gate::{self, RESTART};
+use crate::platform::journal::dispatch;
+use crate::platform::system::gate::{self, RESTART};
 use crate::platform::system::{self, Call, Errno, address_of, address_of_mut, call};
 use crate::support::plain::Plain;
 use crate::support::spin::{Guard, Spin};
@@ -61,7 +62,7 @@ impl Action {
     /// What the kernel is given in this one's place.
     fn ours(self, number: i32) -> Action {
         let (handler, flags, mask): (*const (), u64, u64) = if number == SYSTEM_CALL {
-            (gate::on_system_call as *const (), 0, u64::MAX)
+            (dispatch::on_system_call as *const (), 0, u64::MAX)
         } else if self.has_handler() {
             (on_signal as *const (), self.flags & (ON_STACK | RESTARTS | ABOUT_CHILDREN), u64::MAX)
         } else if self.kills(number) {

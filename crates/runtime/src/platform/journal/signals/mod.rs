@@ -10,11 +10,12 @@ mod context;
 pub use actions::{change, learn_actions};
 pub use context::{Context, Info};
 
-use super::{children, gate};
+use super::children;
 use crate::journal::stream::Reader;
 use crate::journal::tape::{Event, Tape};
 use crate::journal::turns::{self, Held};
 use crate::journal::{self, ending, is_replaying};
+use crate::platform::system::gate;
 use crate::platform::system::{self, Call, call};
 use crate::platform::{modules, register};
 use crate::support::plain::Plain;

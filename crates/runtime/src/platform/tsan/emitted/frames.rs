@@ -4,7 +4,7 @@
 //! compilers emit exits for unwinding too, but `longjmp` skips them. So `setjmp` notes the top, under
 //! the stack pointer that `longjmp` will find in its buffer.
 
-use crate::platform::tsan::inside;
+use crate::platform::inside::inside;
 use crate::platform::{foreign, register};
 use crate::support::list::List;
 use crate::support::plain::Plain;

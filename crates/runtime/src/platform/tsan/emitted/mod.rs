@@ -10,8 +10,8 @@ pub mod frames;
 mod globals;
 mod printers;
 
-use super::inside;
 use crate::filter::object::{Object, ObjectId, State};
+use crate::platform::inside::inside;
 use crate::platform::modules;
 use crate::thread::segment::Segment;
 use core::sync::atomic::{AtomicBool, Ordering};
