@@ -1,6 +1,8 @@
 //! Asks the reporter about findings, remembers its answers, and counts.
 
-use super::{Event, Finding, output, request};
+use super::event::{Event, Finding};
+use super::sighting::is_first_sighting;
+use super::{output, request};
 use crate::run;
 use crate::stack::cache::mix;
 use crate::support::list::List;
@@ -46,6 +48,16 @@ static OTHERS: AtomicU32 = AtomicU32::new(0);
 
 pub fn use_suppressions(rules: &'static [u8]) {
     REPORTS.lock().suppressions = rules;
+}
+
+impl Finding<'_> {
+    /// Reports it unless its stacks were seen before. The thread holds none of the runtime's locks.
+    #[cold]
+    pub fn report(&self) {
+        if is_first_sighting(self.kind, self.events) && report(self) {
+            run::halt_if_asked();
+        }
+    }
 }
 
 /// Returns whether the finding was new, and not suppressed.

@@ -1,7 +1,8 @@
 //! A finding in the form that the reporter reads ([`raddle_abi::finding`]), or for a person if there is
 //! no reporter.
 
-use super::{Deed, Event, Finding, Subject, output};
+use super::event::{Deed, Event, Finding, Subject};
+use super::output;
 use crate::access::Span;
 use crate::filter::object::Class;
 use crate::platform::modules::{MODULES, Modules};

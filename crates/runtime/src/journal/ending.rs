@@ -4,8 +4,9 @@
 //! nothing more is known of it, and the one that ends the process waits until the rest have stopped.
 //! Nobody can depend on what a thread did after its last event, since that would be another event.
 
+use super::exchange;
+use super::phase::is_replaying;
 use super::tape::Tape;
-use super::{exchange, is_replaying};
 use crate::control;
 use crate::platform::{register, system, tsan};
 use crate::support::message;

@@ -10,6 +10,7 @@
 pub mod ending;
 pub mod exchange;
 pub mod notes;
+mod phase;
 pub mod progress;
 pub mod stream;
 pub mod tape;
@@ -18,46 +19,12 @@ pub mod turns;
 pub use crate::platform::journal::signals::{at_safe_point, due_tick};
 pub use ending::{diverged, stop_if_over};
 pub use notes::note;
+pub use phase::{Phase, is_on, is_replaying, phase, set_phase};
 
 use crate::platform::journal::libraries;
 use crate::support::plain::Plain;
-use core::sync::atomic::AtomicU8;
 use tape::{Event, Tape};
 use turns::Held;
-
-#[derive(Clone, Copy, PartialEq, Eq)]
-#[repr(u8)]
-pub enum Phase {
-    Off,
-    Recording,
-    Replaying,
-}
-
-/// Set while the process has one thread.
-static PHASE: AtomicU8 = AtomicU8::new(Phase::Off as u8);
-
-#[inline(always)]
-pub fn phase() -> Phase {
-    match PHASE.get() {
-        0 => Phase::Off,
-        1 => Phase::Recording,
-        _ => Phase::Replaying,
-    }
-}
-
-pub fn set_phase(phase: Phase) {
-    PHASE.set(phase as u8);
-}
-
-#[inline(always)]
-pub fn is_on() -> bool {
-    phase() != Phase::Off
-}
-
-#[inline(always)]
-pub fn is_replaying() -> bool {
-    phase() == Phase::Replaying
-}
 
 /// The seed of the scheduling noise, if the recording is to have any.
 pub fn noise() -> Option<u64> {

@@ -1,7 +1,7 @@
 //! What a recording tells `raddle` beside the run itself: its doubts, and its files of code.
 
+use super::phase::{Phase, phase};
 use super::stream::Writer;
-use super::{Phase, phase};
 use crate::stack::cache::mix;
 use crate::support::list::List;
 use crate::support::spin::{Guard, Spin};

@@ -3,9 +3,10 @@
 //! An event is its kind, the steps since the last one, and a body. A *step* is any place where there
 //! could be an event that a replay cannot foresee: a turn, or a chance to handle a signal.
 
+use super::ending;
+use super::phase::{is_on, is_replaying};
 use super::stream::{Reader, Writer};
 use super::turns;
-use super::{ending, is_on, is_replaying};
 use crate::access::Span;
 use crate::platform::journal::{self as platform, signals};
 use crate::platform::{layout, register};

@@ -8,9 +8,10 @@
 //! This is the pessimistic recorder of Cao et al. (TOPC 2017), with whole calls as its accesses.
 //! Tokens nest in this order: the libraries or objects by rising index, then memory.
 
+use super::ending;
+use super::phase::is_replaying;
 use super::progress::Progress;
 use super::tape::{Event, Tape};
-use super::{ending, is_replaying};
 use crate::platform::{layout, system};
 use crate::support::plain::Plain;
 use crate::support::stock::Turn;

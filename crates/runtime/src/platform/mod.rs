@@ -32,6 +32,7 @@ mod reservation;
 pub mod spawn;
 mod symbols;
 pub mod system;
+mod texts;
 
 // Above: what the program, the loader and the kernel call.
 pub mod blocks;

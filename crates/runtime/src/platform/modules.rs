@@ -3,6 +3,7 @@
 use super::file::Path;
 use super::loaded::{DEFAULT_BUILD, EXECUTABLE, LOAD, Loaded, TLS, WRITABLE, for_each_loaded};
 use super::system::PAGE;
+use super::texts;
 use crate::access::Span;
 use crate::journal;
 use crate::memory::regions;
@@ -11,67 +12,11 @@ use crate::support::list::List;
 use crate::support::plain::Plain;
 use crate::support::spin::{Guard, Spin};
 use crate::thread::{self, Thread};
-use core::sync::atomic::{AtomicU8, AtomicU64, AtomicUsize, Ordering};
+use core::sync::atomic::{AtomicU64, AtomicUsize, Ordering};
 use raddle_abi::text::Shown;
 
 pub use super::loaded::{Code, Outline, for_each_outline};
-
-/// Code that is not foreign, for lock-free look-ups. The executable is first.
-struct Text {
-    start: AtomicUsize,
-    len: AtomicUsize,
-    code: AtomicU8,
-}
-
-const MAX_TEXTS: usize = 4096;
-static TEXTS: [Text; MAX_TEXTS] = [const {
-    Text { start: AtomicUsize::new(0), len: AtomicUsize::new(0), code: AtomicU8::new(0) }
-}; MAX_TEXTS];
-static TEXT_COUNT: AtomicUsize = AtomicUsize::new(0);
-
-impl Text {
-    #[inline(always)]
-    fn contains(&self, pc: usize) -> bool {
-        let len: usize = self.len.load(Ordering::SeqCst);
-        pc.wrapping_sub(self.start.get()) < len
-    }
-}
-
-fn texts() -> &'static [Text] {
-    &TEXTS[..TEXT_COUNT.load(Ordering::SeqCst).min(MAX_TEXTS)]
-}
-
-#[inline(always)]
-pub fn code_at(pc: usize) -> Code {
-    if TEXTS[0].contains(pc) {
-        return Code::Instrumented;
-    }
-    match texts().iter().find(|text| text.contains(pc)).map(|text| text.code.get()) {
-        None => Code::Foreign,
-        Some(code) if code == Code::CxxRuntime as u8 => Code::CxxRuntime,
-        Some(code) if code == Code::Understood as u8 => Code::Understood,
-        Some(code) if code == Code::Libomp as u8 => Code::Libomp,
-        Some(_) => Code::Instrumented,
-    }
-}
-
-/// Whether the module at `span` is loaded, and is instrumented.
-pub fn is_instrumented(span: Span) -> bool {
-    let is_its = |text: &&Text| text.len.get() != 0 && span.contains(text.start.get());
-    texts().iter().find(is_its).is_some_and(|text| text.code.get() == Code::Instrumented as u8)
-}
-
-/// The list of modules must be locked.
-fn add_text(span: Span, code: Code) {
-    let index: usize = texts().iter().position(|it| it.len.get() == 0).unwrap_or(texts().len());
-    let text: &Text = TEXTS
-        .get(index)
-        .unwrap_or_else(|| crate::support::message::exhausted("room for libraries"));
-    text.start.set(span.start);
-    text.code.set(code as u8);
-    text.len.store(span.len(), Ordering::SeqCst);
-    TEXT_COUNT.fetch_max(index + 1, Ordering::SeqCst);
-}
+pub use super::texts::{code_at, is_in_program, is_instrumented};
 
 #[derive(Clone, Copy)]
 pub struct Module {
@@ -151,10 +96,6 @@ fn note_call_into(callee: usize) -> bool {
     modules.list.iter_mut().find(has_it).map(|module| module.was_called = true).is_some()
 }
 
-pub fn is_in_program(pc: usize) -> bool {
-    TEXTS[0].contains(pc)
-}
-
 /// Differs between builds of the executable.
 pub fn program_identity() -> u64 {
     IDENTITY.get()
@@ -181,8 +122,7 @@ pub fn refresh() -> Option<Span> {
     let mut modules: Guard<'_, Modules> = MODULES.lock();
     for module in modules.list.iter_mut().filter(|it| (1..scan.number).contains(&it.seen_in)) {
         module.seen_in = 0;
-        let gone = texts().iter().filter(|text| module.span.contains(text.start.get()));
-        gone.for_each(|text| text.len.store(0, Ordering::SeqCst));
+        texts::remove(module.span);
         regions::forget_module(&mut thread, module.span);
     }
     scan.thread_locals
@@ -250,7 +190,7 @@ fn add(thread: &mut Thread, modules: &mut Modules, loaded: &Loaded, seen_in: u64
     }
     let code: Code = if is_program { Code::Instrumented } else { loaded.code() };
     if code != Code::Foreign {
-        add_text(loaded.extent(EXECUTABLE), code);
+        texts::add(loaded.extent(EXECUTABLE), code);
     }
     // Instrumented code is seen before it runs. Other code may be in use, so its data stays as it is.
     if code == Code::Instrumented {

@@ -76,7 +76,8 @@ extern "C" fn start(_count: i32, _arguments: usize, environment: *const *const c
     }
     foreign::set_up();
     exits::set_up();
-    intercept::process::set_up();
+    intercept::fork::set_up();
+    intercept::exit::set_up();
     super::zombies::set_up();
     intercept::signals::guard_defaults();
     super::tsan::hooks::on_initialize();

@@ -10,6 +10,9 @@
 #[macro_use]
 mod accesses;
 
+mod cancel;
+pub mod exit;
+pub mod fork;
 mod futures;
 mod heap;
 mod io;
@@ -18,7 +21,6 @@ pub mod loader;
 mod locks;
 mod mapping;
 mod once;
-pub mod process;
 mod random;
 mod raw_calls;
 pub mod signals;
