@@ -5,6 +5,8 @@ use std::fmt;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::time::{Duration, Instant};
 
+use raddle_track::contest::Losses;
+
 use crate::engine::{Context, ContextRef, Lane, Setback};
 use crate::sleep::Watch;
 use crate::variable::Variable;
@@ -146,7 +148,7 @@ fn run_until_retry<'env, T, E>(
     deadline: Option<Instant>,
     control: &mut impl FnMut(StmError) -> Result<(), E>,
 ) -> Result<Result<T, Watch>, E> {
-    let mut losses: u32 = 0;
+    let mut losses: Losses = Losses::default();
     loop {
         let lane: Lane<'_> = context.lane();
         lane.begin();
@@ -168,7 +170,7 @@ fn run_until_retry<'env, T, E>(
             Setback::Conflict(standing) => {
                 control(StmError::Failure)?;
                 context.back_off(standing, losses, deadline);
-                losses = losses.saturating_add(1);
+                losses = losses.and_one();
             }
         }
     }

@@ -7,7 +7,9 @@
 //! a short transaction. Nobody rolls another transaction back. A younger holder is *wounded*, gives way by
 //! itself, and is waited for.
 //!
-//! `raddle-stm` and the runtime's atomic blocks share this. It is no part of the crate's interface.
+//! `raddle-stm` and the runtime's atomic blocks share this, and the tracker's locks and coordination. Their logs
+//! and restarts are their own: one keeps typed values that it must drop and leaves a body by returning, and the
+//! other keeps bytes and jumps. This is no part of the crate's interface.
 
 use core::sync::atomic::{AtomicU64, Ordering};
 
@@ -34,6 +36,32 @@ impl Ticket {
 impl Default for Ticket {
     fn default() -> Ticket {
         Ticket::NONE
+    }
+}
+
+/// How many of a transaction's attempts have come to nothing. All zeroes is none.
+#[derive(Clone, Copy, Debug, Default)]
+#[repr(transparent)]
+pub struct Losses(u32);
+
+impl Losses {
+    /// With one more.
+    #[inline]
+    #[must_use]
+    pub fn and_one(self) -> Losses {
+        Losses(self.0.saturating_add(1))
+    }
+
+    /// The most rounds for which a loser lets the winner go ahead. It doubles with each of the first losses.
+    #[inline]
+    pub fn patience(self) -> u32 {
+        32 << self.0.min(5)
+    }
+
+    /// Once there are `eager` losses the transaction should sleep, for a time that grows with the result.
+    #[inline]
+    pub fn beyond(self, eager: u32) -> Option<u32> {
+        self.0.checked_sub(eager)
     }
 }
 

@@ -8,6 +8,7 @@ use std::mem::{replace, take};
 use std::panic::resume_unwind;
 use std::time::Instant;
 
+use raddle_track::contest::Losses;
 use raddle_track::{ObjectId, Platform, Std};
 
 use super::context::Action;
@@ -64,18 +65,18 @@ impl Context {
         log.flags.raise(Flags::CHORES);
     }
 
-    /// Backs off after the transaction's `losses`th conflict. An attempt must begin next.
+    /// Backs off after a conflict, which `losses` does not count yet. An attempt must begin next.
     #[cold]
-    pub(crate) fn back_off(&self, standing: Standing, losses: u32, deadline: Option<Instant>) {
+    pub(crate) fn back_off(&self, standing: Standing, losses: Losses, deadline: Option<Instant>) {
         if standing.wants_token {
             if self.await_token(deadline) {
                 return;
             }
-        } else if let Some(sleeps) = losses.checked_sub(SPINNING_LOSSES) {
+        } else if let Some(sleeps) = losses.beyond(SPINNING_LOSSES) {
             self.park();
             Std::sleep(sleeps.saturating_mul(4));
         } else {
-            (0..policy::random() % (32 << losses)).for_each(|_| std::hint::spin_loop());
+            (0..policy::random() % losses.patience()).for_each(|_| std::hint::spin_loop());
         }
         let mut log: Running<'_> = self.enter();
         log.ticket = standing.ticket;

@@ -2,7 +2,7 @@
 
 use std::sync::atomic::{AtomicU32, Ordering};
 
-use raddle_track::contest::{Ticket, verdict};
+use raddle_track::contest::{Losses, Ticket, verdict};
 use raddle_track::{Access, Client, ObjectId, Policy, Request, State, Std, Tracker, Verdict, Word};
 
 /// Gives one answer to every request, keeps its locks, and gives up after it has been answered.
@@ -70,4 +70,13 @@ fn only_an_older_requester_wounds() {
     assert_eq!(answer(Some(Access::Write), older, younger), Verdict::Later);
     assert_eq!(answer(Some(Access::Write), Ticket::NONE, younger), Verdict::Refuse);
     assert_eq!(answer(Some(Access::Write), older, Ticket::IRREVOCABLE), Verdict::Refuse);
+}
+
+#[test]
+fn a_loser_waits_longer_each_time_up_to_a_limit() {
+    let counts = || std::iter::successors(Some(Losses::default()), |it| Some(it.and_one()));
+    let waits: Vec<_> = counts().take(7).map(Losses::patience).collect();
+    assert_eq!(waits, [32, 64, 128, 256, 512, 1024, 1024]);
+    let sleeps: Vec<_> = counts().take(4).map(|it| it.beyond(2)).collect();
+    assert_eq!(sleeps, [None, None, Some(0), Some(1)]);
 }
