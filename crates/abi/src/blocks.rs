@@ -1,4 +1,4 @@
-//! What atomic blocks add to [`crate::control`]. The header `raddle/atomic.h` names the first five.
+//! What atomic blocks add to [`crate::control`]. The header `raddle/atomic.h` names the first six.
 //!
 //! # Barriers
 //!
@@ -27,8 +27,14 @@ pub const CANCEL: &str = "__raddle_block_cancel";
 /// As [`CANCEL`].
 pub const RETRY: &str = "__raddle_block_retry";
 /// In C, which has no destructors, a call of this precedes a block's body and leads past it. The
-/// instrumenter replaces it, and puts [`END`] on every way out of the body.
+/// instrumenter replaces it, and puts [`END`] on every way out of the body. Its argument, if it has one, is
+/// a variable that comes before the body's own.
 pub const SKIP: &str = "__raddle_block_skip";
+
+/// The header defines this variable. A module that has it exports the versions of its functions.
+pub const WANTS_VERSIONS: &str = "__raddle_block_versions";
+/// Follows a function's name in that of its transactional version.
+pub const VERSION_SUFFIX: &str = ".atomic";
 
 pub const STARTED: u32 = 0;
 pub const RESTARTED: u32 = 1;
@@ -51,6 +57,10 @@ pub const OPEN: &str = "__raddle_block_open";
 /// A module with a block defines this, so that its program runs in mode `atomic` unless told otherwise.
 pub const MARK: &str = "__raddle_has_blocks";
 
+/// A byte of the runtime's that becomes one before the process's first block begins. Every thread passes a
+/// safe point in between.
+pub const HAVE_BEGUN: &str = "__raddle_blocks_have_begun";
+
 /// `gs` offset of a byte with the three bits below. It is zero outside blocks.
 pub const DUTIES: usize = 2 << 20;
 pub const IN_BLOCK: u8 = 1;
@@ -70,23 +80,31 @@ pub const PERMITS: usize = STAMPS + crate::layout::PERMIT_SLOTS * 4;
 pub const FOREIGN: &str = "__raddle_block_foreign";
 
 /// A call that a block must hear of beforehand, since the runtime would see it too late or not at all.
-/// All code of a control build calls the hook first, if [`DUTIES`] has [`IN_BLOCK`].
+/// All code of a control build calls the hook first, if [`DUTIES`] has [`IN_BLOCK`] or it is a barrier.
 #[derive(Clone, Copy, Debug)]
 pub struct Hazard {
     /// It is cold, and returns nothing.
     pub hook: &'static str,
     /// The indices of the call's arguments that the hook takes.
     pub arguments: &'static [u32],
+    /// Whether the hook gets what the call touches, and so is called in a block or not, once [`HAVE_BEGUN`].
+    pub is_barrier: bool,
 }
 
-/// How the functions that have hooks of their own start, with each one's hook and arguments.
+/// How a function's name starts, with its hook and the hook's arguments.
+type Known = (&'static str, &'static str, &'static [u32]);
+
 #[rustfmt::skip]
-const KNOWN: [(&str, &str, &[u32]); 15] = [
+const JUMPS: [Known; 5] = [
     ("__cxa_allocate_exception", "__raddle_block_throw", &[]),
     ("longjmp", "__raddle_block_jump", &[0]),
     ("_longjmp", "__raddle_block_jump", &[0]),
     ("siglongjmp", "__raddle_block_jump", &[0]),
     ("__longjmp_chk", "__raddle_block_jump", &[0]),
+];
+
+#[rustfmt::skip]
+const CONTAINERS: [Known; 13] = [
     ("_ZSt18_Rb_tree_increment", "__raddle_block_tree_next", &[0]),
     ("_ZSt18_Rb_tree_decrement", "__raddle_block_tree_previous", &[0]),
     ("_ZSt29_Rb_tree_insert_and_rebalance", "__raddle_block_tree_insert", &[1, 2, 3]),
@@ -94,6 +112,9 @@ const KNOWN: [(&str, &str, &[u32]); 15] = [
     ("_ZNSt8__detail15_List_node_base7_M_hook", "__raddle_block_list_insert", &[0, 1]),
     ("_ZNSt8__detail15_List_node_base9_M_unhook", "__raddle_block_list_relink", &[0, 0, 0]),
     ("_ZNSt8__detail15_List_node_base11_M_transfer", "__raddle_block_list_relink", &[0, 1, 2]),
+    ("_ZNSt8__detail15_List_node_base4swap", "__raddle_block_list_relink", &[0, 1, 1]),
+    ("_ZNSt8__detail15_List_node_base10_M_reverse", "__raddle_block_list_reverse", &[0]),
+    ("_ZSt15_Fnv_hash_bytes", "__raddle_block_hash", &[0, 1]),
     ("_ZSt11_Hash_bytes", "__raddle_block_hash", &[0, 1]),
     ("_ZNSt3__113__hash_memory", "__raddle_block_hash", &[0, 1]),
     ("_ZNKSt8__detail20_Prime_rehash_policy", "__raddle_block_rehash", &[0]),
@@ -116,13 +137,15 @@ impl Hazard {
         let is_in = |list: &str| list.split_ascii_whitespace().any(|it: &str| it == name);
         let is_mangled: bool = name.starts_with("_Z");
         let is_its = |start: &str| if is_mangled { name.starts_with(start) } else { name == start };
-        if let Some(&(_, hook, arguments)) = KNOWN.iter().find(|known| is_its(known.0)) {
-            return Some(Hazard { hook, arguments });
+        for (table, is_barrier) in [(&JUMPS[..], false), (&CONTAINERS[..], true)] {
+            if let Some(&(_, hook, arguments)) = table.iter().find(|known| is_its(known.0)) {
+                return Some(Hazard { hook, arguments, is_barrier });
+            }
         }
         let is_foreign: bool = match is_mangled {
             true => crate::callee::is_container_code(name),
             false => is_in(UNSEEN) || is_in(INTERCEPTED),
         };
-        is_foreign.then_some(Hazard { hook: FOREIGN, arguments: &[] })
+        is_foreign.then_some(Hazard { hook: FOREIGN, arguments: &[], is_barrier: false })
     }
 }

@@ -32,7 +32,8 @@ pub fn binder(name: &str) -> Option<&'static str> {
 
 /// As [`binder`], in a control build. There the runtime sees every call that may block or keep state.
 pub fn control_binder(name: &str) -> Option<&'static str> {
-    binder(name).or((!is_stateless(name)).then_some(BIND_OUTPUT))
+    let binder: Option<&str> = binder(name).or((!is_stateless(name)).then_some(BIND_OUTPUT));
+    binder.filter(|_| !name.ends_with(crate::blocks::VERSION_SUFFIX))
 }
 
 /// Whether a function never blocks, and shares nothing between threads but its arguments and what the

@@ -45,11 +45,23 @@ pub fn call_if<'c>(
     hook: &str,
     arguments: &[Value<'c>],
 ) {
+    call_if_set(emitter, at, (emitter.gs_word(DUTIES), duty), hook, arguments);
+}
+
+/// Before `at`, calls `hook` if one of the runtime's bytes has any of some bits.
+pub fn call_if_set<'c>(
+    emitter: &Emitter<'_, 'c>,
+    at: Value<'c>,
+    (byte, bits): (Value<'c>, u8),
+    hook: &str,
+    arguments: &[Value<'c>],
+) {
     let builder: &Builder = &emitter.builder;
     let done: Block = builder.split_before(at);
-    let duties: Value = builder.load_volatile(emitter.context.int(8), emitter.gs_word(DUTIES));
+    let flags: Value = builder.load_volatile(emitter.context.int(8), byte);
+    flags.tag(COVERED);
     emitter.leave_if(
-        is_zero(builder, builder.immediate(Opcode::And, duties, duty.into())),
+        is_zero(builder, builder.immediate(Opcode::And, flags, bits.into())),
         Odds::Usually,
         done,
     );

@@ -16,6 +16,7 @@ use crate::llvm::{Block, Builder, Value};
 const DEEPEST: u32 = 256;
 
 pub struct Extent<'c> {
+    function: Value<'c>,
     pub cfg: Cfg<'c>,
     /// For each basic block, how many of the function's own atomic blocks are open.
     pub depths: Vec<u32>,
@@ -35,7 +36,16 @@ impl<'c> Extent<'c> {
             builder.locate(bound.location());
             builder.jump(builder.split_before(bound.next().expect("a terminator")));
         }
+        Extent::survey(function, is_version)
+    }
 
+    /// Follows a change to the function's basic blocks.
+    pub fn refresh(&mut self) -> Result<(), Error> {
+        *self = Extent::survey(self.function, self.is_version)?;
+        Ok(())
+    }
+
+    fn survey(function: Value<'c>, is_version: bool) -> Result<Extent<'c>, Error> {
         let cfg: Cfg = Cfg::new(function);
         let mut depths: Vec<u32> = vec![0; cfg.blocks.len()];
         let mut pending: Vec<usize> = (0..cfg.blocks.len()).rev().collect();
@@ -52,7 +62,7 @@ impl<'c> Extent<'c> {
             }
         }
 
-        let extent: Extent = Extent { cfg, depths, is_version };
+        let extent: Extent = Extent { function, cfg, depths, is_version };
         if extent.instructions().any(|at: Value| at.is_call() && returns_twice(at)) {
             return Err(refusal(
                 function,

@@ -1,9 +1,9 @@
 //! Announces the calls that a block must hear of beforehand. A block may reach any function, so this is
 //! the one thing that a module without blocks does for them.
 
-use raddle_abi::blocks::{Hazard, IN_BLOCK};
+use raddle_abi::blocks::{HAVE_BEGUN, Hazard, IN_BLOCK};
 
-use super::barriers::call_if;
+use super::barriers::{call_if, call_if_set};
 use crate::Settings;
 use crate::analysis::accesses::site_of;
 use crate::analysis::program::{Coverage, Program};
@@ -27,7 +27,12 @@ pub fn announce(emitter: &Emitter, settings: &Settings) {
             let arguments: Vec<Value> =
                 hazard.arguments.iter().map(|&it: &u32| call.operand(it)).collect();
             emitter.builder.locate(site_of(call));
-            call_if(emitter, call, IN_BLOCK, hazard.hook, &arguments);
+            if hazard.is_barrier {
+                let byte: Value = emitter.module.import(HAVE_BEGUN, emitter.context.int(8));
+                call_if_set(emitter, call, (byte, 1), hazard.hook, &arguments);
+            } else {
+                call_if(emitter, call, IN_BLOCK, hazard.hook, &arguments);
+            }
         }
     }
 }

@@ -6,17 +6,19 @@
 //!
 //! | Step | When | Module |
 //! |---|---|---|
-//! | End a C block on every way out | Before optimisation | `lexical` |
+//! | End a C block on every way out | Before optimisation | `lexical`, `unwinding` |
 //! | Announce the calls that the runtime would miss | After it, in every module of a control build | `hazards` |
-//! | Find transactional code, and give it barriers | Then, in a module with a block | `extent`, `versions`, `plan`, `barriers` |
+//! | Find transactional code, and give it barriers | Then, in a module that includes the header | `extent`, `versions`, `linking`, `plan`, `barriers` |
 //! | Keep the registers that a restart needs | After the ordinary instrumentation | `restart` |
 
 mod barriers;
 mod extent;
 mod hazards;
 mod lexical;
+mod linking;
 mod plan;
 mod restart;
+mod unwinding;
 mod versions;
 
 use raddle_abi::blocks::{BEGIN, MARK};
@@ -38,7 +40,8 @@ pub fn instrument(module: &Module, settings: &Settings) -> Result<(), Error> {
         });
     }
     let emitter: Emitter = Emitter::new(module, true);
-    if !hosts.is_empty() {
+    let has_blocks: bool = !hosts.is_empty();
+    if has_blocks || linking::is_wanted(module) {
         let program: Program = Program::new(module, settings);
         let extent_of = |host| match program.coverage(host) {
             Coverage::Nothing => {
@@ -48,11 +51,13 @@ pub fn instrument(module: &Module, settings: &Settings) -> Result<(), Error> {
         };
         let mut extents: Vec<Extent> =
             hosts.into_iter().map(extent_of).collect::<Result<_, _>>()?;
-        versions::add(module, &program, is_library(module, settings), &mut extents)?;
+        versions::add(&emitter, &program, is_library(module, settings), &mut extents)?;
         let shares: bool = settings.opt_level != OptLevel::O0;
         for extent in &extents {
             barriers::emit(&emitter, extent, &plan::make(module, &program, extent, shares));
         }
+    }
+    if has_blocks {
         let mark: Value = module.add_variable(MARK, Linkage::WeakOdr, module.context.i32(1));
         mark.set_section(".data.raddle_blocks");
     }

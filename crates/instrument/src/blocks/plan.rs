@@ -4,7 +4,7 @@
 //! waits for. So unlike an ordinary check, a barrier's result never expires. This is the redundant barrier
 //! removal of LarkTM (Zhang et al., 2015):
 //!
-//! - Bytes that the path so far has locked, or saved, are not locked or saved again.
+//! - Bytes that every path so far has locked, or saved, are not locked or saved again.
 //! - Accesses from one base share a flag, which says that the whole object is locked.
 //! - A read that a write nearby follows locks for writing, which spares an upgrade.
 //!
@@ -58,7 +58,7 @@ pub enum Step<'c> {
 pub type Plan<'c> = Vec<(Value<'c>, Step<'c>)>;
 
 /// Bytes that have been locked with at least this strength, or saved.
-#[derive(Clone)]
+#[derive(Clone, PartialEq)]
 struct Known<'c> {
     shape: Shape<'c>,
     start: i64,
@@ -98,10 +98,14 @@ pub fn make<'c>(
     let mut known_at_end: Vec<Vec<Known>> = Vec::with_capacity(cfg.blocks.len());
     for (number, block) in cfg.blocks.iter().enumerate() {
         // A cancel forgets what an inner block saved, and has to undo what it writes.
-        if let &[only] = cfg.predecessors(number)
-            && step_after(cfg.blocks[only]) == 0
+        let passes_on = |&from: &usize| from < number && step_after(cfg.blocks[from]) == 0;
+        if let [first, others @ ..] = cfg.predecessors(number)
+            && cfg.predecessors(number).iter().all(passes_on)
         {
-            planner.known = known_at_end[only].clone();
+            planner.known = known_at_end[*first].clone();
+            planner
+                .known
+                .retain(|it: &Known| others.iter().all(|&by| known_at_end[by].contains(it)));
         }
         if extent.is_transactional(number) {
             block.instructions().for_each(|at: Value| planner.visit(at, depths[number]));
@@ -281,7 +285,7 @@ impl<'c> Planner<'_, 'c> {
     }
 }
 
-fn is_heap_function(name: &str) -> bool {
+pub fn is_heap_function(name: &str) -> bool {
     const NAMES: [&str; 9] =
         ["malloc", "calloc", "realloc", "free", "_Znwm", "_Znam", "_ZdlPv", "_ZdlPvm", "_ZdaPv"];
     NAMES.contains(&name)

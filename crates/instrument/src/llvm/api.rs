@@ -245,11 +245,14 @@ table! {
         LLVMGetVolatile(Raw) -> Bool;
         LLVMSetVolatile(Raw, Bool);
         LLVMGetCalledValue(Raw) -> Raw;
+        LLVMGetCalledFunctionType(Raw) -> Raw;
         LLVMGetNumArgOperands(Raw) -> c_uint;
         LLVMIsTailCall(Raw) -> Bool;
         LLVMSetTailCall(Raw, Bool);
         LLVMSetInstructionCallConv(Raw, c_uint);
         LLVMAddCallSiteAttribute(Raw, c_uint, Raw);
+        LLVMGetCallSiteAttributeCount(Raw, c_uint) -> c_uint;
+        LLVMGetCallSiteAttributes(Raw, c_uint, *mut Raw);
         LLVMGetCallSiteEnumAttribute(Raw, c_uint, c_uint) -> Raw;
         LLVMRemoveCallSiteEnumAttribute(Raw, c_uint, c_uint);
 
@@ -297,6 +300,10 @@ table! {
         LLVMBuildBr(Raw, Raw) -> Raw;
         LLVMBuildCondBr(Raw, Raw, Raw, Raw) -> Raw;
         LLVMBuildRetVoid(Raw) -> Raw;
+        LLVMBuildInvoke2(Raw, Raw, Raw, *const Raw, c_uint, Raw, Raw, Text) -> Raw;
+        LLVMBuildLandingPad(Raw, Raw, Raw, c_uint, Text) -> Raw;
+        LLVMSetCleanup(Raw, Bool);
+        LLVMBuildResume(Raw, Raw) -> Raw;
     }
     optional {
         LLVMPositionBuilderBeforeInstrAndDbgRecords(Raw, Raw) -> ();

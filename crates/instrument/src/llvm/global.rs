@@ -58,6 +58,12 @@ impl<'c> Value<'c> {
         ffi!(self.context.api, LLVMGetVisibility(self.raw)) == 0
     }
 
+    /// Keeps a global's symbol within its executable or library.
+    pub fn hide(self) {
+        const HIDDEN: i32 = 1;
+        ffi!(self.context.api, LLVMSetVisibility(self.raw, HIDDEN));
+    }
+
     /// The section that a global asks for; empty if none.
     pub fn section(self) -> String {
         copy_text(ffi!(self.context.api, LLVMGetSection(self.raw)))
@@ -154,10 +160,17 @@ impl<'c> Value<'c> {
     /// Gives a function or a call the attributes that another has at these indices.
     pub(super) fn copy_attributes(self, from: Value, indices: impl Iterator<Item = c_uint>) {
         let api = self.context.api;
+        let (count, get) = match from.kind() {
+            ValueKind::Function => (api.LLVMGetAttributeCountAtIndex, api.LLVMGetAttributesAtIndex),
+            _ => (api.LLVMGetCallSiteAttributeCount, api.LLVMGetCallSiteAttributes),
+        };
         for index in indices {
-            let count: c_uint = ffi!(api, LLVMGetAttributeCountAtIndex(from.raw, index));
-            let mut all: Vec<Raw> = vec![std::ptr::null_mut(); count as usize];
-            ffi!(api, LLVMGetAttributesAtIndex(from.raw, index, all.as_mut_ptr()));
+            // SAFETY: the functions are those for `from`'s kind, and the list has room for the count.
+            let all: Vec<Raw> = unsafe {
+                let mut all: Vec<Raw> = vec![std::ptr::null_mut(); count(from.raw, index) as usize];
+                get(from.raw, index, all.as_mut_ptr());
+                all
+            };
             all.into_iter().for_each(|raw: Raw| self.add_attribute_at(index, raw));
         }
     }

@@ -28,6 +28,7 @@ mod module;
 mod symbols;
 mod twin;
 mod types;
+mod unwinding;
 mod value;
 
 pub use api::Api;

@@ -113,11 +113,11 @@ impl<'c> Module<'c> {
 
     /// Declares a variable that this module's own assembly defines.
     pub fn declare_hidden(&self, name: &str, ty: Type) -> Value<'c> {
-        const HIDDEN: c_int = 1;
         let api = self.context.api;
-        let raw: Raw = ffi!(api, LLVMAddGlobal(self.raw, ty.raw, c_string(name).as_ptr()));
-        ffi!(api, LLVMSetVisibility(raw, HIDDEN));
-        self.context.value(raw)
+        let variable: Value =
+            self.context.value(ffi!(api, LLVMAddGlobal(self.raw, ty.raw, c_string(name).as_ptr())));
+        variable.hide();
+        variable
     }
 
     pub fn append_assembly(&self, text: &str) {

@@ -4,7 +4,7 @@ use std::ffi::c_int;
 use std::ptr::null_mut;
 
 use super::api::{NO_NAME, Raw, borrow_bytes, chain};
-use super::{Linkage, Module, TypeKind, Value, ValueKind};
+use super::{Linkage, Module, Type, TypeKind, Value, ValueKind};
 use crate::Error;
 
 /// A global's linkage, visibility and all, exactly as it was.
@@ -43,29 +43,49 @@ impl<'c> Module<'c> {
     pub fn displace(&self, global: Value<'c>, suffix: &str) -> Value<'c> {
         let (api, name): (_, Vec<u8>) = (self.context.api, global.symbol());
         global.set_symbol(&[&name, suffix.as_bytes()].concat());
-        let ty: Raw = global.content_type().raw;
-        let raw: Raw = match global.content_type().kind() {
-            TypeKind::Function => ffi!(api, LLVMAddFunction(self.raw, NO_NAME, ty)),
-            _ => ffi!(api, LLVMAddGlobal(self.raw, ty, NO_NAME)),
-        };
+        let declaration: Value = self.declare(&name, global.content_type());
         // Linking keeps the weaker promise of a declaration and its definition.
         let unnamed: c_int = ffi!(api, LLVMGetUnnamedAddress(global.raw));
-        ffi!(api, LLVMSetUnnamedAddress(raw, unnamed));
-        let declaration: Value = self.context.value(raw);
-        declaration.set_symbol(&name);
+        ffi!(api, LLVMSetUnnamedAddress(declaration.raw, unnamed));
         if global.kind() == ValueKind::Function {
             declaration.set_convention(ffi!(api, LLVMGetFunctionCallConv(global.raw)));
         }
         declaration
     }
 
+    /// Declares a function or a variable, as `ty` says.
+    fn declare(&self, name: &[u8], ty: Type) -> Value<'c> {
+        let declaration: Value = self.context.value(match ty.kind() {
+            TypeKind::Function => {
+                ffi!(self.context.api, LLVMAddFunction(self.raw, NO_NAME, ty.raw))
+            }
+            _ => ffi!(self.context.api, LLVMAddGlobal(self.raw, ty.raw, NO_NAME)),
+        });
+        declaration.set_symbol(name);
+        declaration
+    }
+
+    /// The declaration of a variable that another image may define.
+    pub fn import(&self, name: &str, ty: Type) -> Value<'c> {
+        self.variable(name).unwrap_or_else(|| self.declare(name.as_bytes(), ty))
+    }
+
+    /// Declares what another object of the same image may define. If none does, its address is null.
+    pub fn declare_optional(&self, name: &str, ty: Type) -> Value<'c> {
+        const EXTERNAL_WEAK: c_int = 12;
+        let declaration: Value = self.declare(name.as_bytes(), ty);
+        // First, or hiding it would promise that it is near.
+        ffi!(self.context.api, LLVMSetLinkage(declaration.raw, EXTERNAL_WEAK));
+        declaration.hide();
+        declaration
+    }
+
     /// Has the linker keep one of the definitions that objects have, for their own image alone.
     pub fn deduplicate(&self, function: Value<'c>) {
-        const HIDDEN: c_int = 1;
         let (api, mut name): (_, Vec<u8>) = (self.context.api, function.symbol());
         name.push(0);
         function.set_linkage(Linkage::LinkOnceOdr);
-        ffi!(api, LLVMSetVisibility(function.raw, HIDDEN));
+        function.hide();
         let comdat: Raw = ffi!(api, LLVMGetOrInsertComdat(self.raw, name.as_ptr().cast()));
         ffi!(api, LLVMSetComdat(function.raw, comdat));
     }

@@ -10,7 +10,7 @@
  *
  * docs/atomic-blocks.md is the manual. Names that start with `__raddle` are not for programs to use. */
 
-#ifndef RADDLE_ATOMIC_H
+#if !defined RADDLE_ATOMIC_H && !defined __ASSEMBLER__
 #define RADDLE_ATOMIC_H
 
 #ifndef __raddle_control__
@@ -29,8 +29,11 @@ void raddle_retry(void) __asm__("__raddle_block_retry") __attribute__((__noretur
 
 int __raddle_block_begin(void) __attribute__((__nothrow__));
 void __raddle_block_end(void) __attribute__((__nothrow__));
-void __raddle_block_skip(void) __attribute__((__nothrow__));
+void __raddle_block_skip(char *) __attribute__((__nothrow__));
 #define __RADDLE_CANCELLED 2
+
+/* Gives this file's functions the transactional versions that blocks in other files call. */
+static const char __raddle_block_versions __asm__("__raddle_block_versions") __attribute__((__used__)) = 0;
 
 /* The macros end with an `else`, which cannot dangle. */
 #define __RADDLE_ELSE \
@@ -39,8 +42,22 @@ void __raddle_block_skip(void) __attribute__((__nothrow__));
 
 #ifndef __cplusplus
 
+/* A `return` that never runs keeps the `cleanup` calls of outer variables apart from the block's code. OpenMP
+ * and Apple's blocks forbid one, so there the block's own calls are marked. */
+#if defined _OPENMP || defined __raddle_openmp__ || defined __BLOCKS__
+#define __RADDLE_APART if (0) {} __RADDLE_ELSE __attribute__((__nomerge__))
+#else
+#define __RADDLE_APART \
+    _Pragma("clang diagnostic push") _Pragma("clang diagnostic ignored \"-Wreturn-type\"") \
+    _Pragma("clang diagnostic ignored \"-Winvalid-noreturn\"") _Pragma("clang diagnostic ignored \"-Wpedantic\"") \
+    _Pragma("clang diagnostic ignored \"-Wunreachable-code-aggressive\"") \
+    if (0) { __label__ __raddle_never; __raddle_never: __attribute__((__unused__)); return; } \
+    _Pragma("clang diagnostic pop") __RADDLE_ELSE
+#endif
+
 /* Makes the statement that follows an atomic block. Any way out of it commits, but for `longjmp`. */
-#define RADDLE_ATOMIC if (__raddle_block_begin() == __RADDLE_CANCELLED) __raddle_block_skip(); __RADDLE_ELSE
+#define RADDLE_ATOMIC __RADDLE_APART \
+    if (__raddle_block_begin() == __RADDLE_CANCELLED) __raddle_block_skip(__extension__ &(char){0}); __RADDLE_ELSE
 
 #else
 }

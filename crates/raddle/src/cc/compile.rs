@@ -46,6 +46,8 @@ impl<'a> Frontend<'a> {
             flags.extend(["-target-feature", "+cx16"].map(Into::into));
         }
         flags.extend(headers::flags(request.control)?);
+        // It parses OpenMP's regions, which the header must know, but defines no macro.
+        flags.extend(request.has("-fopenmp-simd").then(|| "-D__raddle_openmp__".into()));
         Ok(Self { flags, language, control: request.control, scratch, llvm: llvm::Lazy::default() })
     }
 

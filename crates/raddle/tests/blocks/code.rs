@@ -4,7 +4,8 @@ use crate::support::Sandbox;
 
 const SOURCE: &str = "#include <raddle/atomic.h>
 struct account { long balance, orders; };
-__attribute__((noinline)) void unrelated(long *word) { *word = 1; }
+__attribute__((noinline, used)) static void unrelated(long *word) { *word = 1; }
+void exported(long *word) { *word = 1; }
 __attribute__((noinline)) void add(volatile long *word) { *word += 1, *word += 1, *word += *word; }
 void use(long *);
 __attribute__((noinline)) void local(void) { long own; use(&own); own++; use(&own); }
@@ -12,7 +13,7 @@ void host(struct account *account) { RADDLE_ATOMIC add(&account->balance), local
 ";
 
 #[test]
-fn only_what_a_block_reaches_has_a_version_and_no_barrier_is_repeated() {
+fn only_what_a_block_may_reach_has_a_version_and_no_barrier_is_repeated() {
     let sandbox = Sandbox::with(&[("code.c", SOURCE)]);
     let ir = sandbox.sh("raddle cc --control -O2 -S -emit-llvm code.c -o -").exits(0).stdout;
     let hooks = |function: &str| {
@@ -26,5 +27,13 @@ fn only_what_a_block_reaches_has_a_version_and_no_barrier_is_repeated() {
     assert_eq!(hooks("add.atomic"), Some([0, 1, 1, 0]));
     assert_eq!(hooks("local.atomic"), Some([0; 4]));
     assert_eq!(hooks("unrelated.atomic"), None);
+    assert_eq!(hooks("exported.atomic"), Some([0, 1, 1, 0]));
     assert!(matches!(hooks("add"), Some([0, 0, 0, ordinary]) if ordinary > 0));
+}
+
+#[test]
+fn a_file_without_the_header_has_no_version() {
+    let sandbox = Sandbox::with(&[crate::FILES[3]]);
+    let ir = sandbox.sh("raddle cc --control -O2 -S -emit-llvm other.c -o -").exits(0).stdout;
+    assert!(ir.contains("@other_add(") && !ir.contains(".atomic"));
 }

@@ -1,18 +1,21 @@
 //! Atomic blocks in C and C++.
 
 mod code;
+mod exits;
+mod files;
 mod refusals;
 #[path = "../support/mod.rs"]
 mod support;
 
 use support::{PINNED, Sandbox};
 
-const FILES: [(&str, &str); 5] = [
+const FILES: [(&str, &str); 6] = [
     ("scenes.h", include_str!("scenes.h")),
     ("alone.c", include_str!("alone.c")),
     ("crowd.c", include_str!("crowd.c")),
     ("other.c", include_str!("other.c")),
     ("library.cc", include_str!("library.cc")),
+    ("steps.cc", include_str!("steps.cc")),
 ];
 
 /// Each is tried with the unoptimised or the optimised build, in turn.
@@ -67,6 +70,11 @@ fn blocks_are_atomic_against_every_access() {
 #[test]
 fn blocks_hold_exceptions_virtual_calls_and_containers() {
     play(&build("c++", "-std=c++17 library.cc"), "containers");
+}
+
+#[test]
+fn prebuilt_steps_of_containers_see_no_block_half_done() {
+    play(&build("c++", "-std=c++17 steps.cc"), "walks_in_a_crowd");
 }
 
 #[test]

@@ -12,10 +12,10 @@ use crate::thread::segment::Segment;
 use crate::thread::{self, registry};
 use crate::transaction::Checkpoint;
 use crate::{hypotheses, journal};
-use core::sync::atomic::{Ordering, compiler_fence};
+use core::sync::atomic::{AtomicBool, Ordering, compiler_fence};
 use raddle_abi::blocks::{CANCELLED, IN_BLOCK, MUST_OPEN, MUST_OPEN_FOR_HEAP, RESTARTED};
 use raddle_abi::options::Policy;
-use raddle_track::contest::Ticket;
+use raddle_track::contest::{Losses, Ticket};
 
 /// A retry also ends after this long, in case code that is not instrumented has made the change.
 const LONGEST_WATCH_MILLIS: u64 = 1000;
@@ -67,11 +67,25 @@ fn set_up(own: &Segment) {
         ));
     }
     let has_own_heap: bool = effects::set_up();
-    IS_USED.set(true);
+    announce_blocks();
     own.blocks.permits.reset();
     own.blocks
         .first_duties
         .set(IN_BLOCK | MUST_OPEN | if has_own_heap { MUST_OPEN_FOR_HEAP } else { 0 });
+}
+
+/// Prebuilt container code has had no barriers so far, and no thread may still be in it when a block runs.
+fn announce_blocks() {
+    static IS_KNOWN_TO_ALL: AtomicBool = AtomicBool::new(false);
+    IS_USED.store(true, Ordering::SeqCst);
+    if control::is_on()
+        && !IS_KNOWN_TO_ALL.load(Ordering::SeqCst)
+        && let Some(mut running) = control::enter_running()
+    {
+        hypotheses::drop_all_permits(&mut running);
+        running.finish_use();
+        IS_KNOWN_TO_ALL.store(true, Ordering::SeqCst);
+    }
 }
 
 /// Starts an attempt at the outermost block.
@@ -167,7 +181,7 @@ fn let_go_slowly(own: &'static Segment) {
 
 #[inline(always)]
 fn finish(own: &'static Segment) {
-    logs!(own).failures = 0;
+    logs!(own).losses = Losses::default();
     own.blocks.is_wary.set(false);
     own.blocks.set_ticket(Ticket::NONE);
     compiler_fence(Ordering::SeqCst);
@@ -201,9 +215,9 @@ pub fn give_way_if_doomed() {
 fn give_way(own: &'static Segment) -> ! {
     let level: Level = roll_back(own, 0);
     let_go(own);
-    logs!(own).failures += 1;
+    logs!(own).losses = logs!(own).losses.and_one();
     // The winner asks again soon, unless it has had to give way itself.
-    let rounds: u32 = 32 << logs!(own).failures.min(5);
+    let rounds: u32 = logs!(own).losses.patience();
     let mut backoff: Backoff = Backoff::default();
     if let Some(mut running) = control::enter_running() {
         let wanted = (0..rounds).take_while(|_| own.blocks.is_wanted.get());
@@ -217,7 +231,7 @@ pub fn retry() -> ! {
     let own: &'static Segment = revocable("raddle_retry", |_| 0);
     let part: &Part = &own.blocks;
     let level: Level = roll_back(own, 0);
-    let (failures, is_wary): (u32, bool) = (logs!(own).failures + 1, part.is_wary.get());
+    let (losses, is_wary): (Losses, bool) = (logs!(own).losses.and_one(), part.is_wary.get());
     // The locks stay, to turn into biases when the thread parks.
     logs!(own).has_locks = false;
     let_go(own);
@@ -232,8 +246,8 @@ pub fn retry() -> ! {
     let mut has_lost_share: bool = false;
     control::blocking(|| {
         has_lost_share = part.is_doomed.get();
-        if failures > EAGER_RETRIES {
-            system::sleep_micros((failures - EAGER_RETRIES).min(1000).into());
+        if let Some(micros @ 1..) = losses.beyond(EAGER_RETRIES) {
+            system::sleep_micros(micros.min(1000).into());
         }
         if has_handler {
             return;
@@ -247,7 +261,7 @@ pub fn retry() -> ! {
     part.set_phase(Phase::Running);
     compiler_fence(Ordering::SeqCst);
     part.is_wary.set(is_wary || has_lost_share);
-    logs!(own).failures = failures;
+    logs!(own).losses = losses;
     logs!(own).levels.push(Level { undo: logs!(own).undo.mark(), ..level });
     start(own);
     resume(own, level, RESTARTED)
@@ -268,8 +282,8 @@ fn revocable(function: &str, target: impl FnOnce(&Logs) -> usize) -> &'static Se
                     "which has done I/O or called prebuilt code, such as that of `std::string`; \
                     move that call after it",
                 false =>
-                    "which has called another file or a pointer while races or conflicts are looked for; \
-                    run it in mode `atomic`",
+                    "which has called a function with no transactional version while races or conflicts are \
+                    looked for; run it in mode `atomic`",
             }
         ));
     }
@@ -299,9 +313,7 @@ fn resume(own: &Segment, level: Level, outcome: u32) -> ! {
 
 #[cold]
 pub(super) fn refuse_abandoned() -> ! {
-    message::fatal(format_args!(
-        "`longjmp`, or an exception in C, leaves an atomic block; leave it by `return` or `goto`"
-    ))
+    message::fatal(format_args!("`longjmp` leaves an atomic block; leave it by `return` or `goto`"))
 }
 
 /// `pthread_exit` and cancellation commit the blocks that they leave, which are irrevocable by then.

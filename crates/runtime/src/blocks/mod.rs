@@ -10,7 +10,7 @@
 //! | `barriers` | Locking and logging, for transactional and for ordinary code |
 //! | `rivals` | The tracker's hooks: the oldest wins |
 //! | `effects` | What no log can undo, and the heap and exceptions, which one can |
-//! | `containers` | What the prebuilt parts of the C++ containers touch |
+//! | `containers` | What the prebuilt parts of the C++ containers touch, in a block or not |
 //! | `turns` | One lock for all blocks, where ownership is not tracked |
 //!
 //! Departures:
@@ -35,4 +35,4 @@ pub use barriers::{lock, open, ordinary, save, write};
 pub use effects::{
     allocated, before_effect, before_jump, before_throw, defers_free, is_unwinder, wait_for_guard,
 };
-pub use part::{Part, holds_signals, is_active};
+pub use part::{IS_USED, Part, holds_signals, is_active};

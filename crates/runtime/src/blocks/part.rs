@@ -14,9 +14,10 @@ use core::mem::offset_of;
 use core::sync::atomic::{AtomicBool, AtomicU8, AtomicU32, AtomicU64};
 use raddle_abi::blocks as abi;
 use raddle_abi::layout::PERMIT_SLOTS;
+use raddle_track::contest::Losses;
 
 /// Whether any block has begun. Each thread that it matters to has set it or seen it set.
-pub(super) static IS_USED: AtomicBool = AtomicBool::new(false);
+pub static IS_USED: AtomicBool = AtomicBool::new(false);
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 #[repr(u8)]
@@ -51,7 +52,7 @@ pub(super) struct Logs {
     /// The objects of its own making for which it has permits that end with the attempt.
     pub made: List<ObjectId>,
     /// How often it has given way, or been woken only to retry.
-    pub failures: u32,
+    pub losses: Losses,
     pub has_locks: bool,
 }
 

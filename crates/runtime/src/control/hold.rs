@@ -204,6 +204,12 @@ pub fn is_in_round() -> bool {
     super::is_on() && register::own_segment().is_some_and(|own| own.control.round.get() != 0)
 }
 
+/// Whether the round has given an object away, so that what it has read may have changed.
+#[inline(always)]
+pub fn has_lost() -> bool {
+    register::own_segment().is_some_and(|own| own.control.has_lost.get())
+}
+
 /// Gets one range of a round.
 pub fn in_round(span: Span, kind: Kind) {
     if blocks::is_active() {

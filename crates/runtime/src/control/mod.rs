@@ -22,7 +22,7 @@ pub mod serial;
 
 pub use crate::journal::is_replaying;
 pub use client::{policy, transition_counts};
-pub use hold::{access, after_assembly, hold, hold_all, in_round, is_in_round, together};
+pub use hold::{access, after_assembly, has_lost, hold, hold_all, in_round, is_in_round, together};
 pub use part::{Own, Part, abandon_call, drop_permits, prepare as prepare_thread};
 pub use points::{
     Wait, around_handler, before_assembly, blocking, come_in, end_wait, enter_running, go_out,

@@ -31,7 +31,7 @@ mod unit;
 pub use commons::first_id;
 pub use life::{birth, born, forget};
 pub use log::report;
-pub use swap::{Swap, is_swap};
+pub use swap::{Swap, drop_all_permits, is_swap};
 pub use unit::{Unit, bequest};
 
 use crate::access::Kind;

@@ -69,12 +69,17 @@ impl Swap {
             if old == Hypothesis::NotInside && is_allocated && !self.unit.is_made_inside() {
                 own.tracked().blocking(|| commons::single_out_all(self.unit));
             }
-            control::drop_permits(own.segment());
-            own.tracked().ask_everyone(&EVERYTHING, Access::Write);
+            drop_all_permits(own);
             log::swapped(self.example, self.unit.is_made_inside(), [old, next], self.cause);
             unit.replace(word.changing(), word.choosing(next));
         }
     }
+}
+
+/// Returns once every thread has dropped its permits, at a safe point or while it was parked.
+pub fn drop_all_permits(own: &mut Own) {
+    control::drop_permits(own.segment());
+    own.tracked().ask_everyone(&EVERYTHING, Access::Write);
 }
 
 fn wait_until(own: &mut Own, condition: impl Fn() -> bool) {

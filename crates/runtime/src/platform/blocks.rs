@@ -7,7 +7,8 @@ use super::modules::MODULES;
 use crate::access::{Access, Span};
 use crate::blocks;
 use crate::blocks::containers::{
-    hash, list_insert, list_relink, rehash, tree_erase, tree_insert, tree_next, tree_previous,
+    hash, list_insert, list_relink, list_reverse, rehash, tree_erase, tree_insert, tree_next,
+    tree_previous,
 };
 use crate::support::plain::Plain;
 use crate::thread;
@@ -27,7 +28,14 @@ macro_rules! cold_hooks {
 }
 
 cold_hooks!(save open foreign throw jump);
-cold_hooks!(tree_next tree_previous tree_insert tree_erase list_insert list_relink hash rehash);
+cold_hooks!(tree_next tree_previous tree_insert tree_erase hash rehash);
+cold_hooks!(list_insert list_relink list_reverse);
+
+core::arch::global_asm!(
+    concat!(".globl ", symbol!("__raddle_blocks_have_begun")),
+    concat!(".set ", symbol!("__raddle_blocks_have_begun"), ", {}"),
+    sym blocks::IS_USED,
+);
 
 extern "C" fn begin(checkpoint: &[usize; 8]) -> u32 {
     // A wider load would stall until the words that were just pushed had reached the cache.
