@@ -3,6 +3,7 @@
 #include <setjmp.h>
 #include <signal.h>
 #include <stdatomic.h>
+#include <time.h>
 #include <unistd.h>
 
 void other_add(long *to, long amount);
@@ -197,7 +198,38 @@ static void a_cancel_loses_no_signal(void) {
     CHECK(alarms == 1);
 }
 
+static double seconds(void) {
+    struct timespec now;
+    clock_gettime(CLOCK_MONOTONIC, &now);
+    return now.tv_sec + now.tv_nsec * 1e-9;
+}
+
+/* Sends the thread a signal without making its block irrevocable. */
+static void signal_unseen(long process, long signal) {
+    long number = 234;
+    __asm__ volatile(".byte 0x0f, 0x05" : "+a"(number) : "D"(process), "S"(process), "d"(signal) : "rcx", "r11");
+}
+
+/* A retry that nothing wakes sleeps for a second. The best of several tries leaves out the machine's pauses. */
+static void a_signal_ends_a_retry(void) {
+    long process = getpid();
+    signal(SIGALRM, count_alarm);
+    for (int is_held_back = 0; is_held_back < 2; is_held_back++) {
+        for (int tries = 1;; tries++) {
+            double start = seconds();
+            alarms = 0;
+            if (!is_held_back) ualarm(5000, 0);
+            RADDLE_ATOMIC if (!alarms) {
+                if (is_held_back) signal_unseen(process, SIGALRM);
+                raddle_retry();
+            }
+            if (seconds() - start < 0.9) break;
+            CHECK(tries < 5);
+        }
+    }
+}
+
 MAIN(SCENE(cancel_restores_memory_and_locals), SCENE(nesting_is_closed), SCENE(every_way_out_commits),
      SCENE(heap_is_undone), SCENE(atomics_are_undone), SCENE(ordinary_code_is_undone),
-     SCENE(an_aligned_allocation_is_undone), SCENE(a_cancel_loses_no_signal),
+     SCENE(an_aligned_allocation_is_undone), SCENE(a_cancel_loses_no_signal), SCENE(a_signal_ends_a_retry),
      SCENE(an_irrevocable_block_may_hold_a_revocable_one))

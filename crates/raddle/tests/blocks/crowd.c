@@ -115,6 +115,62 @@ static void *write_or_read_twice(void *number) {
 
 static void plain_writes(void) { together(3, write_or_read_twice); }
 
+/* Plain code loses one object while it waits for another, and must take it back although it has checked it. */
+static volatile long lost, awaited;
+static long stage;
+
+static __attribute__((noinline)) long read_around_a_wait(void) {
+    long first = lost;
+    add_unseen(&stage, 1);
+    long second = awaited;
+    return first + second + lost;
+}
+
+static void *lose_or_take(void *number) {
+    if (number == (void *)1) RADDLE_ATOMIC {
+        awaited = 2;
+        add_unseen(&stage, 1);
+        while (add_unseen(&stage, 0) < 3) preempt();
+    }
+    while (add_unseen(&stage, 0) < (number ? 2 : 1)) preempt();
+    if (number == (void *)2) RADDLE_ATOMIC {
+        lost = 1;
+        add_unseen(&stage, 1);
+        for (int i = 0; i < 200 && add_unseen(&stage, 0) < 100; i++) preempt(), linger(200);
+        raddle_cancel();
+    }
+    if (!number) CHECK(read_around_a_wait() == 2), add_unseen(&stage, 100);
+    return 0;
+}
+
+static void a_slow_path_takes_back_what_it_lost(void) {
+    /* So that no swap of a hypothesis is left to drop the permits. */
+    for (int i = 0; i < 2; i++) {
+        RADDLE_ATOMIC lost += awaited, awaited = 0;
+        lost = awaited;
+    }
+    together(3, lose_or_take);
+}
+
+/* A block that has written a whole object keeps the chunks that it is split into. */
+static volatile long *volatile table;
+
+static void *mark_or_look(void *number) {
+    for (int i = 0; i < 20; i++) {
+        volatile long *cell = &table[i * 16];
+        if ((long)number % 2) CHECK(*cell == 0), preempt();
+        else RADDLE_ATOMIC {
+            *cell = 1, linger(20), preempt(), cell[64] = 1;
+            raddle_cancel();
+        }
+    }
+    return 0;
+}
+
+static void a_split_shows_no_half(void) {
+    for (int i = 0; i < 10; i++) table = calloc(512, sizeof *table), together(4, mark_or_look);
+}
+
 struct item { volatile long a, b; };
 static struct item *volatile slot;
 
@@ -281,5 +337,6 @@ static void an_exit_commits(void) {
 }
 
 MAIN(SCENE(transfers), SCENE(a_deadlock_is_broken), SCENE(odd_values), SCENE(plain_writes),
+     SCENE(a_slow_path_takes_back_what_it_lost), SCENE(a_split_shows_no_half),
      SCENE(privatisation_and_publication), SCENE(retry_waits), SCENE(strings), SCENE(output_happens_once),
      SCENE(nobody_starves), SCENE(signals_wait_for_the_end), SCENE(a_child_sees_no_half), SCENE(an_exit_commits))

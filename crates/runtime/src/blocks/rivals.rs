@@ -104,3 +104,29 @@ impl Part {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use raddle_abi::blocks::IN_BLOCK;
+
+    fn idle() -> &'static Part {
+        // SAFETY: all zeroes is a thread that has run no block.
+        unsafe { &*std::alloc::alloc_zeroed(std::alloc::Layout::new::<Part>()).cast() }
+    }
+
+    #[test]
+    fn a_block_defends_the_new_chunks_of_an_object_that_it_has_stamped() {
+        let (block, rival) = (idle(), idle());
+        let [whole, chunk, other, its_chunk] = [100, 101, 102, 103].map(ObjectId);
+        let answer = |id| block.answer(id, Access::Read, || rival);
+        block.serial.set(1);
+        block.duties.set(IN_BLOCK);
+        block.set_phase(Phase::Running);
+        block.stamp(whole);
+        assert_eq!(answer(chunk), Verdict::Grant);
+        block.inherit_stamp(whole, chunk);
+        block.inherit_stamp(other, its_chunk);
+        assert_eq!([chunk, its_chunk].map(answer), [Verdict::Refuse, Verdict::Grant]);
+    }
+}
