@@ -32,6 +32,19 @@ pub trait Client: Sync + Sized {
     /// [`RelaxedAccess::Load`].
     fn edge(&self, local: &mut Self::Local, edge: Edge) {}
 
+    /// Comes before [`Client::edge`], and takes its place by returning true. `was_unlocked` says that `from`
+    /// let go of the object in the last [`Client::unlocking`] that named it. For Raddle's own recorder.
+    #[doc(hidden)]
+    fn follows(
+        &self,
+        local: &mut Self::Local,
+        from: ThreadId,
+        object: ObjectId,
+        was_unlocked: bool,
+    ) -> bool {
+        false
+    }
+
     /// The thread has left the fast path for `object`.
     fn transition(&self, local: &mut Self::Local, object: ObjectId, kind: Transition) {}
 

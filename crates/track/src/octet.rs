@@ -10,7 +10,7 @@
 //! the paper names a different kind of source for each transition.
 
 use crate::coordination::{Agent, Audience, Reply, Slot};
-use crate::state::Sharing;
+use crate::state::{Mode, Sharing};
 use crate::sync::{AtomicU64, Ordering, needed};
 use crate::{
     Access, Client, Edge, Epoch, ObjectId, Request, State, ThreadId, Transition, Verdict, Word,
@@ -143,7 +143,7 @@ impl<C: Client> Agent<'_, C> {
     pub(crate) fn successor(&mut self, object: ObjectId, before: Word, access: Access) -> Word {
         let other: Option<ThreadId> = before.last_user().filter(|&user| user != self.id);
         if let Some(other) = other {
-            self.follow(other, object);
+            self.follow(other, object, before.mode() == Mode::Unlocked);
         }
         let after: Word = match (before.sharing(), access) {
             (Sharing::ReadShared, Access::Write) => {
@@ -202,7 +202,7 @@ impl<C: Client> Agent<'_, C> {
     fn follow_last_shared(&mut self, object: ObjectId) -> u64 {
         let last: u64 = self.tracker.last_shared.0.load(needed("read counter", Ordering::SeqCst));
         if last != 0 {
-            self.follow(ThreadId(last as u16), object);
+            self.follow(ThreadId(last as u16), object, false);
         }
         self.see(last >> 16);
         last
@@ -214,12 +214,16 @@ impl<C: Client> Agent<'_, C> {
 
     fn follow_everyone(&mut self, object: ObjectId) {
         if C::EDGES {
-            self.tracker.threads().for_each(|thread| self.follow(thread, object));
+            self.tracker.threads().for_each(|thread| self.follow(thread, object, false));
         }
     }
 
-    fn follow(&mut self, from: ThreadId, object: ObjectId) {
-        if C::EDGES && from != self.id {
+    #[inline]
+    fn follow(&mut self, from: ThreadId, object: ObjectId, was_unlocked: bool) {
+        if C::EDGES
+            && from != self.id
+            && !self.call(|client, local| client.follows(local, from, object, was_unlocked))
+        {
             // The object may be intermediate, so a thread of another tracker must not cause a panic.
             let epoch: Epoch = self.tracker.find_slot(from).map_or(Epoch(0), Slot::last_epoch);
             if epoch != Epoch(0) {

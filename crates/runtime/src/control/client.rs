@@ -1,7 +1,7 @@
 //! The tracker, and what its hooks do: revoke permits, count transitions and write the log.
 
 use super::log::{Deed, Recorder};
-use super::objects;
+use super::objects::{self, Entry};
 use super::part::{Own, Part};
 use crate::journal::{self, Phase};
 use crate::platform::system;
@@ -14,7 +14,7 @@ use core::alloc::Layout;
 use core::sync::atomic::{AtomicPtr, AtomicU32, AtomicU64, Ordering};
 use raddle_abi::options;
 use raddle_track::{
-    Adaptive, AtRelease, Client, Edge, Epoch, ObjectId, Platform, Policy, RelaxedAccess, Request,
+    Adaptive, AtRelease, Client, Epoch, ObjectId, Platform, Policy, RelaxedAccess, Request,
     ThreadId, Tracker, Transition, Verdict,
 };
 
@@ -103,9 +103,14 @@ pub struct Local {
 #[derive(Default)]
 pub struct Shared {
     segment: AtomicPtr<Segment>,
-    /// How many epochs are in its log. The tracker also counts those that are empty.
-    epochs: AtomicU64,
+    epochs: Epochs,
 }
+
+/// How many epochs are in a thread's log. The tracker also counts those that are empty.
+/// Other threads read this, so it shares no cache line.
+#[derive(Default)]
+#[repr(align(64))]
+struct Epochs(AtomicU64);
 
 impl Local {
     fn give_up(&self, object: ObjectId) {
@@ -133,19 +138,29 @@ impl Client for Hooks {
         if let Some((recorder, part)) = local.log()
             && let Some(epochs) = recorder.end_epoch(part.position())
         {
-            // Release: pairs with the load in `edge`.
-            tracker().shared(thread).epochs.store(epochs, Ordering::Release);
+            // Release: pairs with the load in `follows`.
+            tracker().shared(thread).epochs.0.store(epochs, Ordering::Release);
         }
     }
 
-    /// The source may be a later epoch than the tracker's. It has ended too, so no cycle can form.
+    /// An unlocked object says which epoch let go of it. That is seldom news, and leaves a replay some slack.
+    /// Otherwise the source is the thread's latest. It has ended too, so no cycle can form.
     #[inline]
-    fn edge(&self, local: &mut Local, edge: Edge) {
+    fn follows(
+        &self,
+        local: &mut Local,
+        from: ThreadId,
+        object: ObjectId,
+        was_unlocked: bool,
+    ) -> bool {
         if let Some((recorder, part)) = local.log() {
+            let entry: &Entry = Entry::of(objects::id_of(object));
             // Acquire: pairs with the store in `epoch_ended`.
-            let epoch: u64 = tracker().shared(edge.from).epochs.load(Ordering::Acquire);
-            recorder.write(part.position(), Deed::Wait { thread: edge.from.0, epoch });
+            let latest = || tracker().shared(from).epochs.0.load(Ordering::Acquire);
+            let epoch: u64 = entry.unlocked_in().filter(|_| was_unlocked).unwrap_or_else(latest);
+            recorder.write(part.position(), Deed::Wait { thread: from.0, epoch });
         }
+        true
     }
 
     #[inline]
@@ -213,6 +228,9 @@ impl Client for Hooks {
 
     #[inline]
     fn unlocking(&self, local: &mut Local, object: ObjectId) {
+        if let Some(recorder) = &local.recorder {
+            Entry::of(objects::id_of(object)).set_unlocked_in(recorder.epochs());
+        }
         local.give_up(object);
     }
 }

@@ -119,6 +119,12 @@ impl Recorder {
         self.place
     }
 
+    /// How many have ended.
+    #[inline]
+    pub fn epochs(&self) -> u64 {
+        self.epochs
+    }
+
     /// Returns how many epochs have ended, unless this one would be empty.
     #[inline]
     pub fn end_epoch(&mut self, at: Position) -> Option<u64> {

@@ -15,7 +15,7 @@ use crate::filter::map;
 use crate::filter::object::{Class, Object, ObjectId, State};
 use crate::hypotheses;
 use crate::memory::runs;
-use crate::platform::{layout, system};
+use crate::platform::{layout, prefetch_to_write, system};
 use crate::stack::depot::Node;
 use crate::support::plain::Plain;
 use crate::support::spin::RawGuard;
@@ -48,7 +48,7 @@ pub struct Entry {
     chunk_shift: AtomicU8,
     /// An id that was a chunk's is never an object's, since an old permit for it may remain.
     is_chunk: AtomicBool,
-    /// These two belong to [`hypotheses`].
+    /// These two belong to [`hypotheses`]. A recording has none, and keeps an epoch in the second.
     pub marks: AtomicU8,
     pub unit: AtomicU32,
 }
@@ -81,6 +81,18 @@ impl Entry {
     #[inline(always)]
     pub fn is_contested(&self) -> bool {
         self.contacts.get() >= CONTACTS
+    }
+
+    /// How many epochs its last holder had ended when it let go, if that fits.
+    #[inline(always)]
+    pub(super) fn unlocked_in(&self) -> Option<u64> {
+        Some(self.unit.get().into()).filter(|&epochs: &u64| epochs != 0)
+    }
+
+    /// The store of the state that follows publishes it.
+    #[inline(always)]
+    pub(super) fn set_unlocked_in(&self, epochs: u64) {
+        self.unit.set(epochs.try_into().unwrap_or(0));
     }
 
     #[inline(always)]
@@ -139,6 +151,14 @@ pub fn born(thread: &Thread, id: ObjectId, class: Class, span: Span, origin: Nod
         && ContextId::at(origin).context().moves.get() >= MOVES
     {
         entry.state.replace(Word::UNOWNED, Word::PESSIMISTIC);
+    }
+}
+
+/// Starts to fetch what the first access to a block that is soon to be born will need.
+#[inline(always)]
+pub fn expect(id: ObjectId) {
+    if super::is_quiet() {
+        prefetch_to_write(system::address_of(Entry::of(id)));
     }
 }
 

@@ -90,7 +90,9 @@ pub fn allocate(thread: &mut Thread, size: usize, align: usize, by: Request) -> 
         large::take(thread, class, align)?
     } else if let Some(id) = thread.heap.0[index].take(&STORES[index], BATCHES[index]) {
         // Another thread may have freed the next block, and still have its record.
-        prefetch_to_write(system::address_of(ObjectId(thread.heap.0[index].next()).object()));
+        let next: ObjectId = ObjectId(thread.heap.0[index].next());
+        prefetch_to_write(system::address_of(next.object()));
+        crate::control::objects::expect(next);
         (ObjectId(id), false)
     } else {
         (carve(thread, class)?, true)

@@ -290,14 +290,19 @@ macro_rules! range {
             "cmp byte ptr gs:[{is_brisk}], 0\n je 3f
              xor eax, eax\n test rsi, rsi\n jz 2f
              mov rax, rdi\n shr rax, 4\n mov eax, [rax * 4 + {map}]\n movzx r11d, ax
-             cmp eax, gs:[r11 * 8 + {permits}]\n jne 3f\n mov eax, 2
+             mov r11d, gs:[r11 * 8 + {permits}]\n xor r11d, eax\n add r11d, r11d\n jnz 4f\n jc 5f
+             mov eax, 2
              2: ret
+             5: cmp rsi, {page}\n ja 4f
+             lea r11, [rdi + rsi - 1]\n shr r11, 4\n cmp eax, [r11 * 4 + {map}]\n jne 4f\n mov eax, 1\n ret
+             4: xor eax, eax\n ret
              3:",
             call_saving!("", "rdx"),
             "ret";
             is_brisk = const offset_of!(Header, is_brisk),
             map = const OBJECT_MAP,
             permits = const $permits,
+            page = const super::system::PAGE,
             target = sym $target
         );
     };

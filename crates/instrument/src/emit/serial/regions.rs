@@ -127,11 +127,17 @@ impl<'a, 'c> Frame<'a, 'c> {
         };
         emitter.leave_if(permitted, Odds::AlmostAlways, done);
         if check.is_moving && !is_in_one_chunk && size <= MIN_CHUNK as u64 {
-            let [first, last]: [Value; 2] = [low, high - 1].map(|offset: i64| {
-                let id: Value = emitter.object_id(builder.offset(check.pointer, offset));
-                emitter.has_either_permit(check.kind, id)
-            });
-            emitter.leave_if(builder.binary(Opcode::And, first, last), Odds::Usually, done);
+            let ends = [low, high - 1].into_iter().filter(|&offset: &i64| offset != 0);
+            let is_in_chunk: Value =
+                ends.fold(emitter.has_either_permit(check.kind, id), |so_far: Value, end: i64| {
+                    let other: Value = emitter.object_id(builder.offset(check.pointer, end));
+                    builder.binary(
+                        Opcode::And,
+                        so_far,
+                        builder.compare(Predicate::Equal, other, id),
+                    )
+                });
+            emitter.leave_if(is_in_chunk, Odds::Usually, done);
         }
 
         builder.locate(site_of(check.at));

@@ -60,18 +60,53 @@ hooks!("load", "read", false, load, 1 2 4 8);
 
 assemble!(symbol!("__raddle_safe_point"); call_saving_all!(), "ret"; target = sym safe_point);
 
-macro_rules! holds {
-    ($name:literal, $pc:literal, $target:ident) => {
-        assemble!(
-            symbol!($name);
-            "xor eax, eax\n cmp byte ptr gs:[{diverts}], 0\n je 2f", call_saving!("", $pc), "2: ret";
-            diverts = const offset_of!(Header, diverts), target = sym $target
-        );
+/// Jumps to `3` unless the range is empty, or is no longer than a chunk and has permits at both ends.
+macro_rules! require_permits {
+    ($start:literal, $len:literal, $permits:literal) => {
+        concat!(
+            "test ",
+            $len,
+            ", ",
+            $len,
+            "\n jz 4f\n cmp ",
+            $len,
+            ", {min_chunk}\n ja 3f
+             .irp end, ",
+            $start,
+            ", ",
+            $start,
+            "+",
+            $len,
+            "-1
+             lea rax, [\\end]\n shr rax, 4\n mov eax, [rax * 4 + {map}]\n movzx r11d, ax
+             xor eax, gs:[r11 * 8 + ",
+            $permits,
+            "]\n add eax, eax\n jnz 3f
+             .endr
+             4:"
+        )
     };
 }
 
-holds!("__raddle_hold", "r8", hold);
-holds!("__raddle_hold_all", "rdx", hold_all);
+assemble!(
+    symbol!("__raddle_hold");
+    "xor eax, eax\n cmp byte ptr gs:[{diverts}], 0\n je 2f",
+    require_permits!("rdi", "rsi", "{permits} + 4"),
+    require_permits!("rdx", "rcx", "{permits}"),
+    "2: ret\n 3:",
+    call_saving!("", "r8"),
+    "ret";
+    diverts = const offset_of!(Header, diverts),
+    map = const OBJECT_MAP,
+    permits = const PERMITS,
+    min_chunk = const MIN_CHUNK,
+    target = sym hold
+);
+assemble!(
+    symbol!("__raddle_hold_all");
+    "xor eax, eax\n cmp byte ptr gs:[{diverts}], 0\n je 2f", call_saving!("", "rdx"), "2: ret";
+    diverts = const offset_of!(Header, diverts), target = sym hold_all
+);
 
 export!("__raddle_": input, assembly_loop);
 
