@@ -1,6 +1,6 @@
 //! The one place that chooses among the byte-precise analyses.
 
-use crate::access::{Access, Kind, Span, Stamp};
+use crate::access::{Access, Kind, Stamp};
 use crate::conflicts::{self, valor};
 use crate::control;
 use crate::filter::object::ObjectId;
@@ -11,6 +11,7 @@ use crate::races::atomic::Operation;
 use crate::races::cell::{self, WORD};
 use crate::stack::depot::Node;
 use crate::support::plain::Plain;
+use crate::support::span::Span;
 use crate::thread::Thread;
 use raddle_abi::layout::GRANULE;
 use raddle_abi::options::{Algorithm, Mode, Options, Regions};

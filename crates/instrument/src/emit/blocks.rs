@@ -1,10 +1,10 @@
 //! Goes through a function's blocks, and emits what was planned for each.
 
+use super::call_stack::Pushing;
 use super::checks::Check;
 use super::control::holds::Holder;
 use super::control::safe_points::Cycles;
 use super::emitter::Emitter;
-use super::frames::Pushing;
 use super::variables::Variables;
 use crate::analysis::cfg::Cfg;
 use crate::analysis::locals::first_after_allocas;

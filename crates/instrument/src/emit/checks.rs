@@ -9,8 +9,8 @@
 use raddle_abi::entry::{Grant, LEASE_READ, LEASE_WRITE};
 use raddle_abi::layout::{CHUNK_PERMIT, MIN_CHUNK};
 
+use super::call_stack::Pushing;
 use super::emitter::Emitter;
-use super::frames::Pushing;
 use super::masked::active_lanes;
 use super::variables::Variables;
 use crate::analysis::accesses::{Kind, Size};

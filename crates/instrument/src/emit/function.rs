@@ -1,9 +1,10 @@
 //! Instruments one function: prepares it, plans its checks, and emits each part in turn.
 
+use super::call_stack::Pushing;
 use super::control::holds::Holder;
 use super::control::{self, inputs, safe_points};
 use super::emitter::Emitter;
-use super::frames::{Frame, Pushing};
+use super::frames::Frame;
 use super::{atomics, blocks, foreign, masked, wrappers};
 use crate::analysis::assembly::memory_operands;
 use crate::analysis::cfg::Cfg;

@@ -3,8 +3,8 @@
 //! Consecutive lanes are in one object, so the first permit that is found ends the loop. The lanes of
 //! a gather or scatter are probed one by one.
 
+use super::call_stack::Pushing;
 use super::emitter::Emitter;
-use super::frames::Pushing;
 use crate::analysis::accesses::{Masked, Places, site_of};
 use crate::llvm::{Block, Builder, Odds, Opcode, Predicate, Type, Value};
 

@@ -2,6 +2,7 @@
 
 mod atomics;
 mod blocks;
+mod call_stack;
 mod checks;
 mod control;
 pub mod emitter;

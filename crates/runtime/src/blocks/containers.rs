@@ -7,8 +7,9 @@
 //! al., with a red *header* node that is the root's parent and has the root for its own.
 
 use super::{barriers, part};
-use crate::access::{Kind, Span};
+use crate::access::Kind;
 use crate::control;
+use crate::support::span::Span;
 
 /// `None` ends a walk outside a block, which has lost an object: the nodes that it knows may be freed.
 type Walk<T = ()> = Option<T>;

@@ -1,11 +1,11 @@
 //! Which region each thread is in.
 
 use super::valor;
-use crate::access::Span;
 use crate::clock::{Epoch, SLOTS, Slot};
 use crate::detector::Analysis;
 use crate::platform::layout;
 use crate::support::plain::Plain;
+use crate::support::span::Span;
 use crate::support::table::{Table, Zeroed};
 use crate::thread::segment::Segment;
 use crate::thread::{Thread, registry};

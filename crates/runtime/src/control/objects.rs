@@ -9,7 +9,6 @@
 
 use super::client;
 use super::part::Own;
-use crate::access::Span;
 use crate::filter::context::{Context, ContextId};
 use crate::filter::map;
 use crate::filter::object::{Class, Object, ObjectId, State};
@@ -18,6 +17,7 @@ use crate::memory::runs;
 use crate::platform::{layout, prefetch_to_write, system};
 use crate::stack::depot::Node;
 use crate::support::plain::Plain;
+use crate::support::span::Span;
 use crate::support::spin::RawGuard;
 use crate::support::stock::{Batch, Store};
 use crate::support::table::{Table, Zeroed};

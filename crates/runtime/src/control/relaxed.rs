@@ -8,8 +8,8 @@
 use super::client;
 use super::objects::{self, Entry};
 use super::part::Own;
-use crate::access::Span;
 use crate::filter::object::{Class, ObjectId, State};
+use crate::support::span::Span;
 use core::sync::atomic::{AtomicU8, AtomicU16, AtomicU32, AtomicU64};
 use raddle_abi::options::Policy;
 use raddle_track::Place;

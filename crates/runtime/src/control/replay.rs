@@ -7,10 +7,10 @@
 
 use super::log::{Deed, Event, Events, Place, Position};
 use super::part::Own;
-use crate::access::Span;
 use crate::journal::{self, progress::Progress};
 use crate::platform::{layout, system};
 use crate::support::plain::Plain;
+use crate::support::span::Span;
 use crate::support::spin::Spin;
 use crate::support::table::{Table, Zeroed};
 use core::mem::MaybeUninit;

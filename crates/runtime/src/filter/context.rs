@@ -6,12 +6,12 @@
 
 use super::object::{Class, Object};
 use super::policy::HOT_ACCESSES;
-use crate::access::Span;
 use crate::platform::{layout, modules};
 use crate::stack::cache::mix;
 use crate::stack::depot::{Label, Node};
 use crate::support::list::List;
 use crate::support::plain::Plain;
+use crate::support::span::Span;
 use crate::support::spin::{Guard, Spin};
 use crate::support::table::{Fresh, Table, Zeroed};
 use core::sync::atomic::{AtomicBool, AtomicU8, AtomicU32, AtomicU64, Ordering};

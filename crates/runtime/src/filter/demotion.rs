@@ -3,10 +3,11 @@
 use super::context::{Belief, Context};
 use super::object::{Class, Object, ObjectId, State};
 use super::{owned, policy, split};
-use crate::access::{Kind, Span, Stamp};
+use crate::access::{Kind, Stamp};
 use crate::detector;
 use crate::finding::unchecked::{self, Cause};
 use crate::support::plain::Plain;
+use crate::support::span::Span;
 use crate::support::spin::RawGuard;
 use crate::thread::Thread;
 use crate::thread::segment::Segment;

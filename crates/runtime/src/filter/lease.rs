@@ -2,8 +2,9 @@
 
 use super::map;
 use super::object::{ObjectId, State};
-use crate::access::{Kind, Span};
+use crate::access::Kind;
 use crate::platform;
+use crate::support::span::Span;
 use crate::thread::permits::Permits;
 use raddle_abi::entry::Grant;
 use raddle_abi::layout::{GRANULE, LEASE_ITERATIONS};

@@ -4,12 +4,13 @@
 use super::context::{Belief, ContextId};
 use super::object::{Class, Object, ObjectId, State};
 use super::{demotion, map, owned, split};
-use crate::access::{Kind, Span, Stamp};
+use crate::access::{Kind, Stamp};
 use crate::clock::Epoch;
 use crate::control::{self, objects};
 use crate::detector;
 use crate::stack::depot::Node;
 use crate::support::plain::Plain;
+use crate::support::span::Span;
 use crate::support::spin::RawGuard;
 use crate::thread::Thread;
 use raddle_abi::entry::Grant;

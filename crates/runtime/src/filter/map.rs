@@ -4,13 +4,13 @@
 //! the map is filled from that list when it is first looked at, so untouched memory costs nothing.
 
 use super::object::{Class, ObjectId, State};
-use crate::access::Span;
 use crate::memory::pages::{self, Page};
 use crate::memory::runs;
 use crate::platform::layout;
 use crate::platform::system::{self, PAGE};
 use crate::support::list::List;
 use crate::support::plain::Plain;
+use crate::support::span::Span;
 use crate::support::spin::{Guard, Spin};
 use crate::support::table::Table;
 use core::sync::atomic::{AtomicU32, Ordering};

@@ -33,12 +33,13 @@ mod split;
 mod stamps;
 mod trial;
 
-use crate::access::{Access, Kind, Span};
+use crate::access::{Access, Kind};
 use crate::control;
 use crate::detector::{self, Analysis};
 use crate::memory::locals;
 use crate::races::{self, lodged};
 use crate::support::plain::Plain;
+use crate::support::span::Span;
 use crate::thread::Thread;
 use crate::thread::permits::Permits;
 use object::{Object, ObjectId, State};

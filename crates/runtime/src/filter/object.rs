@@ -1,11 +1,11 @@
 //! The one record that each object has.
 
 use super::stamps::Stamps;
-use crate::access::Span;
 use crate::clock::Epoch;
 use crate::platform::layout;
 use crate::stack::depot::Node;
 use crate::support::plain::Plain;
+use crate::support::span::Span;
 use crate::support::spin::{RawGuard, RawLock};
 use crate::support::stock::{Batch, Store};
 use crate::support::table::{Fresh, Table, Zeroed};

@@ -4,14 +4,14 @@
 //! such objects and watches every chunk, which shows the seams; later runs watch those alone.
 
 use super::context::{Belief, Context, ContextId};
-use crate::access::Span;
 use crate::finding::unchecked::{self, Cause};
-use crate::platform::file::{File, Path};
+use crate::platform::file::{self, File, Path};
 use crate::platform::modules;
 use crate::platform::system::{self, Errno};
 use crate::support::list::List;
 use crate::support::message;
 use crate::support::plain::Plain;
+use crate::support::span::Span;
 use crate::support::spin::{Guard, Spin};
 use crate::{control, hypotheses};
 use raddle_abi::options::{Mode, Options};
@@ -28,7 +28,7 @@ fn choose_path(options: &Options<'_>) -> Option<Path> {
         .bytes()
         .iter()
         .fold(0, |hash, &byte| (hash ^ u64::from(byte)).wrapping_mul(0x100_0000_01b3));
-    let name: &[u8] = program.bytes().rsplit(|&byte| byte == b'/').next()?;
+    let name: &[u8] = file::name_in(program.bytes());
     let mut path: List<u8> = List::new();
     [options.profile_dir, b"/", &name[..name.len().min(100)]].iter().for_each(|it| path.extend(it));
     // A run that looks for conflicts finds fewer seams, and must not replace those of one that did not.

@@ -5,13 +5,14 @@
 
 use super::object::{Class, Object, ObjectId, State};
 use super::{map, owned, policy};
-use crate::access::{Access, Kind, Span, Stamp};
+use crate::access::{Access, Kind, Stamp};
 use crate::conflicts::valor;
 use crate::detector::Analysis;
 use crate::races;
 use crate::races::cell::{self, WORD};
 use crate::stack::depot::Node;
 use crate::support::plain::Plain;
+use crate::support::span::Span;
 use crate::support::spin::RawGuard;
 use crate::thread::Thread;
 use crate::thread::permits::Permits;

@@ -3,7 +3,7 @@
 use super::context::Context;
 use super::object::{Object, ObjectId, State};
 use super::{map, policy, trial};
-use crate::access::Span;
+use crate::support::span::Span;
 use crate::support::spin::RawGuard;
 use crate::thread::Thread;
 use raddle_abi::layout::GRANULE;

@@ -4,10 +4,11 @@ use super::context::{Belief, Context};
 use super::object::{Class, Object, ObjectId, State};
 use super::policy::{self, Sentence};
 use super::{demotion, watch};
-use crate::access::{Access, Kind, Span, Stamp};
+use crate::access::{Access, Kind, Stamp};
 use crate::clock::Epoch;
 use crate::detector;
 use crate::support::plain::Plain;
+use crate::support::span::Span;
 use crate::support::spin::RawGuard;
 use crate::thread::Thread;
 

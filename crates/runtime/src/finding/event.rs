@@ -1,9 +1,10 @@
 //! What a finding is made of.
 
-use crate::access::{Access, Kind, Span};
+use crate::access::{Access, Kind};
 use crate::clock::Epoch;
 use crate::filter::object::{Class, Object, ObjectId};
 use crate::stack::depot::Node;
+use crate::support::span::Span;
 use raddle_abi::finding::{Action, Kind as FindingKind};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -3,12 +3,12 @@
 
 use super::event::{Deed, Event, Finding, Subject};
 use super::output;
-use crate::access::Span;
 use crate::filter::object::Class;
 use crate::platform::modules::{MODULES, Modules};
 use crate::platform::system;
 use crate::stack::depot::{Label, Node};
 use crate::support::list::List;
+use crate::support::span::Span;
 use crate::support::spin::Guard;
 use crate::thread::registry::{self, Biography, ThreadId};
 use core::fmt::{self, Display, Formatter};

@@ -10,11 +10,11 @@
 
 use super::life;
 use super::unit::{self, UnitId};
-use crate::access::Span;
 use crate::filter::map;
 use crate::filter::object::{Class, ObjectId, State};
 use crate::memory::size_class::SizeClass;
 use crate::platform::system;
+use crate::support::span::Span;
 use crate::thread;
 
 /// What the map should say of a small slot that has just been made.

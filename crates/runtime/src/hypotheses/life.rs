@@ -7,7 +7,6 @@
 use super::family::Hypothesis;
 use super::unit::{UnitId, Word};
 use super::{IS_ALL_OPEN, PerThread, commons, is_on};
-use crate::access::Span;
 use crate::clock::Epoch;
 use crate::control::objects::Entry;
 use crate::filter::context::ContextId;
@@ -16,6 +15,7 @@ use crate::filter::object::{Class, Object, ObjectId};
 use crate::memory::size_class::SizeClass;
 use crate::stack::cache::mix;
 use crate::support::plain::Plain;
+use crate::support::span::Span;
 use crate::thread::segment::Segment;
 use crate::thread::{self, Thread, registry};
 use core::sync::atomic::{AtomicU8, AtomicU32, Ordering, compiler_fence};

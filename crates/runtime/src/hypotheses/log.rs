@@ -82,7 +82,7 @@ fn add_place(text: &mut List<u8>, address: usize) {
     match modules.iter().filter(|(module, _)| module.span.contains(address)).last() {
         Some((module, path)) => {
             text.push(b' ');
-            text.extend(path.rsplit(|&byte| byte == b'/').next().unwrap_or_default());
+            text.extend(crate::platform::file::name_in(path));
             write!(text, "+{:#x}", address - module.bias);
         }
         None => write!(text, " {address:#x}"),

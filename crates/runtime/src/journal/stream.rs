@@ -1,10 +1,10 @@
 //! Writing and reading streams. Numbers take seven bits a byte, lowest first.
 
 use super::exchange;
-use crate::access::Span;
 use crate::platform::file;
 use crate::support::message;
 use crate::support::plain::Plain;
+use crate::support::span::Span;
 use crate::support::spin::Backoff;
 use core::ptr::NonNull;
 use core::sync::atomic::Ordering;

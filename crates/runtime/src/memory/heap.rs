@@ -7,7 +7,6 @@
 use super::large;
 use super::runs::{self, RUN};
 use super::size_class::{MAX_SIZE, SizeClass};
-use crate::access::Span;
 use crate::clock::Epoch;
 use crate::filter::object::{Class, Object, ObjectId};
 use crate::filter::{life, map};
@@ -15,6 +14,7 @@ use crate::journal::turns::{self, MemoryTurn};
 use crate::platform::{prefetch_to_write, system};
 use crate::sharing;
 use crate::stack::depot::Node;
+use crate::support::span::Span;
 use crate::support::spin::{Guard, Spin};
 use crate::support::stock::{Batch, Shelf, Store};
 use crate::thread::Thread;

@@ -2,7 +2,6 @@
 
 use super::regions;
 use super::size_class::SizeClass;
-use crate::access::Span;
 use crate::clock::Epoch;
 use crate::filter::map;
 use crate::filter::object::{Class, ObjectId};
@@ -11,6 +10,7 @@ use crate::platform::heap_pages;
 use crate::platform::system::PAGE;
 use crate::stack::depot::Node;
 use crate::support::list::List;
+use crate::support::span::Span;
 use crate::support::spin::{Guard, Spin};
 use crate::thread::Thread;
 

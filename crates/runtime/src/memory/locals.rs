@@ -5,7 +5,6 @@
 //! If another thread does touch the stack, that is counted, the frame is watched while it lives, and
 //! its function's locals are registered again.
 
-use crate::access::Span;
 use crate::clock::Epoch;
 use crate::control;
 use crate::detector;
@@ -17,6 +16,7 @@ use crate::stack::calls::Frame;
 use crate::stack::depot::Node;
 use crate::support::list::List;
 use crate::support::plain::Plain;
+use crate::support::span::Span;
 use crate::support::spin::Guard;
 use crate::thread::Thread;
 use crate::thread::segment::Segment;

@@ -1,10 +1,10 @@
 //! What is known about each page of the program's memory.
 
-use crate::access::Span;
 use crate::clock::Slot;
 use crate::platform::layout;
 use crate::platform::system::PAGE;
 use crate::support::plain::Plain;
+use crate::support::span::Span;
 use crate::support::table::{Table, Zeroed};
 use core::sync::atomic::{AtomicBool, AtomicU8, AtomicU16, AtomicU32, Ordering};
 use raddle_abi::layout::ADDRESS_BITS;

@@ -2,7 +2,6 @@
 //!
 //! libc maps and unmaps behind our back, so whoever is given pages forgets their past first.
 
-use crate::access::Span;
 use crate::control;
 use crate::detector;
 use crate::filter::context::ContextId;
@@ -11,6 +10,7 @@ use crate::filter::{demotion, life, map};
 use crate::platform::register;
 use crate::platform::system::PAGE;
 use crate::stack::depot::{Label, Node};
+use crate::support::span::Span;
 use crate::thread::Thread;
 use raddle_abi::layout::GRANULE;
 

@@ -1,12 +1,12 @@
 //! Handlers of asynchronous signals that use the heap or change `errno`.
 
-use crate::access::Span;
 use crate::control;
 use crate::finding::{Deed, Event, Finding};
 use crate::platform::handler::{self, Delivery};
 use crate::platform::system::Errno;
 use crate::run;
 use crate::stack::depot::Node;
+use crate::support::span::Span;
 use crate::thread::{Thread, enter_unless_inside};
 use raddle_abi::finding::{Action, Kind};
 

@@ -1,6 +1,6 @@
 //! Takes in a thread that the runtime did not start. The first may come before [`super::start`], by `malloc`.
 
-use super::{exits, register, reservation, system};
+use super::{exits, masks, register, reservation, system};
 use crate::filter::object::ObjectId;
 use crate::finding::unchecked::{self, Cause};
 use crate::stack::depot::Node;
@@ -16,7 +16,7 @@ pub fn adopt_thread() -> &'static Segment {
         reservation::make();
         ObjectId::set_up_fixed();
     }
-    let mask: u64 = system::block_signals(system::PROGRAM_SIGNALS);
+    let mask: u64 = masks::block_signals(system::PROGRAM_SIGNALS);
     let segment: &'static Segment = give_segment();
     if let Some(mut thread) = thread::enter().filter(|_| !is_main) {
         registry::see_everything(&mut thread);
@@ -27,7 +27,7 @@ pub fn adopt_thread() -> &'static Segment {
     if crate::control::is_on() {
         exits::expect_exit();
     }
-    system::set_signal_mask(mask);
+    masks::set_signal_mask(mask);
     segment
 }
 

@@ -4,13 +4,14 @@ use super::checkpoint::Checkpoint;
 use super::entry::plain_kind;
 use super::foreign::is_marked;
 use super::modules::MODULES;
-use crate::access::{Access, Span};
+use crate::access::Access;
 use crate::blocks;
 use crate::blocks::containers::{
     hash, list_insert, list_relink, list_reverse, rehash, tree_erase, tree_insert, tree_next,
     tree_previous,
 };
 use crate::support::plain::Plain;
+use crate::support::span::Span;
 use crate::thread;
 use core::sync::atomic::AtomicUsize;
 use raddle_abi::blocks::{STARTED, UNTOLD};

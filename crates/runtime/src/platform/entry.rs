@@ -2,12 +2,13 @@
 
 use super::caller::Caller;
 use super::{modules, prefetch, prefetch_to_write, register, touch};
-use crate::access::{Access, Kind, Span};
+use crate::access::{Access, Kind};
 use crate::filter::{self, map, quick};
 use crate::memory::{locals, regions, runs};
 use crate::races::atomic::{self, Operation};
 use crate::races::variable::{Lane, Locked, Variables};
 use crate::races::{outside, sync};
+use crate::support::span::Span;
 use crate::thread::{Inside, briefly, enter};
 use crate::{conflicts, control, detector, sharing};
 use core::sync::atomic::{AtomicU8, AtomicU16, AtomicU32, AtomicU64, Ordering};

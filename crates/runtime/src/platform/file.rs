@@ -1,8 +1,8 @@
 //! Files, for profiles and for talking to the reporter.
 
 use super::system::{self, Call, Errno, Fd, address_of_mut, call};
-use crate::access::Span;
 use crate::support::list::List;
+use crate::support::span::Span;
 
 const CLOSE_ON_EXEC: usize = 0o2_000_000;
 const MAX_PATH: usize = 4096;

@@ -2,7 +2,7 @@
 
 use super::journal::program_call;
 use super::system::{Call, PAGE, PRIVATE_ANONYMOUS, READ_WRITE};
-use crate::access::Span;
+use crate::support::span::Span;
 
 /// They start at a multiple of `align`, which is a power of two and at least a page.
 pub fn map(bytes: usize, align: usize) -> Option<Span> {

@@ -2,9 +2,9 @@
 
 use super::file::name_in;
 use super::system::PAGE;
-use crate::access::Span;
 use crate::journal;
 use crate::support::list::List;
+use crate::support::span::Span;
 use crate::support::spin::{Guard, Spin};
 use core::ffi::{CStr, c_char};
 use raddle_abi::link::Kind;

@@ -25,6 +25,7 @@ pub mod layout;
 mod loaded;
 pub mod lock_state;
 mod machine;
+pub mod masks;
 pub mod modules;
 pub mod program;
 pub mod register;

@@ -1,5 +1,6 @@
 //! The program's own defaults, and what starting and ending its run needs from the system.
 
+use super::masks;
 use super::system::{self, Call, address_of_mut, call};
 use core::ffi::{CStr, c_char};
 
@@ -44,7 +45,7 @@ pub fn flush_streams() {
 pub fn abort() {
     const ABORT: usize = 6;
     system::restore_default_action(ABORT);
-    system::unblock_signals(1 << (ABORT - 1));
+    masks::unblock_signals(1 << (ABORT - 1));
     let (process, thread): (i32, i32) = (system::process_id(), system::thread_id());
     // SAFETY: no memory is involved.
     let _ = unsafe { call(Call::TgKill, [process as usize, thread as usize, ABORT]) };

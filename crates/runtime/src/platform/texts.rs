@@ -1,8 +1,8 @@
 //! What kind of code is at an address. A look-up takes no lock.
 
 use super::loaded::Code;
-use crate::access::Span;
 use crate::support::plain::Plain;
+use crate::support::span::Span;
 use core::sync::atomic::{AtomicU8, AtomicUsize, Ordering};
 
 /// Code that is not foreign. The executable is first.

@@ -6,9 +6,10 @@
 
 use super::variable::{self, Lane, Locked, Variable};
 use super::{cell, outside};
-use crate::access::{Access, Kind, Span};
+use crate::access::{Access, Kind};
 use crate::clock::VectorClock;
 use crate::filter;
+use crate::support::span::Span;
 use crate::support::spin::Backoff;
 use crate::thread::Thread;
 use core::sync::atomic::{AtomicU64, Ordering, fence as hardware_fence};

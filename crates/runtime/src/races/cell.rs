@@ -8,7 +8,7 @@
 
 use super::sites::{LODGED, Sites};
 use super::variable::Variables;
-use crate::access::{Span, Stamp, Verdict};
+use crate::access::{Stamp, Verdict};
 use crate::clock::{Slot, VectorClock};
 use crate::memory::pages::{self, Page};
 use crate::platform::system::PAGE;
@@ -16,6 +16,7 @@ use crate::platform::{self, layout};
 use crate::stack::depot::Node;
 use crate::support::plain::Plain;
 use crate::support::pool::{Block, Pool};
+use crate::support::span::Span;
 use crate::support::spin::LockedWord;
 use crate::support::table::{Fresh, Table, Zeroed};
 use crate::thread::segment::Segment;

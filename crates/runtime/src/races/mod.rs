@@ -14,12 +14,13 @@ mod sites;
 pub mod sync;
 pub mod variable;
 
-use crate::access::{Access, Kind, Span, Stamp};
+use crate::access::{Access, Kind, Stamp};
 use crate::clock::Epoch;
 use crate::filter::object::{Class, Object, ObjectId};
 use crate::finding::{self, Deed, Event};
 use crate::stack::depot::Node;
 use crate::support::plain::Plain;
+use crate::support::span::Span;
 use crate::thread::Thread;
 use cell::{Cell, WORD};
 use raddle_abi::layout::GRANULE;

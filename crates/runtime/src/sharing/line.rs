@@ -9,10 +9,10 @@
 //! over a copy's whole life as Dubois et al. take it. Where it errs, it calls a pass true.
 
 use super::{shadow, tally};
-use crate::access::Span;
 use crate::clock::Slot;
 use crate::stack::depot::Node;
 use crate::support::plain::Plain;
+use crate::support::span::Span;
 use crate::support::spin::{RawGuard, RawLock};
 use crate::support::table::Zeroed;
 use crate::thread::registry::ThreadId;

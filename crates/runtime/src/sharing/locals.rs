@@ -1,12 +1,12 @@
 //! Names the object at an address. To the tracker a stack is one object, so its locals are listed here.
 
 use super::{Tenant, shadow};
-use crate::access::Span;
 use crate::filter::map;
 use crate::filter::object::Class;
 use crate::finding::Subject;
 use crate::stack::depot::Node;
 use crate::support::list::List;
+use crate::support::span::Span;
 use crate::support::spin::Guard;
 use crate::thread::Thread;
 

@@ -17,7 +17,7 @@ mod tests;
 pub use locals::local;
 pub use request::report;
 
-use crate::access::{Access, Kind, Span};
+use crate::access::{Access, Kind};
 use crate::clock::{SLOTS, Slot};
 use crate::filter::object::{Class, Object, ObjectId};
 use crate::memory::size_class::SizeClass;
@@ -25,6 +25,7 @@ use crate::platform::layout;
 use crate::run;
 use crate::stack::depot::Node;
 use crate::support::plain::Plain;
+use crate::support::span::Span;
 use crate::support::spin::Spin;
 use crate::support::table::{Table, Zeroed};
 use crate::thread::Thread;

@@ -2,9 +2,9 @@
 //! time, and last for the run.
 
 use super::line::{Holder, Line};
-use crate::access::Span;
 use crate::platform::layout;
 use crate::platform::system::PAGE;
+use crate::support::span::Span;
 use crate::support::table::Table;
 use core::sync::atomic::{AtomicU32, Ordering};
 use raddle_abi::layout::ADDRESS_BITS;

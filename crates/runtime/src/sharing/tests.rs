@@ -2,9 +2,9 @@
 
 use super::line::{Line, Use};
 use super::{shadow, tally};
-use crate::access::Span;
 use crate::clock::Slot;
 use crate::stack::depot::Node;
+use crate::support::span::Span;
 use crate::thread::registry::ThreadId;
 use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed, TestRunner};

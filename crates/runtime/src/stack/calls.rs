@@ -6,8 +6,8 @@
 
 use super::cache::{Cache, Path};
 use super::depot::Node;
-use crate::access::Span;
 use crate::support::plain::Plain;
+use crate::support::span::Span;
 use core::sync::atomic::AtomicU64;
 use raddle_abi::layout::{ADDRESS_BITS, LOCALS_TAG};
 

@@ -4,6 +4,7 @@ pub mod list;
 pub mod message;
 pub mod plain;
 pub mod pool;
+pub mod span;
 pub mod spin;
 pub mod stock;
 pub mod table;

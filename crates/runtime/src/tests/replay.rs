@@ -2,7 +2,7 @@
 
 use super::trace::{Action, SIZES, Step, THREADS};
 use super::twin::{BlockId, EventId};
-use crate::access::{Access, Span};
+use crate::access::Access;
 use crate::conflicts;
 use crate::detector::{self, Method};
 use crate::filter::context::Context;
@@ -13,6 +13,7 @@ use crate::races::atomic::{self, Operation};
 use crate::races::variable::Locked;
 use crate::stack::depot::{Label, Node};
 use crate::support::plain::Plain;
+use crate::support::span::Span;
 use crate::thread::segment::Segment;
 use crate::thread::{Thread, registry};
 use raddle_abi::entry::Grant;

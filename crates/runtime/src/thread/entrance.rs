@@ -6,7 +6,7 @@
 use super::Thread;
 use super::segment::{Header, Segment};
 use crate::finding::{self, unchecked};
-use crate::platform::{self, register, system};
+use crate::platform::{self, masks, register, system};
 use crate::support::plain::Plain;
 use core::ops::{Deref, DerefMut};
 use core::sync::atomic::{Ordering, compiler_fence};
@@ -126,7 +126,7 @@ impl Drop for Inside {
 #[cold]
 pub fn deliver_deferred(header: &Header) {
     if !register::own_segment().is_some_and(crate::blocks::holds_signals) {
-        system::unblock_signals(header.deferred_signals.swap(0, Ordering::SeqCst));
+        masks::unblock_signals(header.deferred_signals.swap(0, Ordering::SeqCst));
     }
 }
 

@@ -9,7 +9,6 @@ pub mod segment;
 
 pub use entrance::{Inside, briefly, deliver_deferred, enter, enter_unless_inside, fork_gate};
 
-use crate::access::Span;
 use crate::clock::{Epoch, VectorClock};
 use crate::conflicts::{regions, valor};
 use crate::detector::{Analysis, Method};
@@ -24,6 +23,7 @@ use crate::support::list::List;
 use crate::support::message;
 use crate::support::plain::Plain;
 use crate::support::pool::Pool;
+use crate::support::span::Span;
 use crate::support::stock::Shelf;
 use core::sync::atomic::AtomicU32;
 use segment::{Header, Segment};

@@ -10,8 +10,8 @@ use std::sync::{Barrier, Mutex};
 use proptest::prelude::*;
 use proptest::test_runner::{Config, RngAlgorithm, TestRng, TestRunner};
 use raddle_track::{
-    Access, Client, Edge, Epoch, Member, Policy, RelaxedAccess, Request, State, Std, Thread,
-    ThreadId, Tracker, Verdict,
+    Access, Client, Edge, Epoch, Member, ObjectId, Policy, RelaxedAccess, Request, State, Std,
+    Thread, ThreadId, Tracker, Verdict,
 };
 
 use crate::support::{POLICIES, in_time};
@@ -46,12 +46,31 @@ struct Object {
 struct Local {
     thread: usize,
     clock: Clock,
+    at_last_epoch: Clock,
     was_relaxed: bool,
+}
+
+impl Local {
+    fn join(&mut self, source: Clock) {
+        self.clock = std::array::from_fn(|thread| self.clock[thread].max(source[thread]));
+    }
+}
+
+/// Where the client takes an edge's source from.
+#[derive(Clone, Copy, Default, PartialEq)]
+enum Sources {
+    Nowhere,
+    #[default]
+    Edges,
+    /// As the recorder does: for an object that was unlocked, from the epoch that let go of it.
+    Unlockings,
 }
 
 #[derive(Default)]
 struct Checker {
-    ignores_edges: bool,
+    sources: Sources,
+    unlockings: Mutex<HashMap<ObjectId, (usize, Clock)>>,
+    followed_unlockings: AtomicUsize,
     objects: [Object; OBJECTS],
     epochs: Mutex<HashMap<(ThreadId, Epoch), Clock>>,
     dependences: AtomicUsize,
@@ -84,13 +103,29 @@ impl Client for &Checker {
 
     fn epoch_ended(&self, local: &mut Local, thread: ThreadId, epoch: Epoch) {
         assert_eq!(self.epochs.lock().unwrap().insert((thread, epoch), local.clock), None);
+        local.at_last_epoch = local.clock;
     }
 
     fn edge(&self, local: &mut Local, edge: Edge) {
         let source = self.epochs.lock().unwrap()[&(edge.from, edge.epoch)];
-        if !self.ignores_edges {
-            local.clock = std::array::from_fn(|thread| local.clock[thread].max(source[thread]));
+        if self.sources != Sources::Nowhere {
+            local.join(source);
         }
+    }
+
+    fn unlocking(&self, local: &mut Local, object: ObjectId) {
+        self.unlockings.lock().unwrap().insert(object, (local.thread, local.at_last_epoch));
+    }
+
+    fn follows(&self, local: &mut Local, from: ThreadId, object: ObjectId, unlocked: bool) -> bool {
+        let is_known = unlocked && self.sources == Sources::Unlockings;
+        if is_known {
+            let (thread, source) = self.unlockings.lock().unwrap()[&object];
+            assert_eq!(thread, from.0.into());
+            local.join(source);
+            self.followed_unlockings.fetch_add(1, SeqCst);
+        }
+        is_known
     }
 
     fn respond(&self, _: &mut Local, _: &Request<()>) -> Verdict {
@@ -157,8 +192,8 @@ fn perform_as_member(checker: &Checker, member: &mut Member<'_, &Checker>, step:
 }
 
 /// Gives the number of dependences, and how many of them no edges imply.
-fn run(policy: Policy, ignores_edges: bool, trace: &[Vec<Step>]) -> (usize, usize) {
-    let checker = Checker { ignores_edges, ..Checker::default() };
+fn run(policy: Policy, sources: Sources, trace: &[Vec<Step>]) -> (usize, usize) {
+    let checker = Checker { sources, ..Checker::default() };
     let tracker = Tracker::new(&checker, policy);
     let (start, registering) = (Barrier::new(THREADS), Mutex::new(()));
     std::thread::scope(|scope| {
@@ -187,6 +222,9 @@ fn run(policy: Policy, ignores_edges: bool, trace: &[Vec<Step>]) -> (usize, usiz
             });
         }
     });
+    if (policy, sources) == (Policy::Pessimistic, Sources::Unlockings) {
+        assert!(checker.followed_unlockings.load(SeqCst) > 0);
+    }
     (checker.dependences.load(SeqCst), checker.unordered.load(SeqCst))
 }
 
@@ -215,10 +253,19 @@ fn runner(cases: u32) -> TestRunner {
 
 #[test]
 fn edges_imply_every_dependence() {
-    in_time(|| {
+    check_dependences(Sources::Edges);
+}
+
+#[test]
+fn the_epoch_that_unlocked_an_object_is_source_enough() {
+    check_dependences(Sources::Unlockings);
+}
+
+fn check_dependences(sources: Sources) {
+    in_time(move || {
         let verdict = runner(100).run(&traces(), |trace| {
             for policy in POLICIES {
-                let (dependences, unordered) = run(policy, false, &trace);
+                let (dependences, unordered) = run(policy, sources, &trace);
                 prop_assert!(dependences > 0);
                 prop_assert_eq!(unordered, 0, "under {:?}", policy);
             }
@@ -232,7 +279,9 @@ fn edges_imply_every_dependence() {
 fn the_check_fails_without_the_edges() {
     in_time(|| {
         let verdict = runner(1).run(&traces(), |trace| {
-            prop_assert!(POLICIES.iter().all(|&policy| run(policy, true, &trace).1 > 0));
+            prop_assert!(
+                POLICIES.iter().all(|&policy| run(policy, Sources::Nowhere, &trace).1 > 0)
+            );
             Ok(())
         });
         verdict.unwrap();

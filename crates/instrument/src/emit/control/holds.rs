@@ -13,9 +13,9 @@ use raddle_abi::layout::DIVERTED_VALUE;
 
 use crate::analysis::accesses::{Kind, Masked, Size, site_of};
 use crate::analysis::assembly::{self, Order};
+use crate::emit::call_stack::Pushing;
 use crate::emit::checks::Check;
 use crate::emit::emitter::Emitter;
-use crate::emit::frames::Pushing;
 use crate::emit::masked::{self, Lane};
 use crate::llvm::{Block, Builder, Odds, Opcode, Predicate, Value};
 use crate::plan::clusters::Member;

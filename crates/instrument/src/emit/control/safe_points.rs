@@ -8,8 +8,8 @@ use raddle_abi::layout::{TICK, TICK_LIMIT};
 
 use crate::analysis::accesses::site_of;
 use crate::analysis::cfg::Cfg;
+use crate::emit::call_stack::Pushing;
 use crate::emit::emitter::Emitter;
-use crate::emit::frames::Pushing;
 use crate::llvm::{Block, Builder, Odds, Opcode, Predicate, Value};
 use crate::plan::clusters::{Checks, Event};
 

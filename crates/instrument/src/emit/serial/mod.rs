@@ -8,9 +8,9 @@ use raddle_abi::control::SAFE_POINT;
 use raddle_abi::layout::TICK_LIMIT;
 use raddle_abi::serial::PARK;
 
+use super::call_stack::Pushing;
 use super::control::holds::{Holder, Range};
 use super::emitter::Emitter;
-use super::frames::Pushing;
 use super::{atomics, foreign, function, wrappers};
 use crate::analysis::accesses::{self, Access, Size};
 use crate::analysis::boundaries::{POLL, is_boundary};

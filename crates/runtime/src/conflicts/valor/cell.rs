@@ -7,7 +7,7 @@
 //! earlier state, two equal and unlocked readings are a true one.
 
 use super::part::{Part, Parts, SPARE};
-use crate::access::{Span, Stamp};
+use crate::access::Stamp;
 use crate::clock::Epoch;
 use crate::memory::pages::{self, Page};
 use crate::platform::{self, layout};
@@ -15,6 +15,7 @@ use crate::races::cell::{self as blocks, WORD};
 use crate::stack::depot::Node;
 use crate::support::plain::Plain;
 use crate::support::pool::{Block, Pool};
+use crate::support::span::Span;
 use crate::support::spin::Backoff;
 use crate::support::table::{Table, Zeroed};
 use core::sync::atomic::{AtomicU64, Ordering, fence};

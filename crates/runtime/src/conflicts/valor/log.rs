@@ -8,12 +8,12 @@
 //! thread finds is true if its entry is still there afterwards.
 
 use super::part::Version;
-use crate::access::Span;
 use crate::clock::{SLOTS, Slot};
 use crate::platform::layout;
 use crate::races::cell::WORD;
 use crate::stack::depot::Node;
 use crate::support::plain::Plain;
+use crate::support::span::Span;
 use crate::support::spin::{RawGuard, RawLock};
 use crate::support::table::{Table, Zeroed};
 use core::sync::atomic::{AtomicU8, AtomicU32, AtomicU64, AtomicUsize, Ordering};

@@ -18,7 +18,7 @@ pub mod quick;
 pub use cell::TABLE_START;
 
 use super::regions;
-use crate::access::{Access, Kind, Span, Stamp, Verdict};
+use crate::access::{Access, Kind, Stamp, Verdict};
 use crate::clock::{Epoch, Slot};
 use crate::filter::map;
 use crate::filter::object::ObjectId;
@@ -30,6 +30,7 @@ use crate::races::{self, word_event};
 use crate::stack::depot::Node;
 use crate::support::list::List;
 use crate::support::plain::Plain;
+use crate::support::span::Span;
 use crate::thread::{Thread, registry};
 use cell::Cell;
 use log::{Entry, Log};

@@ -12,10 +12,11 @@ mod undo;
 use super::hold::{self, ROUNDS_BEFORE_GATE};
 use super::part::{Own, Status};
 use super::{gate, points};
-use crate::access::{Kind, Span};
+use crate::access::Kind;
 use crate::blocks;
 use crate::support::message;
 use crate::support::plain::Plain;
+use crate::support::span::Span;
 use crate::thread::{self, segment::Segment};
 use core::sync::atomic::{AtomicBool, AtomicU32, Ordering};
 

@@ -4,12 +4,13 @@ mod atomics;
 pub mod calls;
 mod regions;
 
-use crate::access::{Access, Kind, Span};
+use crate::access::{Access, Kind};
 use crate::memory::runs::{RUN, SCALE_SHIFT};
 use crate::platform::entry::plain_kind;
 use crate::platform::layout;
 use crate::platform::register;
 use crate::support::plain::Plain;
+use crate::support::span::Span;
 use crate::thread::segment::Header;
 use crate::{control, journal};
 use core::mem::offset_of;

@@ -1,8 +1,8 @@
 //! What serial versions call; [`raddle_abi::serial`] has the contract.
 
-use crate::access::Span;
 use crate::control::serial::{self, Log};
 use crate::platform::entry::plain_kind;
+use crate::support::span::Span;
 use raddle_abi::layout::{MIN_CHUNK, OBJECT_MAP, PERMITS};
 
 // The inline check of several bytes fails for a chunk. This tries the permits of its first and last bytes,

@@ -1,11 +1,12 @@
 //! What the wrappers of libc's memory, string and I/O functions share.
 
-use crate::access::{Kind, Span};
+use crate::access::Kind;
 use crate::control;
 use crate::filter::map;
 use crate::filter::object::ObjectId;
 use crate::platform::caller::Caller;
 use crate::platform::{entry, register};
+use crate::support::span::Span;
 use raddle_abi::entry::Grant;
 
 /// Wraps libc functions whose parameters and result are words. `before` and `after` say what each

@@ -1,6 +1,6 @@
 //! `malloc` and its kin.
 
-use crate::access::{Kind, Span};
+use crate::access::Kind;
 use crate::finding::Deed;
 use crate::memory::heap::{self, Allocation, Block, Misuse, Request};
 use crate::platform::caller::Caller;
@@ -8,6 +8,7 @@ use crate::platform::inside::inside;
 use crate::platform::system::{self, Errno, PAGE};
 use crate::stack::depot::Node;
 use crate::support::message;
+use crate::support::span::Span;
 use crate::thread::{Inside, Thread, enter};
 use crate::{blocks, control, misuse};
 use raddle_abi::layout::GRANULE;

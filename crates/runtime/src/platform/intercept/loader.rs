@@ -4,7 +4,6 @@
 //! every `dlclose` before its destructors. That lock is hidden in libc, so we hold our own around it.
 
 use super::accesses::byte_at;
-use crate::access::Span;
 use crate::control;
 use crate::finding::unchecked::{self, Cause};
 use crate::platform::caller::Caller;
@@ -14,6 +13,7 @@ use crate::platform::next::Next;
 use crate::platform::{foreign, modules, register};
 use crate::races::sync;
 use crate::races::variable::Lane;
+use crate::support::span::Span;
 use crate::support::spin::Backoff;
 use crate::thread::registry;
 use core::sync::atomic::{AtomicUsize, Ordering};

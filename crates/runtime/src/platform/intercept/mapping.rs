@@ -1,6 +1,5 @@
 //! `mmap` and its kin.
 
-use crate::access::Span;
 use crate::detector;
 use crate::memory::regions;
 use crate::platform::caller::Caller;
@@ -10,6 +9,7 @@ use crate::platform::layout;
 use crate::platform::system::{Call, PAGE};
 use crate::stack::depot::Node;
 use crate::support::message;
+use crate::support::span::Span;
 use crate::thread::Thread;
 use raddle_abi::layout::ADDRESS_BITS;
 

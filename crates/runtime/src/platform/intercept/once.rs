@@ -1,6 +1,6 @@
 //! One-time initialisation: `pthread_once`, and the guards of C++ statics.
 
-use crate::access::{Kind, Span};
+use crate::access::Kind;
 use crate::platform::caller::Caller;
 use crate::platform::control::calls::calling;
 use crate::platform::inside::{acquire, inside, release, wait_to_retry};
@@ -8,6 +8,7 @@ use crate::platform::modules::{self, Code};
 use crate::platform::system::{Call, call};
 use crate::races::sync;
 use crate::races::variable::Lane;
+use crate::support::span::Span;
 use crate::{blocks, control};
 use core::sync::atomic::{AtomicU32, Ordering};
 

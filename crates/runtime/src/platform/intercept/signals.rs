@@ -6,7 +6,7 @@
 use crate::platform::handler::Delivery;
 use crate::platform::inside::{acquire, release};
 use crate::platform::system::{self, Call, address_of, address_of_mut, call};
-use crate::platform::{register, zombies};
+use crate::platform::{masks, register, zombies};
 use crate::support::plain::Plain;
 use crate::thread::segment::{Header, Segment};
 use crate::{control, misuse, run, sharing};
@@ -152,13 +152,13 @@ extern "C" fn signal(number: i32, handler: usize) -> usize {
     if handler == usize::MAX || sigaction(number, core::ptr::null(), &mut old) != 0 {
         return real!(signal(number, handler) -> usize);
     }
-    let mask: u64 = system::block_signals(system::PROGRAM_SIGNALS);
+    let mask: u64 = masks::block_signals(system::PROGRAM_SIGNALS);
     let result: usize = real!(signal(number, handler) -> usize);
     let mut chosen: Action = DEFAULT;
     if result != usize::MAX && sigaction(number, core::ptr::null(), &mut chosen) == 0 {
         sigaction(number, &chosen, core::ptr::null_mut());
     }
-    system::set_signal_mask(mask);
+    masks::set_signal_mask(mask);
     if result == usize::MAX { result } else { old.handler }
 }
 
@@ -219,7 +219,7 @@ pub fn clock_of(number: usize) -> usize {
 }
 
 fn send_again(number: usize, info: usize, was_reset: bool) {
-    system::block_signals(1 << (number - 1));
+    masks::block_signals(1 << (number - 1));
     let mut action: [usize; 4] = [0; 4];
     let (process, thread): (usize, usize) =
         (system::process_id() as usize, system::thread_id() as usize);

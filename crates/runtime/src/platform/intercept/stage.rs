@@ -3,12 +3,13 @@
 //! A thread owns nothing while it is in a system call. So the kernel is given the thread's own *stage*,
 //! and the thread copies between that and the program's buffer while it holds the buffer.
 
-use crate::access::{Kind, Span};
+use crate::access::Kind;
 use crate::control;
 use crate::filter::object::{Class, Object};
 use crate::journal;
 use crate::journal::tape::{STAGE_BYTES, Tape};
 use crate::platform::journal::is_output;
+use crate::support::span::Span;
 
 pub struct Stage {
     /// `None` if the call uses the program's buffer.

@@ -3,8 +3,9 @@
 //! A search or a string comparison reads up to the byte that decides it, whatever libc's vectors load.
 
 use super::accesses::{byte_at, string_len, string_size};
-use crate::access::{Kind, Span};
+use crate::access::Kind;
 use crate::platform::caller::Caller;
+use crate::support::span::Span;
 
 const ANY: usize = usize::MAX;
 const WIDE: usize = 4;

@@ -1,7 +1,6 @@
 //! Creating, joining and naming threads, in POSIX and in C11.
 
 use super::starts::{await_start, let_start};
-use crate::access::Span;
 use crate::journal;
 use crate::memory::regions;
 use crate::platform::caller::Caller;
@@ -9,8 +8,9 @@ use crate::platform::inside::inside;
 use crate::platform::modules::{self, Code};
 use crate::platform::system::{self, Errno, PROGRAM_SIGNALS};
 use crate::platform::zombies::{self, watchdog};
-use crate::platform::{exits, foreign, register};
+use crate::platform::{exits, foreign, masks, register};
 use crate::stack::depot::Node;
+use crate::support::span::Span;
 use crate::thread::Launch;
 use crate::thread::registry::{self, Name, Ticket};
 use crate::thread::segment::Segment;
@@ -74,7 +74,7 @@ extern "C" fn pthread_create(
     let has_own_mask: bool = attributes.is_some_and(has_signal_mask);
     watchdog::expect_thread();
     // A handler must not run in the new thread while it still has its creator's segment.
-    let signal_mask: u64 = system::block_signals(PROGRAM_SIGNALS);
+    let signal_mask: u64 = masks::block_signals(PROGRAM_SIGNALS);
     let ticket: Option<Ticket> = inside(|thread| {
         let (created_at, _): (Node, bool) = caller.stack(thread);
         let ticket: Ticket = registry::create(Some(thread), created_at, detached != 0);
@@ -112,7 +112,7 @@ extern "C" fn pthread_create(
     if result != 0 {
         watchdog::note_exit();
     }
-    system::set_signal_mask(signal_mask);
+    masks::set_signal_mask(signal_mask);
     result
 }
 
@@ -126,7 +126,7 @@ extern "C" fn run_thread(segment: &'static Segment) -> usize {
     }
     exits::expect_exit();
     zombies::begin_thread();
-    launch.signal_mask.inspect(|&mask| system::set_signal_mask(mask));
+    launch.signal_mask.inspect(|&mask| masks::set_signal_mask(mask));
     let routine: usize = launch.routine;
     // Keeps this frame, which marks where the stack ends, from being reused by a tail call.
     core::hint::black_box(real!(@through routine, usize, launch.argument))

@@ -1,12 +1,12 @@
 //! What stands behind the program's mappings. A replay has only the copy that was taken as each was made,
 //! so whatever makes that copy wrong is named.
 
-use crate::access::Span;
 use crate::journal;
 use crate::platform::file::{File, Path};
 use crate::platform::system::gate::Request;
 use crate::platform::system::{Fd, PAGE, Status};
 use crate::support::list::List;
+use crate::support::span::Span;
 use crate::support::spin::{Guard, Spin};
 use raddle_abi::text::Shown;
 

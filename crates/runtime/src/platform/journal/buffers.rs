@@ -3,12 +3,12 @@
 //! The kernel has used each pointer that is followed here, or the call would have failed.
 
 use super::table::{FCNTL, FUTEX, IOCTL, Output, PRCTL, Row};
-use crate::access::Span;
 use crate::journal;
 use crate::platform::file::{File, Path};
 use crate::platform::system::gate::Request;
 use crate::platform::system::{self, Errno};
 use crate::support::list::List;
+use crate::support::span::Span;
 
 const MESSAGE_BYTES: usize = 56;
 const MESSAGES_STRIDE: usize = 64;

@@ -7,7 +7,6 @@ use super::buffers::{self, failure};
 use super::dispatch;
 use super::table::{self, Handling, Row};
 use super::{children, memory, output, signals, threads};
-use crate::access::Span;
 use crate::control;
 use crate::journal::stream::{Reader, Writer};
 use crate::journal::tape::{Event, Tape};
@@ -18,6 +17,7 @@ use crate::platform::register;
 use crate::platform::system::Errno;
 use crate::platform::system::gate::{RESTART, Registers, Request};
 use crate::support::plain::Plain;
+use crate::support::span::Span;
 
 /// A system call that is under way.
 #[derive(Clone, Copy)]

@@ -9,7 +9,6 @@ use super::calls::{self, Job};
 use super::dispatch;
 use super::threads::{CHILD_SETS_ID, CLEARS_ID, PARENT_SETS_ID};
 use super::{backings, memory, output, signals};
-use crate::access::Span;
 use crate::control;
 use crate::journal::tape::{Event, Tape};
 use crate::journal::turns::{self, Held, MemoryTurn};
@@ -18,6 +17,7 @@ use crate::platform::system::gate::{Registers, Request};
 use crate::platform::system::{self, Call, Errno};
 use crate::support::list::List;
 use crate::support::plain::Plain;
+use crate::support::span::Span;
 use core::sync::atomic::Ordering;
 
 const SHARES_MEMORY: usize = 0x100;

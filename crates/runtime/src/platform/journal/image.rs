@@ -4,12 +4,12 @@
 //! `personality`, and no loader or libc of its own.
 
 use super::memory;
-use crate::access::Span;
 use crate::journal::stream::Writer;
 use crate::platform::file::{File, Path};
 use crate::platform::system::{self, PAGE};
 use crate::platform::{layout, modules, register};
 use crate::support::list::List;
+use crate::support::span::Span;
 use core::arch::naked_asm;
 use core::ffi::{CStr, c_char};
 use core::sync::atomic::AtomicUsize;

@@ -1,6 +1,5 @@
 //! Which code takes turns, and where a replay finds each file of code.
 
-use crate::access::Span;
 use crate::journal::stream::{Reader, Writer};
 use crate::journal::tape::{Event, Tape};
 use crate::journal::turns::Held;
@@ -10,6 +9,7 @@ use crate::platform::foreign;
 use crate::platform::modules::{self, Code};
 use crate::support::list::List;
 use crate::support::plain::Plain;
+use crate::support::span::Span;
 use crate::support::spin::{Guard, Spin};
 use core::sync::atomic::{AtomicU64, AtomicUsize};
 use raddle_abi::journal::ROOT_FOLDER;

@@ -6,7 +6,6 @@
 use super::buffers::{self, failure, is_error};
 use super::calls::Job;
 use super::table::FCNTL;
-use crate::access::Span;
 use crate::journal::notes::checksum;
 use crate::journal::{diverged, ending, exchange, is_replaying};
 use crate::platform::file::{File, Path};
@@ -14,6 +13,7 @@ use crate::platform::system::gate::Request;
 use crate::platform::system::{self, Call, Errno, Fd, call};
 use crate::support::list::List;
 use crate::support::plain::Plain;
+use crate::support::span::Span;
 use crate::support::spin::Backoff;
 use core::ffi::CStr;
 use core::sync::atomic::{AtomicBool, AtomicU8, AtomicU32, Ordering};

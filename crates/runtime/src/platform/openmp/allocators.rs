@@ -1,9 +1,9 @@
 //! OpenMP's allocators. libomp hands out pieces of its own pools again, which must start clean.
 
-use crate::access::Span;
 use crate::detector;
 use crate::platform::inside::inside;
 use crate::platform::original::is_libomp;
+use crate::support::span::Span;
 
 macro_rules! allocators {
     ($($name:ident($($parameter:ident),+) => $size:expr;)+) => {$(

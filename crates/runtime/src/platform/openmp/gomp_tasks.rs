@@ -6,7 +6,6 @@
 #![allow(non_snake_case)]
 
 use super::gomp::{acquire_fulfilled, in_task, run};
-use crate::access::Span;
 use crate::detector;
 use crate::openmp::dependence::{ALL_MEMORY, Kind};
 use crate::openmp::record::Ref;
@@ -16,6 +15,7 @@ use crate::platform::original::is_libomp;
 use crate::platform::system;
 use crate::support::message;
 use crate::support::plain::Plain;
+use crate::support::span::Span;
 use crate::thread::Thread;
 use core::mem::MaybeUninit;
 use core::sync::atomic::Ordering;

@@ -1,6 +1,5 @@
 //! libomp's events. It asks the executable for a tool first, and so never loads Archer.
 
-use crate::access::Span;
 use crate::detector;
 use crate::filter::map;
 use crate::filter::object::{Class, ObjectId, State};
@@ -14,6 +13,7 @@ use crate::platform::original;
 use crate::platform::system;
 use crate::races::atomic::Operation;
 use crate::support::plain::Plain;
+use crate::support::span::Span;
 use crate::support::spin::RawGuard;
 use crate::thread::Thread;
 use core::ffi::{CStr, c_char};

@@ -2,8 +2,8 @@
 
 use super::call::{Call, Errno, call};
 use super::memory::DO_NOT_NEED;
-use crate::access::Span;
 use crate::platform::layout::PAGE;
+use crate::support::span::Span;
 
 /// # Safety
 ///

@@ -1,8 +1,6 @@
-//! Blocking signals.
+//! The kernel's mask of blocked signals.
 
 use super::call::{Call, address_of, address_of_mut, call};
-use crate::journal::tape::Tape;
-use crate::platform::journal::signals;
 
 /// Every signal but the two that glibc keeps for cancellation and `setuid`.
 pub const PROGRAM_SIGNALS: u64 = !(0b11 << 31);
@@ -11,13 +9,6 @@ pub const BLOCK: usize = 0;
 pub const UNBLOCK: usize = 1;
 pub const SET_MASK: usize = 2;
 
-fn change_signal_mask(how: usize, signals: u64) -> u64 {
-    match Tape::own() {
-        Some(tape) => signals::change_mask(tape, how, signals),
-        None => change_true_mask(how, signals),
-    }
-}
-
 /// Changes the kernel's mask, which is not the one that a recorded program sees.
 pub fn change_true_mask(how: usize, signals: u64) -> u64 {
     let mut old: u64 = 0;
@@ -25,17 +16,4 @@ pub fn change_true_mask(how: usize, signals: u64) -> u64 {
     let _ =
         unsafe { call(Call::SigMask, [how, address_of(&signals), address_of_mut(&mut old), 8]) };
     old
-}
-
-/// Returns the old mask.
-pub fn block_signals(signals: u64) -> u64 {
-    change_signal_mask(BLOCK, signals)
-}
-
-pub fn unblock_signals(signals: u64) {
-    change_signal_mask(UNBLOCK, signals);
-}
-
-pub fn set_signal_mask(signals: u64) {
-    change_signal_mask(SET_MASK, signals);
 }

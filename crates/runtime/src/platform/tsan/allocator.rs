@@ -2,11 +2,11 @@
 //!
 //! The allocator keeps no totals, so each is summed from the records when it is asked for.
 
-use crate::access::Span;
 use crate::filter::map;
 use crate::filter::object::{Class, Object, ObjectId, State};
 use crate::memory::size_class::SizeClass;
 use crate::platform::inside::inside;
+use crate::support::span::Span;
 use raddle_abi::layout::ADDRESS_BITS;
 
 export!("__sanitizer_get_": estimated_allocated_size, ownership, allocated_begin, allocated_size,

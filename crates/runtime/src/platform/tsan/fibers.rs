@@ -5,7 +5,6 @@
 //! one thread runs in turn are ordered too, even if the switch asks for no order.
 
 use super::ignoring;
-use crate::access::Span;
 use crate::detector;
 use crate::platform::inside::inside;
 use crate::platform::system::{self, PAGE};
@@ -14,6 +13,7 @@ use crate::races::variable::Lane;
 use crate::support::list::List;
 use crate::support::message;
 use crate::support::plain::Plain;
+use crate::support::span::Span;
 use crate::thread::Thread;
 use crate::thread::segment::{CALLS, Segment};
 

@@ -3,13 +3,13 @@
 //! An ignored access leaves no trace, so it is neither side of a report. Synchronisation is never
 //! ignored: what it orders is no race, and a report must be one.
 
-use crate::access::Span;
 use crate::clock::Epoch;
 use crate::filter::map;
 use crate::filter::object::{Class, Object, ObjectId};
 use crate::platform::inside::inside;
 use crate::support::list::List;
 use crate::support::plain::Plain;
+use crate::support::span::Span;
 use crate::support::spin::{Guard, Spin};
 use crate::thread::Thread;
 

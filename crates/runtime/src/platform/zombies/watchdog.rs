@@ -4,11 +4,11 @@
 //! The watchdog starts with the program's first thread, and is unknown to the registry until it has
 //! something to report, so that the program's threads keep their numbers.
 
-use crate::access::Span;
 use crate::conflicts::{valor, verdict};
 use crate::platform::system::{self, PROGRAM_SIGNALS};
-use crate::platform::{adoption, register};
+use crate::platform::{adoption, masks, register};
 use crate::support::message;
+use crate::support::span::Span;
 use crate::thread::{enter, registry};
 use core::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 
@@ -25,12 +25,12 @@ static LIVE: AtomicUsize = AtomicUsize::new(1);
 pub fn expect_thread() {
     LIVE.fetch_add(1, Ordering::SeqCst);
     if super::are_possible() && !IS_RUNNING.swap(true, Ordering::SeqCst) {
-        let mask: u64 = system::block_signals(PROGRAM_SIGNALS);
+        let mask: u64 = masks::block_signals(PROGRAM_SIGNALS);
         let (mut handle, routine): (usize, extern "C" fn() -> usize) = (0, watch);
         if real!(pthread_create(&raw mut handle, 0, routine, 0) -> i32) != 0 {
             message::exhausted("threads");
         }
-        system::set_signal_mask(mask);
+        masks::set_signal_mask(mask);
     }
 }
 

@@ -3,12 +3,12 @@
 //! The driver aligns most to granules. Neighbours that do share one become one object. A wrong or
 //! missing table costs only speed: what it leaves out stays watched.
 
-use crate::access::Span;
 use crate::memory::regions;
 use crate::platform::file::{File, Path};
 use crate::platform::modules::{self, MODULES, Module};
 use crate::platform::system::{self, Call, call};
 use crate::support::list::List;
+use crate::support::span::Span;
 use crate::support::spin::{Guard, Spin};
 use crate::thread::Thread;
 use raddle_abi::layout::GRANULE;
