@@ -14,10 +14,10 @@ use super::emitter::Emitter;
 use super::masked::active_lanes;
 use super::variables::Variables;
 use crate::analysis::accesses::{Kind, Size};
-use crate::analysis::stride::Stride;
 use crate::llvm::{Block, Builder, Odds, Opcode, Predicate, Type, Value};
 use crate::plan::clusters::{Cluster, Member};
 use crate::plan::flags::{Decision, Flag, Form};
+use crate::plan::walks::Walk;
 
 pub struct Check<'a, 'c> {
     pub emitter: &'a Emitter<'a, 'c>,
@@ -59,7 +59,9 @@ impl<'c> Check<'_, 'c> {
         let finish_if = |condition: Value<'c>, odds: Odds| emitter.leave_if(condition, odds, done);
         match *form {
             Form::First => {}
-            Form::After(flag) => finish_if(self.variables.test(flag), Odds::AlmostAlways),
+            Form::After(flag) | Form::Led(flag) => {
+                finish_if(self.variables.test(flag), Odds::AlmostAlways)
+            }
             Form::Maybe(flag) => {
                 let odds: Odds = if self.in_loop { Odds::Usually } else { Odds::Even };
                 finish_if(self.variables.test(flag), odds);
@@ -71,9 +73,9 @@ impl<'c> Check<'_, 'c> {
             self.in_loop
                 && self.cluster.is_indexed()
                 && high.saturating_sub(low) <= MIN_CHUNK as i64
-                && !matches!(form, Form::Strided(..))
+                && !matches!(form, Form::Strided(..) | Form::Led(_))
         });
-        if chunked.is_some() || !matches!(form, Form::After(_)) {
+        if chunked.is_some() || !matches!(form, Form::After(_) | Form::Led(_)) {
             let first: Value = builder.offset(self.anchor(), self.cluster.members[0].offset);
             let id: Value = match self.cluster.extent() {
                 Some(_) => emitter.object_id(first),
@@ -98,13 +100,13 @@ impl<'c> Check<'_, 'c> {
         if !sets.is_empty() {
             self.variables.assign(&sets, is(Grant::Object));
         }
-        if let (Form::Strided(limit, stride), Some(old_limit)) = (&self.decision.form, old_limit) {
+        if let (Form::Strided(limit, walk), Some(old_limit)) = (&self.decision.form, old_limit) {
             let leasing: Block = emitter.new_block();
             let is_long: Value = self.variables.seems_long(old_limit);
             let pays: Value = builder.binary(Opcode::And, is(Grant::Chunk), is_long);
             builder.branch(pays, Odds::Even, leasing, done);
             builder.at_end(leasing);
-            self.variables.lease(*limit, self.lease(stride));
+            self.variables.lease(*limit, self.lease(walk));
         }
         builder.jump(done);
     }
@@ -192,10 +194,8 @@ impl<'c> Check<'_, 'c> {
     }
 
     /// Asks for how many iterations the cluster stays in chunks that the thread may touch.
-    fn lease(&self, stride: &Stride<'c>) -> Value<'c> {
+    fn lease(&self, &Walk { ref stride, extent: (low, high) }: &Walk<'c>) -> Value<'c> {
         let (builder, context) = (&self.emitter.builder, self.emitter.context);
-        let (low, high): (i64, i64) =
-            self.cluster.extent().expect("a strided cluster has an extent");
         let products = stride.iter().map(|product| {
             product.factors.iter().fold(context.i64(product.scale as u64), |so_far: Value, term| {
                 builder.binary(Opcode::Mul, builder.resize(term.value, 64, term.signed), so_far)

@@ -33,7 +33,9 @@ impl<'a, 'c> Variables<'a, 'c> {
         };
         let tested = flags.decisions.iter().filter_map(|decision| match decision.form {
             Form::First => None,
-            Form::Maybe(flag) | Form::After(flag) | Form::Strided(flag, _) => Some(flag),
+            Form::Maybe(flag) | Form::After(flag) | Form::Strided(flag, _) | Form::Led(flag) => {
+                Some(flag)
+            }
         });
         let copied = flags.upkeep.iter().flat_map(|it| &it.entering).filter_map(|entry| entry.1);
         for flag in tested.chain(copied) {

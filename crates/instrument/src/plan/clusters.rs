@@ -21,7 +21,7 @@ use crate::analysis::program::{Coverage, Effect, Program, returns_twice};
 use crate::llvm::{Location, Module, Opcode, Value};
 
 /// The widest cluster that moves through an array. A wider one would seldom fit a thread's chunks.
-const WIDEST_MOVING: i64 = 256;
+pub const WIDEST_MOVING: i64 = 256;
 /// How many earlier accesses are remembered, to keep the search for redundant ones linear.
 const REMEMBERED: usize = 48;
 

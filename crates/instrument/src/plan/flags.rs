@@ -14,10 +14,11 @@ use rustc_hash::FxHashMap;
 use super::bits::Bits;
 use super::clusters::{Checks, Cluster, Event};
 use super::dataflow::{Paths, backward, forward};
+use super::walks::{self, Walk};
 use crate::analysis::accesses::Kind;
 use crate::analysis::cfg::Cfg;
 use crate::analysis::locals::started_variable;
-use crate::analysis::stride::{Loop, Stride};
+use crate::analysis::stride::Loop;
 use crate::llvm::{Module, Opcode, Value};
 
 /// A flag may be cleared in this many places for each check that gains by it.
@@ -41,7 +42,9 @@ pub enum Form<'c> {
     /// A check has just tried to set it, so a probe would fail too: test it, then call the runtime.
     After(Flag),
     /// The cluster has a limit of its own, which a lease of chunks can set too.
-    Strided(Flag, Stride<'c>),
+    Strided(Flag, Walk<'c>),
+    /// It moves beside a strided cluster that has just tried to set this limit: test it, then call the runtime.
+    Led(Flag),
 }
 
 pub struct Decision<'c> {
@@ -159,7 +162,10 @@ impl<'a, 'c> Planner<'a, 'c> {
                     Event::Check(index) => {
                         preceded[index] = self.own[index].is_some_and(|own| tried.contains(own));
                         // A strided check usually passes without looking at its group's flag.
-                        if !matches!(self.plan.decisions[index].form, Form::Strided(..)) {
+                        if !matches!(
+                            self.plan.decisions[index].form,
+                            Form::Strided(..) | Form::Led(_)
+                        ) {
                             self.results[index].iter().for_each(|&flag| tried.insert(flag));
                         }
                     }
@@ -210,7 +216,9 @@ impl<'a, 'c> Planner<'a, 'c> {
 
             let limit: Flag = self.plan.is_lease.len();
             self.plan.is_lease.push(true);
-            self.plan.decisions[index].form = Form::Strided(limit, stride);
+            let (walk, led): (Walk, Vec<usize>) = walks::lead(module, self.checks, index, stride);
+            self.plan.decisions[index].form = Form::Strided(limit, walk);
+            led.into_iter().for_each(|it: usize| self.plan.decisions[it].form = Form::Led(limit));
             self.plan.upkeep[header].ticks = true;
             clears[header] += expiries[header];
             for &from in cfg.predecessors(header).iter().filter(|&&it| !cfg.in_loop(it, header)) {
@@ -256,9 +264,10 @@ impl<'a, 'c> Planner<'a, 'c> {
                             live.members().filter(|it| !is_own(it)).take(FEW + 1).collect();
                         match *form {
                             Form::First => sets.iter().for_each(|&flag: &Flag| live.remove(flag)),
-                            Form::Maybe(flag) | Form::After(flag) | Form::Strided(flag, _) => {
-                                live.insert(flag)
-                            }
+                            Form::Maybe(flag)
+                            | Form::After(flag)
+                            | Form::Strided(flag, _)
+                            | Form::Led(flag) => live.insert(flag),
                         }
                     }
                     Event::Expiry(_) => {

@@ -8,3 +8,4 @@ mod dataflow;
 pub mod flags;
 pub mod regions;
 pub mod steps;
+pub mod walks;

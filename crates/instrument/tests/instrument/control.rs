@@ -33,6 +33,18 @@ fn each_instruction_has_one_hook_that_may_wait() {
 }
 
 #[test]
+fn accesses_that_move_side_by_side_share_a_lease() {
+    let source = "void smooth(volatile int *to, volatile int *from, long n) {
+            _Pragma(\"nounroll\") for (long i = 0; i < n; i++) to[i] = from[i] + from[i + 5] + from[i - 3];
+        }";
+    for ir in built(source, Output::Ir, &[]) {
+        let reads = "control_read4 control_read4 control_read4";
+        let hooks = format!("{reads} control_write4 lease_read lease_write safe_point safe_point");
+        ir.function("smooth").expect(&hooks).has("i64 36, i64 4)");
+    }
+}
+
+#[test]
 fn the_processors_own_values_pass_through_the_runtime() {
     let source = "int draw(unsigned *p) { return __builtin_ia32_rdrand32_step(p); }
         long now(void) { unsigned core; return __builtin_ia32_rdtscp(&core) + core; }

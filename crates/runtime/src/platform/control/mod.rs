@@ -27,8 +27,10 @@ macro_rules! hooks {
             "mov rax, rdi\n shr rax, 4\n mov eax, [rax * 4 + {map}]\n movzx r11d, ax
              xor eax, gs:[r11 * 8 + {permits}]\n add eax, eax\n jnz 3f
              mov eax, 2\n jnc 2f
-             lea eax, [rdi + {size} - 1]\n xor eax, edi\n cmp eax, {min_chunk}\n jae 3f
-             mov eax, 1
+             lea eax, [rdi + {size} - 1]\n xor eax, edi\n cmp eax, {min_chunk}\n jb 4f
+             lea rax, [rdi + {size} - 1]\n shr rax, 4\n mov eax, [rax * 4 + {map}]\n movzx r11d, ax
+             xor eax, gs:[r11 * 8 + {permits}]\n add eax, eax\n jnz 3f
+             4: mov eax, 1
              2: ret
              3:",
             // This does not wait for the map, so it runs ahead when that is not in the cache.
