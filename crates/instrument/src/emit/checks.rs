@@ -6,7 +6,7 @@
 //! Invariant: only the last step has an effect, and it tells the runtime of exactly the accesses that
 //! are about to happen.
 
-use raddle_abi::entry::{Grant, LEASE_READ, LEASE_WRITE};
+use raddle_abi::entry::Grant;
 use raddle_abi::layout::{CHUNK_PERMIT, MIN_CHUNK};
 
 use super::call_stack::Pushing;
@@ -14,10 +14,9 @@ use super::emitter::Emitter;
 use super::masked::active_lanes;
 use super::variables::Variables;
 use crate::analysis::accesses::{Kind, Size};
-use crate::llvm::{Block, Builder, Odds, Opcode, Predicate, Type, Value};
+use crate::llvm::{Block, Builder, Odds, Opcode, Predicate, Value};
 use crate::plan::clusters::{Cluster, Member};
 use crate::plan::flags::{Decision, Flag, Form};
-use crate::plan::walks::Walk;
 
 pub struct Check<'a, 'c> {
     pub emitter: &'a Emitter<'a, 'c>,
@@ -106,7 +105,7 @@ impl<'c> Check<'_, 'c> {
             let pays: Value = builder.binary(Opcode::And, is(Grant::Chunk), is_long);
             builder.branch(pays, Odds::Even, leasing, done);
             builder.at_end(leasing);
-            self.variables.lease(*limit, self.lease(walk));
+            self.variables.lease(*limit, emitter.lease(self.cluster.kind(), self.anchor(), walk));
         }
         builder.jump(done);
     }
@@ -191,24 +190,5 @@ impl<'c> Check<'_, 'c> {
                 builder.select(changed, context.i64(bytes), context.i64(0))
             }
         }
-    }
-
-    /// Asks for how many iterations the cluster stays in chunks that the thread may touch.
-    fn lease(&self, &Walk { ref stride, extent: (low, high) }: &Walk<'c>) -> Value<'c> {
-        let (builder, context) = (&self.emitter.builder, self.emitter.context);
-        let products = stride.iter().map(|product| {
-            product.factors.iter().fold(context.i64(product.scale as u64), |so_far: Value, term| {
-                builder.binary(Opcode::Mul, builder.resize(term.value, 64, term.signed), so_far)
-            })
-        });
-        let distance: Option<Value> = products.reduce(|a, b| builder.binary(Opcode::Add, a, b));
-        let arguments: [Value; 3] = [
-            builder.offset(self.anchor(), low),
-            context.i64(high.abs_diff(low)),
-            distance.unwrap_or(context.i64(0)),
-        ];
-        let name: &str = if self.cluster.kind() == Kind::Write { LEASE_WRITE } else { LEASE_READ };
-        let iterations: Type = context.int(32);
-        self.emitter.call_cold(name, iterations, &arguments)
     }
 }

@@ -7,6 +7,7 @@ use raddle_abi::layout::{
 
 use crate::analysis::accesses::Kind;
 use crate::llvm::{Block, Builder, Context, Module, Odds, Opcode, Predicate, Type, Value};
+use crate::plan::walks::Walk;
 
 /// The address space of pointers relative to `gs`.
 const GS: u32 = 256;
@@ -78,6 +79,24 @@ impl<'a, 'c> Emitter<'a, 'c> {
             Some(size) => self.call_cold(&format!("{sized}{size}"), grant, &[address]),
             None => self.call_cold(range, grant, &[address, size]),
         }
+    }
+
+    /// Asks for how many iterations a walk from `anchor` stays in chunks that the thread may touch.
+    pub fn lease(&self, kind: Kind, anchor: Value<'c>, walk: &Walk<'c>) -> Value<'c> {
+        let (builder, context, (low, high)) = (&self.builder, self.context, walk.extent);
+        let products = walk.stride.iter().map(|product| {
+            product.factors.iter().fold(context.i64(product.scale as u64), |so_far: Value, term| {
+                builder.binary(Opcode::Mul, builder.resize(term.value, 64, term.signed), so_far)
+            })
+        });
+        let distance: Option<Value> = products.reduce(|a, b| builder.binary(Opcode::Add, a, b));
+        let arguments: [Value; 3] = [
+            builder.offset(anchor, low),
+            context.i64(high.abs_diff(low)),
+            distance.unwrap_or(context.i64(0)),
+        ];
+        let name: &str = if kind == Kind::Write { entry::LEASE_WRITE } else { entry::LEASE_READ };
+        self.call_cold(name, context.int(32), &arguments)
     }
 
     pub fn intrinsic(&self, name: &str, overloads: &[Type], arguments: &[Value]) -> Value<'c> {

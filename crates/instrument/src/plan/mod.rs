@@ -8,4 +8,5 @@ mod dataflow;
 pub mod flags;
 pub mod regions;
 pub mod steps;
+pub mod tight_loops;
 pub mod walks;

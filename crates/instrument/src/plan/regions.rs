@@ -10,6 +10,7 @@
 use super::bits::Bits;
 use super::dataflow::{self, Paths};
 use super::steps::{self, Check, Step};
+use super::tight_loops::{self, TightLoop};
 use crate::analysis::cfg::{Cfg, Dominance};
 use crate::analysis::locals::Memory;
 use crate::llvm::{Block, Module, Opcode, Value};
@@ -24,7 +25,7 @@ pub enum Place<'c> {
 
 pub struct Start<'c> {
     pub place: Place<'c>,
-    block: usize,
+    pub block: usize,
     /// Whether any check may go back to it.
     pub is_used: bool,
     /// The values from before it that its region may compute again, on its way round a loop.
@@ -44,12 +45,14 @@ pub struct Regions<'c> {
     pub checks: Vec<(Check<'c>, Vec<usize>)>,
     pub starts: Vec<Start<'c>>,
     pub logged: Vec<Logged<'c>>,
+    pub loops: Vec<TightLoop<'c>>,
 }
 
 pub fn plan<'c>(module: &Module<'c>, cfg: &Cfg<'c>, memory: &Memory<'_, 'c>) -> Regions<'c> {
     let (checks, steps): (Vec<Check>, Vec<Vec<Step>>) = steps::find(module, cfg, memory);
+    let loops: Vec<TightLoop> = tight_loops::find(module, cfg, &checks, &steps);
     let checks: Vec<(Check, Vec<usize>)> = checks.into_iter().map(|it| (it, Vec::new())).collect();
-    let mut regions: Regions = Regions { checks, starts: Vec::new(), logged: Vec::new() };
+    let mut regions: Regions = Regions { checks, starts: Vec::new(), logged: Vec::new(), loops };
     let has_checked: Vec<bool> = regions.place_starts(cfg, &steps);
     regions.connect(cfg, &steps);
     regions.log_stores(cfg, &steps, &has_checked);

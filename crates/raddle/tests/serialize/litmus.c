@@ -205,6 +205,22 @@ static void interrupt(long id) {
     setitimer(ITIMER_REAL, &(struct itimerval){0}, NULL);
 }
 
+// The array is soon split, so a check's result lasts only to the end of a chunk, whichever way the loop goes.
+enum { CELLS = 1 << 12 };
+static SHARED long cells[CELLS];
+
+static void sweep(long id) {
+    for (long lap = 0; lap <= rounds * 4 / CELLS; lap++) {
+        if (id % 2) for (long i = 1; i < CELLS; i++) cells[i - 1]++, cells[i]++;
+        else for (long i = CELLS - 1; i > 0; i--) cells[i - 1]++, cells[i]++;
+    }
+}
+static int sweep_failed(void) {
+    long wrong = 0;
+    for (long i = 1; i < CELLS - 1; i++) wrong += cells[i] != 2 * threads * (rounds * 4 / CELLS + 1);
+    return wrong != 0;
+}
+
 static const struct scene {
     const char *name;
     void (*play)(long id);
@@ -222,6 +238,7 @@ static const struct scene {
     {"across_call", across_call},
     {"transfer", transfer, transfer_failed},
     {"many", many},
+    {"sweep", sweep, sweep_failed},
     {"interrupt", interrupt},
 }, *scene;
 

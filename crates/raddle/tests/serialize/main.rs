@@ -11,7 +11,7 @@ const CONSTRUCTS: &str = include_str!("constructs.cc");
 const RESTARTS: (&str, &str) = ("restarts.c", include_str!("restarts.c"));
 const BUILD_RESTARTS: &str = "clang-22 -O1 -mgeneral-regs-only -c restarts.c";
 const SERIALIZE: &str = "timeout 120 raddle run --mode serialize --";
-const ALL_PASSED: &str = "played 13\n";
+const ALL_PASSED: &str = "played 14\n";
 
 #[test]
 fn a_plain_run_shows_each_forbidden_outcome() {
@@ -20,7 +20,7 @@ fn a_plain_run_shows_each_forbidden_outcome() {
     let names = LITMUS.lines().filter_map(|line| line.strip_prefix("    {\"")?.split('"').next());
     let search = |name| format!("until ./a.out 4 500000 {name} | grep -qx {name}; do :; done");
     let searches: Vec<String> = names.map(search).collect();
-    assert_eq!(searches.len(), 13);
+    assert_eq!(searches.len(), 14);
     sandbox.sh(&format!("timeout 300 sh -xc '{}'", searches.join("; "))).exits(0);
 }
 

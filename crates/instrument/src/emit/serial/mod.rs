@@ -2,6 +2,7 @@
 
 mod dispatch;
 mod dominance;
+mod leases;
 mod regions;
 
 use raddle_abi::control::SAFE_POINT;
@@ -20,6 +21,8 @@ use crate::analysis::locals::{Memory, first_after_allocas};
 use crate::analysis::program::{Program, is_called, returns_twice};
 use crate::llvm::{Block, Builder, Odds, Opcode, Predicate, Value};
 use crate::plan::regions::{self as plan, Regions};
+
+use leases::{Leases, Spot};
 
 pub use dispatch::choose_version;
 
@@ -42,7 +45,9 @@ pub fn instrument<'c>(emitter: &Emitter<'_, 'c>, program: &Program<'c>, version:
     let calls: Vec<Value> = boundaries.iter().copied().filter(|at: &Value| at.is_call()).collect();
     let is_leaf: bool = !calls.iter().any(|&call: &Value| program.needs_frame(call));
 
-    let overwritten: Vec<dominance::Checkpoint> = regions::emit(emitter, version, &regions);
+    let leases: Leases = Leases::new(emitter, &regions.loops);
+    let overwritten: Vec<dominance::Checkpoint> =
+        regions::emit(emitter, version, &regions, &leases);
     // These hooks see no frame, and need none.
     let holder: Holder = Holder::new(emitter, Pushing::OnEntry);
     for &call in &calls {
@@ -64,17 +69,17 @@ pub fn instrument<'c>(emitter: &Emitter<'_, 'c>, program: &Program<'c>, version:
             let next: Value = at.sequel();
             foreign::greet_jump(emitter, next);
             // A jump back to `setjmp` is a back edge.
-            poll(emitter, next);
+            poll(emitter, &leases, next);
         }
     }
     atomics.into_iter().for_each(|atomic: Value| atomics::emit(emitter, atomic));
     calls.iter().for_each(|&call: &Value| holder.check_assembly(call));
     for mark in polls {
-        poll(emitter, mark);
+        poll(emitter, &leases, mark);
         mark.erase();
     }
     if !is_leaf {
-        poll(emitter, first_after_allocas(module, version.entry_block()));
+        poll(emitter, &leases, first_after_allocas(module, version.entry_block()));
     }
     if !version.users().all(|user: Value| is_called(version, user)) {
         foreign::mark(version);
@@ -84,7 +89,7 @@ pub fn instrument<'c>(emitter: &Emitter<'_, 'c>, program: &Program<'c>, version:
 }
 
 /// A safe point, before `at`.
-fn poll<'c>(emitter: &Emitter<'_, 'c>, at: Value<'c>) {
+fn poll<'c>(emitter: &Emitter<'_, 'c>, leases: &Leases<'_, 'c>, at: Value<'c>) {
     let (builder, context) = (&emitter.builder, emitter.context);
     builder.locate(at.location().filter(|_| at.callee_name() == POLL));
     let done: Block = builder.split_before(at);
@@ -92,6 +97,7 @@ fn poll<'c>(emitter: &Emitter<'_, 'c>, at: Value<'c>) {
     let is_calm: Value = builder.compare(Predicate::Equal, limit, context.i64(u64::MAX));
     emitter.leave_if(is_calm, Odds::AlmostAlways, done);
     emitter.call_cold(SAFE_POINT, context.void(), &[]);
+    leases.end(Spot::Poll(at));
     builder.jump(done);
 }
 

@@ -5,6 +5,7 @@ use raddle_abi::serial::{CHECK, ENTRY_HEAD, SIZE_BITS};
 use rustc_hash::FxHashMap;
 
 use super::dominance::Checkpoint;
+use super::leases::{Lease, Leases, Spot};
 use crate::analysis::accesses::{Kind, site_of};
 use crate::emit::emitter::Emitter;
 use crate::llvm::{Block, Builder, Odds, Opcode, Predicate, Type, Value};
@@ -13,6 +14,7 @@ use crate::plan::steps::Check;
 
 struct Frame<'a, 'c> {
     emitter: &'a Emitter<'a, 'c>,
+    leases: &'a Leases<'a, 'c>,
     /// The undo log, or null.
     log: Value<'c>,
     /// Two locals, until `mem2reg`: the log's top, and the result of the hook that last asked for a restart.
@@ -33,6 +35,7 @@ pub fn emit<'c>(
     emitter: &Emitter<'_, 'c>,
     version: Value<'c>,
     regions: &Regions<'c>,
+    leases: &Leases<'_, 'c>,
 ) -> Vec<Checkpoint<'c>> {
     let (builder, context): (&Builder, _) = (&emitter.builder, emitter.context);
     builder.locate(None);
@@ -45,7 +48,7 @@ pub fn emit<'c>(
     let (top, verdict): (Value, Value) =
         (builder.alloca(context.int(64)), builder.alloca(context.int(32)));
     let (restarts, choices) = Default::default();
-    let mut frame: Frame = Frame { emitter, log, top, verdict, restarts, choices };
+    let mut frame: Frame = Frame { emitter, leases, log, top, verdict, restarts, choices };
 
     // Joins come first, while their blocks are whole.
     let used = || regions.starts.iter().enumerate().filter(|(_, start)| start.is_used);
@@ -64,10 +67,12 @@ pub fn emit<'c>(
     let checkpoint = |(index, anchor): (usize, Value<'c>)| Checkpoint {
         values: regions.starts[index].overwritten.clone(),
         start: anchor,
-        restart: frame.lead_back(index, anchor),
+        restart: frame.lead_back(index, regions.starts[index].block, anchor),
     };
     let checkpoints: Vec<Checkpoint> = anchors.into_iter().map(checkpoint).collect();
-    regions.checks.iter().for_each(|(check, starts)| frame.check(check, starts));
+    for (index, (check, starts)) in regions.checks.iter().enumerate() {
+        frame.check(index, check, starts);
+    }
     regions.logged.iter().for_each(|store: &Logged| frame.keep_old_bytes(store));
     checkpoints
 }
@@ -98,35 +103,36 @@ impl<'a, 'c> Frame<'a, 'c> {
     }
 
     /// Makes the block that goes back to just after `anchor`. Returns its jump.
-    fn lead_back(&mut self, start: usize, anchor: Value<'c>) -> Value<'c> {
+    fn lead_back(&mut self, start: usize, block: usize, anchor: Value<'c>) -> Value<'c> {
         let builder: &Builder = &self.emitter.builder;
         let again: Block = builder.split_before(anchor.next().expect("a terminator"));
         builder.jump(again);
         let restart: Block = self.emitter.new_block();
         builder.at_end(restart);
+        self.leases.end(Spot::Block(block));
         builder.store(self.empty_top(start), self.top);
         builder.jump(again);
         self.restarts.insert(start, restart);
         restart.terminator()
     }
 
-    fn check(&mut self, check: &Check<'c>, starts: &'a [usize]) {
-        let (emitter, builder, context) =
-            (self.emitter, &self.emitter.builder, self.emitter.context);
+    /// Goes to `done` if the thread has the check's bytes, and leaves the builder where it may not.
+    fn try_inline(&self, check: &Check<'c>, lease: Option<&Lease<'_, 'c>>, done: Block<'c>) {
+        let (emitter, builder): (_, &Builder) = (self.emitter, &self.emitter.builder);
         let (low, high): (i64, i64) = check.extent;
         let size: u64 = high.abs_diff(low);
-        builder.locate(None);
-        let done: Block = builder.split_before(check.at);
-        let id: Value = emitter.object_id(check.pointer);
         let is_in_one_chunk: bool = matches!(check.at.opcode(), Opcode::Load | Opcode::Store)
             && low == 0
             && size <= u64::from(check.at.alignment()).min(MIN_CHUNK as u64);
-        let permitted: Value = match is_in_one_chunk {
-            true => emitter.has_either_permit(check.kind, id),
-            false => emitter.has_permit(check.kind, id, id),
-        };
-        emitter.leave_if(permitted, Odds::AlmostAlways, done);
-        if check.is_moving && !is_in_one_chunk && size <= MIN_CHUNK as u64 {
+        lease.inspect(|lease| lease.test(done));
+        let id: Value = emitter.object_id(check.pointer);
+        if lease.is_some() || !is_in_one_chunk {
+            emitter.leave_if(emitter.has_permit(check.kind, id, id), Odds::AlmostAlways, done);
+        }
+        lease.inspect(|lease| lease.narrow(check, done));
+        if is_in_one_chunk {
+            emitter.leave_if(emitter.has_either_permit(check.kind, id), Odds::AlmostAlways, done);
+        } else if (check.is_moving || lease.is_some()) && size <= MIN_CHUNK as u64 {
             let ends = [low, high - 1].into_iter().filter(|&offset: &i64| offset != 0);
             let is_in_chunk: Value =
                 ends.fold(emitter.has_either_permit(check.kind, id), |so_far: Value, end: i64| {
@@ -139,12 +145,23 @@ impl<'a, 'c> Frame<'a, 'c> {
                 });
             emitter.leave_if(is_in_chunk, Odds::Usually, done);
         }
+    }
+
+    fn check(&mut self, index: usize, check: &Check<'c>, starts: &'a [usize]) {
+        let (emitter, builder, context) =
+            (self.emitter, &self.emitter.builder, self.emitter.context);
+        let (low, high): (i64, i64) = check.extent;
+        let size: u64 = high.abs_diff(low);
+        builder.locate(None);
+        let done: Block = builder.split_before(check.at);
+        self.try_inline(check, self.leases.of(index), done);
 
         builder.locate(site_of(check.at));
         let wanted: Value = context.i32((size << 1) as u32 | u32::from(check.kind == Kind::Write));
         let top: Value = if starts.is_empty() { context.i64(0) } else { self.load_top() };
         let arguments: [Value; 4] = [builder.offset(check.pointer, low), wanted, self.log, top];
         let verdict: Value = emitter.call_cold(CHECK, context.int(32), &arguments);
+        self.leases.end(Spot::Check(index));
         if starts.is_empty() {
             return builder.jump(done);
         }
