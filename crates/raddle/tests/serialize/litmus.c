@@ -205,20 +205,20 @@ static void interrupt(long id) {
     setitimer(ITIMER_REAL, &(struct itimerval){0}, NULL);
 }
 
-// The array is soon split, so a check's result lasts only to the end of a chunk, whichever way the loop goes.
-enum { CELLS = 1 << 12 };
-static SHARED long cells[CELLS];
+// The array is soon split. Each loop starts in chunks of its own, whose checks must not vouch for the middle.
+enum { LAP = 64 };
+static SHARED long cells[LAP * 3 / 2];
 
 static void sweep(long id) {
-    for (long lap = 0; lap <= rounds * 4 / CELLS; lap++) {
-        if (id % 2) for (long i = 1; i < CELLS; i++) cells[i - 1]++, cells[i]++;
-        else for (long i = CELLS - 1; i > 0; i--) cells[i - 1]++, cells[i]++;
+    for (long lap = 0; lap < rounds / 16; lap++) {
+        if (id % 2) for (long i = 0; i < LAP; i++) cells[i]++;
+        else for (long i = LAP * 3 / 2 - 1; i >= LAP / 2; i--) cells[i]++;
     }
 }
 static int sweep_failed(void) {
-    long wrong = 0;
-    for (long i = 1; i < CELLS - 1; i++) wrong += cells[i] != 2 * threads * (rounds * 4 / CELLS + 1);
-    return wrong != 0;
+    long sum = 0;
+    for (long i = 0; i < LAP * 3 / 2; i++) sum += cells[i];
+    return sum != threads * (rounds / 16) * LAP;
 }
 
 static const struct scene {
