@@ -3,20 +3,25 @@
 
 mod cell;
 mod collections;
+mod compatibility;
 mod engine;
 mod log;
 mod policy;
+mod random;
 mod result;
 mod run;
 mod scalar;
 mod sleep;
 mod stats;
+mod sync;
 mod transaction;
 mod var;
 mod variable;
+mod versioned_word;
 
 pub use cell::TCell;
 pub use collections::{Closed, TChannel, THashMap, TQueue};
+pub use compatibility::TransactionControl;
 use policy::policy;
 pub use policy::{Policy, set_policy};
 pub use result::{
@@ -24,7 +29,7 @@ pub use result::{
 };
 pub use run::{atomically, atomically_async, atomically_timeout, try_atomically};
 pub use stats::Stats;
-pub use transaction::{Transaction, TransactionControl, Tx, optionally};
+pub use transaction::{Transaction, Tx, optionally};
 pub use var::TVar;
 
 /// Moves the calling branch off the straight path.

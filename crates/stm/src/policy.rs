@@ -9,15 +9,15 @@
 //! versioned lock raises it, so a site can change back too. A table is made before any of it is used,
 //! so a variable that was born biased looks at the score again whenever it changes hands.
 
-use std::cell::Cell;
-use std::hash::{BuildHasher, RandomState};
+use std::hash::BuildHasher;
 use std::panic::Location;
 use std::sync::atomic::{AtomicU8, Ordering};
 
 use raddle_track::{Access, Word};
 use rustc_hash::FxBuildHasher;
 
-use crate::engine::Versioned;
+use crate::random::random;
+use crate::versioned_word::Versioned;
 
 /// How transactions lock variables. Every policy gives every guarantee.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
@@ -120,6 +120,7 @@ pub(crate) fn after_conflict(word: Word, access: Access, is_explicit: bool) -> O
 }
 
 /// The word for a variable that gets a biased lock back. It remembers having been versioned.
+#[inline]
 pub(crate) fn rebiased(word: Word) -> Word {
     word.with_profile(1)
 }
@@ -149,16 +150,4 @@ fn rescore(site: usize, change: impl FnOnce(u8) -> u8) {
     if next != score {
         SITE_SCORES[site].store(next, Ordering::Relaxed);
     }
-}
-
-/// Sixteen cheap random bits.
-#[inline]
-pub(crate) fn random() -> u32 {
-    thread_local!(static SEED: Cell<u32> = const { Cell::new(0) });
-    let seed: u32 = match SEED.get() {
-        0 => RandomState::new().hash_one(()) as u32,
-        seed => seed,
-    };
-    SEED.set(seed.wrapping_mul(747_796_405).wrapping_add(2_891_336_453));
-    seed >> 16
 }

@@ -62,6 +62,14 @@ impl Bits {
     }
 }
 
+impl<T, H> Variable<T, H> {
+    /// The value as a [`Scalar`], if its type is one. This folds to a constant.
+    #[inline(always)]
+    pub(crate) fn scalar(&self) -> Option<Scalar> {
+        is_scalar::<T>().then(|| Scalar::of(self))
+    }
+}
+
 impl Scalar {
     #[inline(always)]
     pub(crate) fn of<T, H>(variable: &Variable<T, H>) -> Scalar {

@@ -8,11 +8,13 @@
 use std::collections::BTreeMap;
 use std::pin::Pin;
 use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering};
-use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Condvar, Mutex, MutexGuard};
 use std::task::{Context, Poll, Waker};
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use raddle_track::ObjectId;
+
+use crate::sync::{lock, wait_until};
 
 const BUCKETS: usize = 256;
 /// Sleeping and waking cost microseconds, and the other end of a channel is often quicker.
@@ -172,28 +174,6 @@ impl Drop for Watch {
         }
         WATCHES.fetch_sub(WATCH_WEIGHT, Ordering::Relaxed);
     }
-}
-
-/// None of the crate's mutexes guards data that a panic could leave half changed.
-pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
-}
-
-/// Waits until `is_done` says so, or the deadline passes.
-pub(crate) fn wait_until<'a, T>(
-    signal: &Condvar,
-    guard: MutexGuard<'a, T>,
-    deadline: Option<Instant>,
-    is_done: impl Fn(&T) -> bool,
-) -> MutexGuard<'a, T> {
-    let Some(deadline): Option<Instant> = deadline else {
-        return (signal.wait_while(guard, |data| !is_done(data)))
-            .unwrap_or_else(PoisonError::into_inner);
-    };
-    let left: Duration = deadline.saturating_duration_since(Instant::now());
-    (signal.wait_timeout_while(guard, left, |data| !is_done(data)))
-        .unwrap_or_else(PoisonError::into_inner)
-        .0
 }
 
 #[cfg(test)]

@@ -3,8 +3,6 @@
 use std::ops::Sub;
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use crate::engine::{ContextRef, Public, TRACKER};
-
 macro_rules! counts {
     ($($(#[$doc:meta])* $field:ident: $event:ident,)*) => {
         /// Counts of commits, aborts and their causes. Subtract two to measure a stretch of a run.
@@ -35,11 +33,11 @@ macro_rules! counts {
         const EVENTS: usize = Event::Uncommitted as usize + 1;
 
         impl Stats {
-            pub(crate) fn of(thread: &Public) -> Stats {
-                Stats { commits: commits(thread), $($field: thread.counts.get(Event::$event),)* }
+            pub(crate) fn new(commits: u64, counts: &Counts) -> Stats {
+                Stats { commits, $($field: counts.get(Event::$event),)* }
             }
 
-            fn combine(self, other: Stats, combine: fn(u64, u64) -> u64) -> Stats {
+            pub(crate) fn combine(self, other: Stats, combine: fn(u64, u64) -> u64) -> Stats {
                 Stats {
                     commits: combine(self.commits, other.commits),
                     $($field: combine(self.$field, other.$field),)*
@@ -77,18 +75,6 @@ counts! {
 }
 
 impl Stats {
-    /// The counts of all threads so far, including those that have ended.
-    pub fn of_process() -> Stats {
-        TRACKER.threads().fold(Stats::default(), |sum, thread| {
-            sum.combine(Stats::of(TRACKER.shared(thread)), u64::saturating_add)
-        })
-    }
-
-    /// The counts of the calling thread so far.
-    pub fn of_thread() -> Stats {
-        ContextRef::current().stats()
-    }
-
     /// All aborts, whatever their cause.
     pub fn aborts(&self) -> u64 {
         let conflicts: u64 = self.refused + self.wounded + self.invalidated + self.queued;
@@ -104,11 +90,6 @@ impl Sub for Stats {
     }
 }
 
-/// While the thread is aborting, this may be a little low.
-pub(crate) fn commits(thread: &Public) -> u64 {
-    (thread.serial() / 2).saturating_sub(thread.counts.get(Event::Uncommitted))
-}
-
 /// One thread writes these, and they order nothing, so no access has a partner.
 #[derive(Default)]
 pub(crate) struct Counts([AtomicU64; EVENTS]);
@@ -120,7 +101,7 @@ impl Counts {
     }
 
     #[inline(always)]
-    fn get(&self, event: Event) -> u64 {
+    pub(crate) fn get(&self, event: Event) -> u64 {
         self.0[event as usize].load(Ordering::Relaxed)
     }
 }

@@ -1,15 +1,13 @@
 //! The handle that a transaction's body gets.
 
-use std::cell::Cell;
 use std::fmt;
 use std::marker::PhantomData;
 
 use crate::engine::{Context, Lane, Scope};
-use crate::run::run;
-use crate::{StmError, StmResult, TVar, TryError, TryResult, atomically};
+use crate::{StmError, StmResult, TryError, TryResult};
 
-/// A running transaction that may use any [`TVar`], and any [`TCell`](crate::TCell) that lives
-/// for `'env`.
+/// A running transaction that may use any [`TVar`](crate::TVar), and any [`TCell`](crate::TCell)
+/// that lives for `'env`.
 ///
 /// It stays on its thread:
 ///
@@ -36,15 +34,6 @@ pub struct Tx<'env> {
 /// takes this from a transaction that uses a local [`TCell`](crate::TCell), see [`Tx::unscoped`].
 pub type Transaction = Tx<'static>;
 
-/// What [`Tx::with_control`] does about a body that has stopped itself.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum TransactionControl {
-    /// Runs the body again, after waiting as [`atomically`] would.
-    Retry,
-    /// Gives up.
-    Abort,
-}
-
 impl<'env> Tx<'env> {
     /// # Safety
     ///
@@ -64,48 +53,6 @@ impl<'env> Tx<'env> {
     #[inline(always)]
     pub(crate) fn lane(&self) -> Lane<'_> {
         self.lane
-    }
-
-    /// The same as [`atomically`].
-    pub fn with<T, F>(body: F) -> T
-    where
-        F: FnMut(&mut Tx<'env>) -> StmResult<T>,
-    {
-        atomically(body)
-    }
-
-    /// Like [`atomically`], but `control` may give up each time that the body stops itself, as by
-    /// [`retry`](crate::retry).
-    ///
-    /// As in the `stm` crate, it is not told of conflicts. To limit the time that those take, use
-    /// [`atomically_timeout`](crate::atomically_timeout).
-    pub fn with_control<T, F, C>(mut control: C, mut body: F) -> Option<T>
-    where
-        F: FnMut(&mut Tx<'env>) -> StmResult<T>,
-        C: FnMut(StmError) -> TransactionControl,
-    {
-        let own_error: Cell<Option<StmError>> = Cell::new(None);
-        let mut watched_body = |tx: &mut Tx<'env>| {
-            body(tx)
-                .inspect_err(|&error| own_error.set((!tx.context().has_failed()).then_some(error)))
-        };
-        run(&mut watched_body, None, |_| match own_error.take().map(&mut control) {
-            None | Some(TransactionControl::Retry) => Ok(()),
-            Some(TransactionControl::Abort) => Err(()),
-        })
-        .ok()
-    }
-
-    /// The same as [`TVar::read`].
-    #[inline]
-    pub fn read<T: Clone + Send + Sync + 'static>(&mut self, var: &TVar<T>) -> StmResult<T> {
-        var.read(self)
-    }
-
-    /// The same as [`TVar::write`].
-    #[inline]
-    pub fn write<T: Send + Sync + 'static>(&mut self, var: &TVar<T>, value: T) -> StmResult<()> {
-        var.write(self, value)
     }
 
     /// Runs `first`. If that calls [`retry`](crate::retry), undoes it and runs `second`. If both

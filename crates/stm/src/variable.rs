@@ -6,8 +6,6 @@ use std::sync::atomic::AtomicU32;
 
 use raddle_track::{ObjectId, State, Word};
 
-use crate::scalar::{Scalar, is_scalar};
-
 /// A value behind twelve bytes of header. `H` is a `TVar`'s count of handles, or nothing.
 #[repr(C)]
 pub(crate) struct Variable<T, H> {
@@ -29,12 +27,6 @@ impl<T, H> Variable<T, H> {
     #[inline(always)]
     pub(crate) fn key(&self) -> Key {
         Key(NonNull::from(self).cast())
-    }
-
-    /// The value as a [`Scalar`], if its type is one. This folds to a constant.
-    #[inline(always)]
-    pub(crate) fn scalar(&self) -> Option<Scalar> {
-        is_scalar::<T>().then(|| Scalar::of(self))
     }
 }
 

@@ -4,10 +4,10 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 use raddle_track::{Access, Client, Request, Std, ThreadId, Tracker, Verdict, contest};
 
-use super::Versioned;
 use crate::log::{Flags, Log, Orphan, Ticket};
-use crate::stats::Counts;
+use crate::stats::{Counts, Event, Stats};
 use crate::variable::Key;
+use crate::versioned_word::Versioned;
 
 pub(crate) static TRACKER: Tracker<Arbiter> =
     Tracker::new(Arbiter, raddle_track::Policy::Optimistic);
@@ -42,6 +42,15 @@ impl Public {
     #[inline(always)]
     pub(super) fn in_transaction(&self) -> bool {
         self.serial() % 2 == 1
+    }
+
+    /// While the thread is aborting, this may be a little low.
+    pub(super) fn commits(&self) -> u64 {
+        (self.serial() / 2).saturating_sub(self.counts.get(Event::Uncommitted))
+    }
+
+    pub(super) fn stats(&self) -> Stats {
+        Stats::new(self.commits(), &self.counts)
     }
 
     /// Starts an attempt, unless the thread is in one.

@@ -3,12 +3,12 @@
 use std::cell::{Cell, RefCell};
 use std::ops::Deref;
 use std::ptr::NonNull;
+use std::time::Instant;
 
 use raddle_track::{Entrance, Member};
 
 use super::arbiter::{Arbiter, Public};
-use super::irrevocable::Token;
-use super::turns::Pace;
+use super::token::Token;
 use super::{Running, TRACKER};
 use crate::Stats;
 use crate::log::{Flags, Log, Orphan, UndoLog};
@@ -38,6 +38,13 @@ pub(crate) struct Context {
     inherited: Stats,
 }
 
+/// When a thread last looked at the clock, and at the governor of turns.
+#[derive(Default)]
+pub(super) struct Pace {
+    pub(super) looked: Cell<Option<Instant>>,
+    pub(super) visited: Cell<Option<Instant>>,
+}
+
 impl Context {
     fn new() -> Context {
         let mut member: Member<'static, Arbiter> =
@@ -52,7 +59,7 @@ impl Context {
         Context {
             entrance,
             member,
-            inherited: Stats::of(entrance.shared()),
+            inherited: entrance.shared().stats(),
             lent_in: Cell::new(0),
             actions: RefCell::default(),
             token: RefCell::default(),
@@ -92,7 +99,7 @@ impl Context {
     }
 
     pub(crate) fn stats(&self) -> Stats {
-        Stats::of(self.public()) - self.inherited
+        self.public().stats() - self.inherited
     }
 }
 

@@ -10,9 +10,10 @@
 use raddle_track::{Access, ThreadId, Verdict, Word};
 
 use super::arbiter::{Note, rivals};
-use super::{Context, ContextRef, Running, TRACKER, Versioned};
+use super::{Context, ContextRef, Running, TRACKER};
 use crate::log::{Flags, Orphan};
 use crate::policy;
+use crate::versioned_word::Versioned;
 
 /// Variables nested deeper than this wait their turn, so a long list cannot overflow the stack.
 const DEPTH_LIMIT: u32 = 32;

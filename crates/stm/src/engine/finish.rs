@@ -13,15 +13,18 @@ use raddle_track::{ObjectId, Platform, Std};
 
 use super::context::Action;
 use super::dispose::Orphans;
-use super::peek::GiveWay;
 use super::{Context, Lane, Running, locks, relaxed, turns, versioned};
 use crate::log::{Flags, Ticket, UndoLog};
+use crate::random::random;
 use crate::sleep::{self, Alarms, Watch};
 use crate::stats::Event;
 use crate::{Policy, StmError, policy};
 
 /// A loser spins this many times, for twice as long each time, before it gives up its core.
 const SPINNING_LOSSES: u32 = 4;
+
+/// The payload that unwinds a body so that it can run again.
+pub(super) struct GiveWay;
 
 /// Why an attempt did not commit.
 pub(crate) enum Setback {
@@ -76,7 +79,7 @@ impl Context {
             self.park();
             Std::sleep(sleeps.saturating_mul(4));
         } else {
-            (0..policy::random() % losses.patience()).for_each(|_| std::hint::spin_loop());
+            (0..random() % losses.patience()).for_each(|_| std::hint::spin_loop());
         }
         let mut log: Running<'_> = self.enter();
         log.ticket = standing.ticket;

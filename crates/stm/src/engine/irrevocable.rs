@@ -1,58 +1,16 @@
 //! Irrevocable transactions: one at a time holds a token, which makes it older than all others.
 //!
-//! Invariant: a log's ticket is `IRREVOCABLE` only while its thread holds the token. Threads get the
-//! token in the order in which they began to wait; a mutex would let a busy one keep it for ever.
+//! Invariant: a log's ticket is `IRREVOCABLE` only while its thread holds the token.
 
-use std::collections::VecDeque;
-use std::sync::{Condvar, Mutex, MutexGuard};
 use std::time::Instant;
 
 use raddle_track::ThreadId;
 
+use super::token::Token;
 use super::{Context, Running, locks};
 use crate::StmResult;
 use crate::log::{Flags, Ticket};
-use crate::sleep::{lock, wait_until};
 use crate::stats::Event;
-
-/// The first holds the token, and the others wait for it.
-static QUEUE: Mutex<VecDeque<ThreadId>> = Mutex::new(VecDeque::new());
-static ADVANCED: Condvar = Condvar::new();
-
-/// The right to be irrevocable.
-pub(super) struct Token(ThreadId);
-
-impl Token {
-    fn take_if_free(thread: ThreadId) -> Option<Token> {
-        let mut queue: MutexGuard<'_, VecDeque<ThreadId>> = lock(&QUEUE);
-        queue.is_empty().then(|| {
-            queue.push_back(thread);
-            Token(thread)
-        })
-    }
-
-    fn wait(thread: ThreadId, deadline: Option<Instant>) -> Option<Token> {
-        let mut queue: MutexGuard<'_, VecDeque<ThreadId>> = lock(&QUEUE);
-        queue.push_back(thread);
-        queue = wait_until(&ADVANCED, queue, deadline, |queue| queue.front() == Some(&thread));
-        if queue.front() == Some(&thread) {
-            return Some(Token(thread));
-        }
-        queue.retain(|&waiter| waiter != thread);
-        None
-    }
-}
-
-impl Drop for Token {
-    fn drop(&mut self) {
-        let mut queue: MutexGuard<'_, VecDeque<ThreadId>> = lock(&QUEUE);
-        let holder: Option<ThreadId> = queue.pop_front();
-        debug_assert_eq!(holder, Some(self.0));
-        if !queue.is_empty() {
-            ADVANCED.notify_all();
-        }
-    }
-}
 
 impl Context {
     /// The context must be in a transaction.

@@ -3,11 +3,12 @@
 use raddle_track::{Access, Acquired, Denied, State, Word};
 
 use super::arbiter::Note;
-use super::{Lost, Running, Versioned, relaxed, turns, versioned};
+use super::{Lost, Running, relaxed, turns, versioned};
 use crate::log::Flags;
 use crate::scalar::{Bits, Scalar, Value};
 use crate::stats::Event;
 use crate::variable::Key;
+use crate::versioned_word::Versioned;
 use crate::{Policy, StmResult, policy};
 
 /// What a thread has got of a variable.

@@ -16,6 +16,7 @@
 
 mod arbiter;
 mod barriers;
+mod census;
 mod context;
 mod dispose;
 mod finish;
@@ -24,15 +25,15 @@ mod locks;
 mod peek;
 mod relaxed;
 mod scope;
+mod token;
 mod turns;
 mod versioned;
 
-pub(crate) use arbiter::{Public, TRACKER};
+use arbiter::TRACKER;
 pub(crate) use context::{Context, ContextRef, Lane};
 pub(crate) use dispose::dispose;
 pub(crate) use finish::Setback;
 pub(crate) use scope::Scope;
-pub(crate) use versioned::Versioned;
 
 /// The log of a thread that is inside the library. None of the user's code runs while one exists.
 type Running<'a> = raddle_track::Running<'a, 'static, arbiter::Arbiter>;

@@ -12,14 +12,12 @@ use std::time::Instant;
 
 use raddle_track::Access;
 
+use super::finish::{self, GiveWay};
 use super::locks::{self, Held};
-use super::{Context, Lost, Running, finish, relaxed, versioned};
+use super::{Context, Lost, Running, relaxed, versioned};
 use crate::log::Flags;
 use crate::stats::Event;
 use crate::variable::{Key, Variable};
-
-/// The payload that unwinds a body so that it can run again.
-pub(super) struct GiveWay;
 
 /// Lets go of what one peek took. The transaction is frozen meanwhile, so it takes nothing itself.
 struct Peek<'a> {

@@ -7,6 +7,9 @@
 //! gets one *entry* in a scope, and its stamp gives the place of the newest. An entry owns a value,
 //! which is the old one until the entry is undone and the abandoned one afterwards. So rolling back
 //! runs none of the user's code, and every value is dropped once, by `drop_values`.
+//!
+//! Accesses to stamps have no partners: the write lock orders a writer's, and any other value is
+//! harmless, since it counts only if its entry points back.
 
 use std::alloc::{Layout, handle_alloc_error};
 use std::cell::UnsafeCell;

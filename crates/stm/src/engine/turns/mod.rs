@@ -13,7 +13,6 @@
 #[cfg(test)]
 mod tests;
 
-use std::cell::Cell;
 use std::collections::VecDeque;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
@@ -22,8 +21,9 @@ use std::time::{Duration, Instant};
 use raddle_track::ThreadId;
 
 use super::{Context, TRACKER};
-use crate::sleep::{self, lock};
-use crate::stats::{Event, commits};
+use crate::sleep;
+use crate::stats::Event;
+use crate::sync::lock;
 
 /// A thread looks at the clock after moving this many locks.
 pub(super) const MOVES: u32 = 64;
@@ -80,20 +80,13 @@ impl Sample {
     fn now() -> Sample {
         Sample(
             Instant::now(),
-            TRACKER.threads().map(|thread| commits(TRACKER.shared(thread))).sum(),
+            TRACKER.threads().map(|thread| TRACKER.shared(thread).commits()).sum(),
         )
     }
 
     fn rate_since(self, earlier: Sample) -> f64 {
         self.1.saturating_sub(earlier.1) as f64 / (self.0 - earlier.0).as_secs_f64()
     }
-}
-
-/// When a thread last looked at the clock, and at the governor.
-#[derive(Default)]
-pub(super) struct Pace {
-    looked: Cell<Option<Instant>>,
-    visited: Cell<Option<Instant>>,
 }
 
 #[inline]

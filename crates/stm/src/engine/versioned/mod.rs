@@ -12,17 +12,17 @@
 use raddle_track::{Access, ThreadId, Verdict, Word};
 
 use self::reservation::Reservation;
-pub(crate) use self::word::Versioned;
 use super::arbiter::{Note, rivals};
 use super::{Lost, Running, turns};
 use crate::log::Flags;
+use crate::random::random;
 use crate::scalar::{Bits, Scalar};
 use crate::stats::Event;
 use crate::variable::Key;
+use crate::versioned_word::Versioned;
 use crate::{Policy, StmResult, policy};
 
 mod reservation;
-mod word;
 
 const INVISIBLE_READS: usize = 8;
 /// One read in this many takes a lock regardless, so that the variable learns that it is calm.
@@ -148,7 +148,7 @@ pub(super) fn read_invisibly(
     if !log.may_speculate()
         || lock.holder().is_some()
         || lock.is_free_and_written()
-        || policy::random().is_multiple_of(SAMPLE_ODDS)
+        || random().is_multiple_of(SAMPLE_ODDS)
     {
         return Ok(None);
     }
@@ -208,7 +208,7 @@ pub(super) fn unlock(log: &mut Running<'_>, shared: usize, exclusive: usize) {
         let free: Versioned = lock.unlocked(thread);
         if wants_bias(free, policy) {
             log.shared().counts.add(Event::ToBiased);
-            key.state().store(free.into_bias(thread));
+            key.state().store(policy::rebiased(free.into_bias(thread)));
         } else {
             key.state().store(free.word());
         }
@@ -222,7 +222,8 @@ fn unlock_shared(log: &mut Running<'_>, keep: usize) {
         while let Some(lock) = Versioned::of(key.state().load()).filter(|lock| lock.readers() > 0) {
             let left: Versioned = lock.without_reader();
             let biased: bool = left.readers() == 0 && wants_bias(left, policy());
-            let next: Word = if biased { left.into_bias(log.id()) } else { left.word() };
+            let next: Word =
+                if biased { policy::rebiased(left.into_bias(log.id())) } else { left.word() };
             if key.state().replace(lock.word(), next) {
                 if biased {
                     log.shared().counts.add(Event::ToBiased);

@@ -8,7 +8,7 @@ use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering};
 use std::sync::{Mutex, MutexGuard};
 
 use crate::log::Ticket;
-use crate::sleep::lock;
+use crate::sync::lock;
 use crate::variable::Key;
 
 static CHANGES: Mutex<()> = Mutex::new(());

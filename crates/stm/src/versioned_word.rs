@@ -12,8 +12,6 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 use raddle_track::{ThreadId, Word};
 
-use crate::policy;
-
 const HELD: u64 = 1;
 const HOLDER_SHIFT: u32 = 1;
 const HOLDER: u64 = 0xFFFF << HOLDER_SHIFT;
@@ -56,20 +54,20 @@ impl Versioned {
         Word::detached(self.0)
     }
 
-    pub(super) fn after_bias() -> Versioned {
+    pub(crate) fn after_bias() -> Versioned {
         Versioned(NEXT_VERSION.load(Ordering::SeqCst) << VERSION_SHIFT)
     }
 
     /// The biased word for a free lock that `thread` was the last to hold.
     #[cold]
-    pub(super) fn into_bias(self, thread: ThreadId) -> Word {
+    pub(crate) fn into_bias(self, thread: ThreadId) -> Word {
         let next: u64 = (self.version() + 1) & VERSION_MASK;
         _ = NEXT_VERSION.fetch_update(Ordering::SeqCst, Ordering::SeqCst, |known| {
             let lead: u64 = next.wrapping_sub(known) & VERSION_MASK;
             (1..VERSION_MASK / 2).contains(&lead).then_some(next)
         });
         let shared: bool = self.0 & HINT == SEVERAL;
-        policy::rebiased(if shared { Word::READ_SHARED } else { Word::write_exclusive(thread) })
+        if shared { Word::READ_SHARED } else { Word::write_exclusive(thread) }
     }
 
     #[inline(always)]
@@ -78,7 +76,7 @@ impl Versioned {
     }
 
     #[inline(always)]
-    pub(super) fn written(self) -> Versioned {
+    pub(crate) fn written(self) -> Versioned {
         Versioned(self.0 | WRITTEN)
     }
 
@@ -88,7 +86,7 @@ impl Versioned {
     }
 
     #[inline(always)]
-    pub(super) fn readers(self) -> u8 {
+    pub(crate) fn readers(self) -> u8 {
         if self.0 & HELD != 0 { 0 } else { (self.0 >> READERS_SHIFT) as u8 }
     }
 
@@ -97,22 +95,22 @@ impl Versioned {
     }
 
     #[inline(always)]
-    pub(super) fn is_free_and_written(self) -> bool {
+    pub(crate) fn is_free_and_written(self) -> bool {
         self.0 & (HELD | READERS | WRITTEN) == WRITTEN
     }
 
     #[inline(always)]
-    pub(super) fn is_calm(self) -> bool {
+    pub(crate) fn is_calm(self) -> bool {
         self.0 & CALM == CALM
     }
 
     #[inline(always)]
-    pub(super) fn is_settling(self) -> bool {
+    pub(crate) fn is_settling(self) -> bool {
         (self.0 >> CALM_SHIFT) as u8 >= 8 * CALM_PER_STAY
     }
 
     #[inline(always)]
-    pub(super) fn version(self) -> u64 {
+    pub(crate) fn version(self) -> u64 {
         self.0 >> VERSION_SHIFT
     }
 
@@ -125,18 +123,18 @@ impl Versioned {
     }
 
     #[inline(always)]
-    pub(super) fn unlocked(self, thread: ThreadId) -> Versioned {
+    pub(crate) fn unlocked(self, thread: ThreadId) -> Versioned {
         let kept: u64 = self.0 & !(HELD | HOLDER);
         let next: u64 = (kept + (1 << VERSION_SHIFT)) & (u64::MAX >> 1);
         Versioned(next | hint(thread))
     }
 
-    pub(super) fn read_by(self, thread: ThreadId) -> Versioned {
+    pub(crate) fn read_by(self, thread: ThreadId) -> Versioned {
         let hint: u64 = if self.0 & HINT == hint(thread) { 0 } else { SEVERAL };
         Versioned((self.0 & !CALM | hint | self.calmer(CALM_PER_READ)) + (1 << READERS_SHIFT))
     }
 
-    pub(super) fn without_reader(self) -> Versioned {
+    pub(crate) fn without_reader(self) -> Versioned {
         Versioned(self.0 - (1 << READERS_SHIFT))
     }
 
