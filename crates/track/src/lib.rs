@@ -29,7 +29,8 @@ pub use client::{Client, Edge, Epoch, RelaxedAccess, Request, Transition, Verdic
 pub use member::{Acquired, Denied, Entrance, Member, Running};
 pub use octet::Claim;
 pub use platform::Platform;
-pub use policy::{Adaptive, AtRelease, Lock, Place, Policy};
+pub use policy::relaxed::Lock;
+pub use policy::{Adaptive, AtRelease, Place, Policy};
 pub use state::{Access, ObjectId, Permit, State, ThreadId, Word};
 #[cfg(feature = "std")]
 pub use std_platform::Std;

@@ -7,7 +7,8 @@ use core::ptr::NonNull;
 use crate::coordination::{Agent, Audience, Obstacle, Reply, Slot};
 use crate::state::{Mode, Sharing};
 use crate::{
-    Access, Claim, Client, ObjectId, Permit, Platform, Request, State, ThreadId, Verdict, Word,
+    Access, Claim, Client, Exhausted, ObjectId, Permit, Platform, Request, State, ThreadId,
+    Tracker, Verdict, Word,
 };
 
 /// A thread that counts as blocked except while it holds a [`Running`].
@@ -58,11 +59,14 @@ pub enum Denied {
     Unbiased,
 }
 
-impl<'t, C: Client> Member<'t, C> {
-    pub(crate) fn new(agent: Agent<'t, C>) -> Member<'t, C> {
-        Member(agent)
+impl<C: Client> Tracker<C> {
+    /// Registers a thread that is blocked until it says that it runs. It is always optimistic.
+    pub fn member(&self) -> Result<Member<'_, C>, Exhausted> {
+        Ok(Member(Agent::register(self)?))
     }
+}
 
+impl<'t, C: Client> Member<'t, C> {
     /// This thread's number.
     #[inline]
     pub fn id(&self) -> ThreadId {

@@ -1,10 +1,12 @@
 //! The interface for instrumented code, which has safe points, and the choice among the policies.
 
 use crate::coordination::{Agent, Audience, Obstacle, Reply};
-use crate::policy::{LockBuffer, StoreBuffer};
+use crate::policy::locking::LockBuffer;
+use crate::policy::relaxed::StoreBuffer;
 use crate::state::Mode;
 use crate::{
-    Access, Claim, Client, Lock, Place, Platform, Policy, Request, State, ThreadId, Verdict, Word,
+    Access, Claim, Client, Exhausted, Lock, Place, Platform, Policy, Request, State, ThreadId,
+    Tracker, Verdict, Word,
 };
 
 /// How long a thread waits for an object before it lets go of its own.
@@ -28,8 +30,15 @@ pub struct Thread<'t, C: Client> {
     pub(crate) buffer: StoreBuffer<'t>,
 }
 
+impl<C: Client> Tracker<C> {
+    /// Registers a thread that runs until it says that it blocks, under the tracker's policy.
+    pub fn thread(&self) -> Result<Thread<'_, C>, Exhausted> {
+        Ok(Thread::new(Agent::register(self)?, self.policy))
+    }
+}
+
 impl<'t, C: Client> Thread<'t, C> {
-    pub(crate) fn new(mut agent: Agent<'t, C>, policy: Policy) -> Thread<'t, C> {
+    fn new(mut agent: Agent<'t, C>, policy: Policy) -> Thread<'t, C> {
         agent.enter();
         Thread {
             agent,

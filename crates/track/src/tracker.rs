@@ -5,9 +5,9 @@ use core::marker::PhantomData;
 use core::ops::Range;
 use core::{fmt, ptr};
 
-use crate::coordination::{Agent, Slot};
+use crate::coordination::Slot;
 use crate::sync::{AtomicPtr, AtomicU32, AtomicU64, Ordering, fence};
-use crate::{Client, Member, Platform, Policy, Thread, ThreadId};
+use crate::{Client, Platform, Policy, ThreadId};
 
 /// Bucket `n` holds `2^n` slots.
 const BUCKETS: usize = if cfg!(test) { 2 } else { 16 };
@@ -16,7 +16,7 @@ const CAPACITY: u32 = (1 << BUCKETS) - 1;
 /// A set of threads that track objects together.
 pub struct Tracker<C: Client> {
     client: C,
-    policy: Policy,
+    pub(crate) policy: Policy,
     buckets: [AtomicPtr<Slot<C>>; BUCKETS],
     /// How many slots have ever been used. Their buckets exist.
     used: AtomicU32,
@@ -59,16 +59,6 @@ impl<C: Client> Tracker<C> {
         }
     }
 
-    /// Registers a thread that runs until it says that it blocks, under the tracker's policy.
-    pub fn thread(&self) -> Result<Thread<'_, C>, Exhausted> {
-        Ok(Thread::new(self.register()?, self.policy))
-    }
-
-    /// Registers a thread that is blocked until it says that it runs. It is always optimistic.
-    pub fn member(&self) -> Result<Member<'_, C>, Exhausted> {
-        Ok(Member::new(self.register()?))
-    }
-
     /// The analysis.
     #[inline]
     pub fn client(&self) -> &C {
@@ -104,7 +94,8 @@ impl<C: Client> Tracker<C> {
         (!slots.is_null()).then(|| unsafe { &*slots.add(offset) })
     }
 
-    fn register(&self) -> Result<Agent<'_, C>, Exhausted> {
+    /// Occupies a slot, which the caller must vacate.
+    pub(crate) fn register(&self) -> Result<ThreadId, Exhausted> {
         for index in 0..CAPACITY {
             let thread: ThreadId = ThreadId(index as u16);
             self.create_bucket(position(thread).0)?;
@@ -113,7 +104,7 @@ impl<C: Client> Tracker<C> {
                 // A broadcast either counts this thread, or has made its object intermediate
                 // before this thread looks at it. Pairs with the fence in `Agent::send`.
                 fence("register");
-                return Ok(Agent::new(self, thread));
+                return Ok(thread);
             }
         }
         Err(Exhausted)

@@ -8,8 +8,8 @@ use crate::client::hook;
 use crate::platform::pause;
 use crate::sync::fence;
 use crate::{
-    Access, Client, ObjectId, Permit, Platform, Request, ThreadId, Tracker, Transition, Verdict,
-    Word,
+    Access, Client, Exhausted, ObjectId, Permit, Platform, Request, ThreadId, Tracker, Transition,
+    Verdict, Word,
 };
 
 /// Who must answer a request.
@@ -39,9 +39,10 @@ pub(crate) struct Agent<'t, C: Client> {
 }
 
 impl<'t, C: Client> Agent<'t, C> {
-    pub(crate) fn new(tracker: &'t Tracker<C>, id: ThreadId) -> Agent<'t, C> {
+    pub(crate) fn register(tracker: &'t Tracker<C>) -> Result<Agent<'t, C>, Exhausted> {
+        let id: ThreadId = tracker.register()?;
         let permit: Permit = Permit::new(id, C::EDGES);
-        Agent { tracker, slot: tracker.slot(id), id, permit, replies: EarlyReplies::default() }
+        Ok(Agent { tracker, slot: tracker.slot(id), id, permit, replies: EarlyReplies::default() })
     }
 
     #[inline(always)]

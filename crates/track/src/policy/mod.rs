@@ -1,15 +1,12 @@
 //! The policies that a [`Thread`](crate::Thread) can follow. The optimistic one is plain Octet.
 
 mod adaptive;
-mod locking;
+pub(crate) mod locking;
 mod place;
-mod relaxed;
+pub(crate) mod relaxed;
 
 pub use adaptive::Adaptive;
-pub(crate) use locking::LockBuffer;
 pub use place::Place;
-pub(crate) use relaxed::StoreBuffer;
-pub use relaxed::{AtRelease, Lock};
 
 /// How threads keep a check and its access atomic.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -23,6 +20,18 @@ pub enum Policy {
     Hybrid(Adaptive),
     /// Like `Optimistic`, but a load or a store does not wait for the answer.
     Relaxed(AtRelease),
+}
+
+/// What a release does about the stores that are still buffered.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum AtRelease {
+    /// It waits for them.
+    Stall,
+    /// The thread goes on, but keeps the lock until they have been made.
+    Defer,
+    /// It goes ahead. In return, a load waits for an object that has buffered stores elsewhere.
+    Proceed,
 }
 
 impl Default for Policy {

@@ -12,23 +12,13 @@ use core::ops::Range;
 use crate::bounded::Bounded;
 use crate::coordination::{EARLY_REPLIES, Reply};
 use crate::state::{Mode, Sharing};
-use crate::{Access, Claim, Client, Place, Policy, RelaxedAccess, State, Thread, Verdict, Word};
+use crate::{
+    Access, AtRelease, Claim, Client, Place, Policy, RelaxedAccess, State, Thread, Verdict, Word,
+};
 
 const STORES: usize = if cfg!(test) { 2 } else { 32 };
 const DEFERRED_RELEASES: usize = 4;
 const SAFE_POINTS: u32 = 1024;
-
-/// What a release does about the stores that are still buffered.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum AtRelease {
-    /// It waits for them.
-    Stall,
-    /// The thread goes on, but keeps the lock until they have been made.
-    Defer,
-    /// It goes ahead. In return, a load waits for an object that has buffered stores elsewhere.
-    Proceed,
-}
 
 /// One of the program's locks, which its address identifies. The two sides of a reader-writer lock
 /// need an address each, or [`Thread::before_lock`] would take one for the other.
