@@ -4,7 +4,7 @@
 //! detector would report a race on any others.
 
 use super::libraries::{MemoryOperation, memory_operation, string_member};
-use crate::llvm::{Location, Module, Opcode, Type, Value};
+use crate::llvm::{Module, Opcode, Type, Value};
 
 /// A write is the stronger kind: permission for it covers a read.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -231,29 +231,4 @@ pub fn masked<'c>(module: &Module<'c>, call: Value<'c>) -> Option<Masked<'c>> {
 pub fn is_vtable_access(instruction: Value) -> bool {
     let name = || instruction.metadata("tbaa")?.node_operand(0)?.node_operand(0);
     name().is_some_and(|name: Value| name.node_text() == b"vtable pointer")
-}
-
-/// An instruction's location, if it names a line.
-pub fn line_of(value: Value) -> Option<Location> {
-    value.location().filter(|location: &Location| location.line() != 0)
-}
-
-/// Where to say that an instruction is. One that the optimiser moved or merged has lost its line,
-/// and borrows that of its closest relative.
-pub fn site_of(instruction: Value) -> Option<Location> {
-    const NEIGHBOURS: usize = 8;
-    let later = std::iter::successors(instruction.next(), |at: &Value| at.next());
-    let earlier = std::iter::successors(instruction.previous(), |at: &Value| at.previous());
-    line_of(instruction)
-        .or_else(|| instruction.users().find_map(line_of))
-        .or_else(|| line_of_operands(instruction, 3))
-        .or_else(|| later.take(NEIGHBOURS).chain(earlier.take(NEIGHBOURS)).find_map(line_of))
-        .or_else(|| instruction.location())
-}
-
-/// Looks through the arithmetic and phis that were made when two branches' accesses were merged.
-fn line_of_operands<'c>(value: Value<'c>, depth: u32) -> Option<Location<'c>> {
-    let is_made = |it: &Value<'c>| depth > 0 && it.is_instruction() && it.block() == value.block();
-    let deeper = |operand: Value<'c>| line_of_operands(operand, depth - 1);
-    value.operands().find_map(line_of).or_else(|| value.operands().filter(is_made).find_map(deeper))
 }

@@ -138,6 +138,13 @@ pub struct Shape<'c> {
     pub terms: Vec<(Term<'c>, i64)>,
 }
 
+impl<'c> Shape<'c> {
+    /// Whether the distance from `base` is only known at run time.
+    pub fn is_indexed(&self, base: Value<'c>) -> bool {
+        self.root != base || !self.terms.is_empty()
+    }
+}
+
 /// Splits a pointer in reachable code into its shape and a constant.
 pub fn decompose<'c>(module: &Module<'c>, pointer: Value<'c>) -> (Shape<'c>, i64) {
     let mut sum: Sum = Sum::default();

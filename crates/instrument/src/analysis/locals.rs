@@ -2,11 +2,12 @@
 
 use rustc_hash::FxHashSet;
 
-use super::accesses::{is_vtable_access, line_of, may_be_an_unchosen_load};
+use super::accesses::{is_vtable_access, may_be_an_unchosen_load};
 use super::bases::{Bases, is_merge, strip_offsets};
 use super::cfg::Cfg;
 use super::escape::escapes;
 use super::program::Program;
+use super::sites::line_of;
 use crate::Source;
 use crate::llvm::{Module, Opcode, Value, ValueKind};
 

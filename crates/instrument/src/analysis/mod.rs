@@ -13,4 +13,5 @@ pub mod inputs;
 pub mod libraries;
 pub mod locals;
 pub mod program;
+pub mod sites;
 pub mod stride;

@@ -190,9 +190,12 @@ pub fn is_reachable_from_outside(function: Value) -> bool {
 
 /// Whether the module may be part of a shared library, whose symbols another can take over.
 pub fn is_library(module: &Module, settings: &Settings) -> bool {
-    settings.source == Source::Clang
-        && module.flag("PIC Level").unwrap_or(0) > 0
-        && module.flag("PIE Level").unwrap_or(0) == 0
+    settings.source == Source::Clang && suits_a_library(module)
+}
+
+/// Whether the code is position-independent, and not for an executable alone.
+pub fn suits_a_library(module: &Module) -> bool {
+    module.flag("PIC Level").unwrap_or(0) > 0 && module.flag("PIE Level").unwrap_or(0) == 0
 }
 
 /// Whether calls might reach a definition that behaves differently from this one.

@@ -9,8 +9,9 @@ use rustc_hash::FxHashMap;
 
 use super::extent::{Extent, step_after};
 use super::plan::{Bytes, Plan, Step};
-use crate::analysis::accesses::{Kind, site_of};
+use crate::analysis::accesses::Kind;
 use crate::analysis::locals::{COVERED, first_after_allocas};
+use crate::analysis::sites::site_of;
 use crate::emit::emitter::Emitter;
 use crate::llvm::{Block, Builder, Odds, Opcode, Predicate, Type, Value};
 

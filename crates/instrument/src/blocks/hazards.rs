@@ -5,8 +5,8 @@ use raddle_abi::blocks::{HAVE_BEGUN, Hazard, IN_BLOCK};
 
 use super::barriers::{call_if, call_if_set};
 use crate::Settings;
-use crate::analysis::accesses::site_of;
 use crate::analysis::program::{Coverage, Program};
+use crate::analysis::sites::site_of;
 use crate::emit::emitter::Emitter;
 use crate::llvm::Value;
 

@@ -35,15 +35,12 @@ fn greet<'c>(emitter: &Emitter<'_, 'c>, start: Value<'c>, slot: impl FnOnce() ->
     let (builder, context) = (&emitter.builder, emitter.context);
     builder.locate(None);
     let done: Block = builder.split_before(start);
-    let cold: Block = emitter.new_block();
     let flag: Value = builder.load_volatile(context.int(8), emitter.gs_word(IN_FOREIGN_CODE));
-    builder.branch(
+    emitter.leave_if(
         builder.compare(Predicate::Equal, flag, flag.ty().zero()),
         Odds::AlmostAlways,
         done,
-        cold,
     );
-    builder.at_end(cold);
     emitter.call_cold(CALLBACK, context.void(), &[slot()]);
     builder.jump(done);
 }

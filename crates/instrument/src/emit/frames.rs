@@ -8,9 +8,9 @@ use super::call_stack::{Pushing, WORD, push, set_top};
 use super::control::safe_points;
 use super::emitter::Emitter;
 use super::foreign;
-use crate::analysis::accesses::line_of;
 use crate::analysis::locals::{Local, first_after_allocas, started_variable};
 use crate::analysis::program::returns_twice;
+use crate::analysis::sites::line_of;
 use crate::llvm::{Block, Builder, Linkage, Location, Odds, Opcode, Predicate, Type, Value};
 
 /// The places in a function that its frame's code attaches to.
@@ -137,12 +137,10 @@ impl<'c> Frame<'c> {
         }
         for place in places {
             let done: Block = builder.split_before(place);
-            let cold: Block = emitter.new_block();
             builder.locate(None);
             let word: Value = builder.load_volatile(context.int(32), site);
             let settled: Value = builder.compare(Predicate::Less, word, context.i32(0));
-            builder.branch(settled, Odds::AlmostAlways, done, cold);
-            builder.at_end(cold);
+            emitter.leave_if(settled, Odds::AlmostAlways, done);
             builder.locate(declaration);
             let size: Value = local.size.map(|size: u64| context.i64(size)).unwrap_or_else(|| {
                 let element: u64 = emitter.module.allocation_size(alloca.allocated_type());
@@ -168,12 +166,10 @@ fn local_sites<'c>(emitter: &Emitter<'_, 'c>, count: usize) -> Value<'c> {
 fn leave<'c>(emitter: &Emitter<'_, 'c>, at: Value<'c>, boundary: impl Fn() -> Value<'c>) {
     let builder: &Builder = &emitter.builder;
     let done: Block = builder.split_before(at);
-    let cold: Block = emitter.new_block();
     let address: Value = builder.address_of(boundary());
     let floor: Value = builder.load_volatile(address.ty(), emitter.gs_word(LOCALS_FLOOR));
     let clear: Value = builder.compare(Predicate::BelowOrEqual, address, floor);
-    builder.branch(clear, Odds::AlmostAlways, done, cold);
-    builder.at_end(cold);
+    emitter.leave_if(clear, Odds::AlmostAlways, done);
     emitter.call_cold(LEAVE, emitter.context.void(), &[boundary()]);
     builder.jump(done);
 }

@@ -4,6 +4,7 @@ use raddle_abi::entry::REGISTER_GLOBALS;
 use raddle_abi::layout::GRANULE;
 
 use super::emitter::Emitter;
+use crate::analysis::program::suits_a_library;
 use crate::llvm::{Linkage, Module, Value};
 
 /// Before any constructor of the program's own.
@@ -21,9 +22,8 @@ pub fn register<'c>(emitter: &Emitter<'_, 'c>, variables: &[Value<'c>]) {
         }
     }
     // The call is also how the runtime learns of a library that `dlopen` loaded.
-    let may_be_library: bool = module.flag("PIC Level").unwrap_or(0) > 0
-        && module.flag("PIE Level").unwrap_or(0) == 0
-        && module.functions().into_iter().any(Value::is_defined);
+    let may_be_library: bool =
+        suits_a_library(module) && module.functions().into_iter().any(Value::is_defined);
     let table: Value = match rows.is_empty() {
         true if !may_be_library => return,
         true => context.pointer().zero(),

@@ -5,7 +5,8 @@
 
 use super::call_stack::Pushing;
 use super::emitter::Emitter;
-use crate::analysis::accesses::{Masked, Places, site_of};
+use crate::analysis::accesses::{Masked, Places};
+use crate::analysis::sites::site_of;
 use crate::llvm::{Block, Builder, Odds, Opcode, Predicate, Type, Value};
 
 /// A mask as an integer with one bit for each lane. x86's own masks use each lane's top bit.

@@ -13,11 +13,13 @@
 
 use rustc_hash::FxHashMap;
 
-use crate::analysis::accesses::{self, Access, Kind, Masked, Places, Size, site_of};
+use super::dataflow::inherited;
+use crate::analysis::accesses::{self, Access, Kind, Masked, Places, Size};
 use crate::analysis::address::{Shape, decompose};
 use crate::analysis::cfg::Cfg;
 use crate::analysis::locals::{Memory, started_variable};
 use crate::analysis::program::{Coverage, Effect, Program, returns_twice};
+use crate::analysis::sites::site_of;
 use crate::llvm::{Location, Module, Opcode, Value};
 
 /// The widest cluster that moves through an array. A wider one would seldom fit a thread's chunks.
@@ -67,7 +69,7 @@ impl<'c> Cluster<'c> {
 
     /// Whether the distance from the base is only known at run time.
     pub fn is_indexed(&self) -> bool {
-        self.shape.root != self.base || !self.shape.terms.is_empty()
+        self.shape.is_indexed(self.base)
     }
 
     fn add(&mut self, member: Member<'c>) {
@@ -164,13 +166,7 @@ pub fn find<'c>(
     };
     let mut touched_at_end: Vec<Vec<Touched>> = Vec::with_capacity(cfg.blocks.len());
     for (number, block) in cfg.blocks.iter().enumerate() {
-        if let (false, [first, rest @ ..]) = (cfg.is_cycle_head(number), cfg.predecessors(number)) {
-            scanner.touched = touched_at_end[*first].clone();
-            scanner.touched.retain(|bytes: &Touched| {
-                rest.iter()
-                    .all(|&from| touched_at_end[from].iter().any(|other| other.covers(bytes)))
-            });
-        }
+        scanner.touched = inherited(cfg, number, &touched_at_end, Touched::covers);
         for instruction in block.instructions() {
             scanner.scan(number, instruction, program.effect(instruction));
         }

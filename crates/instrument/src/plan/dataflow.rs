@@ -1,4 +1,4 @@
-//! Iterative dataflow over bit sets.
+//! Iterative dataflow over bit sets, and a single pass for facts that do not go round cycles.
 //!
 //! Invariant: each transfer function is monotone, so iteration ends at the best fixed point.
 
@@ -62,4 +62,20 @@ pub fn backward(
         }
     }
     at_start
+}
+
+/// The facts that hold on every way into `block`, given those at the end of each earlier one. None holds at
+/// the head of a cycle.
+pub fn inherited<T: Copy>(
+    cfg: &Cfg,
+    block: usize,
+    at_end: &[Vec<T>],
+    implies: impl Fn(&T, &T) -> bool,
+) -> Vec<T> {
+    let (false, [first, rest @ ..]) = (cfg.is_cycle_head(block), cfg.predecessors(block)) else {
+        return Vec::new();
+    };
+    let holds_after = |from: usize, fact: &T| at_end[from].iter().any(|it: &T| implies(it, fact));
+    let is_common = |fact: &T| rest.iter().all(|&from: &usize| holds_after(from, fact));
+    at_end[*first].iter().copied().filter(is_common).collect()
 }

@@ -6,6 +6,7 @@
 use raddle_abi::layout::MIN_CHUNK;
 use rustc_hash::FxHashMap;
 
+use super::dataflow::inherited;
 use crate::analysis::accesses::{self, Access, Kind, Size};
 use crate::analysis::address::{Shape, decompose};
 use crate::analysis::boundaries::is_boundary;
@@ -62,18 +63,15 @@ pub fn find<'c>(
     let mut all_steps: Vec<Vec<Step>> = Vec::new();
     let mut made_by_end: Vec<Vec<usize>> = Vec::new();
     for (block, instructions) in cfg.blocks.iter().map(|it| it.instructions()).enumerate() {
-        let (mut steps, mut made): (Vec<Step>, Vec<usize>) = (Vec::new(), Vec::new());
-        if let (false, [first, rest @ ..]) = (cfg.is_cycle_head(block), cfg.predecessors(block)) {
-            made = made_by_end[*first].clone();
-            made.retain(|it: &usize| rest.iter().all(|&from| made_by_end[from].contains(it)));
-        }
+        let mut steps: Vec<Step> = Vec::new();
+        let mut made: Vec<usize> = inherited(cfg, block, &made_by_end, usize::eq);
         for at in instructions {
             let ends_region: bool = is_boundary(module, at);
             for (kind, pointer, size) in in_region(module, at, ends_region) {
                 if memory.is_shared(at, pointer) {
                     let (shape, constant): (Shape, i64) = decompose(module, pointer);
                     let is_moving: bool = cfg.innermost_loop(block).is_some()
-                        && (!shape.terms.is_empty() || shape.root != memory.bases.of(pointer));
+                        && shape.is_indexed(memory.bases.of(pointer));
                     let count: usize = shapes.len();
                     let shape: usize = *shapes.entry(shape).or_insert(count);
                     let extent: (i64, i64) = (0, size as i64);

@@ -3,17 +3,23 @@
 //! The runtime performs narrow loads itself. Every other operation stays the program's own, between
 //! a call that locks the variable and one that says what happened to it.
 
+mod bracket;
+mod library;
+mod statements;
+
 use raddle_abi::entry::atomic::{ACQUIRE, COMPARES, READS, RELEASE, SIZE_SHIFT, WRITES};
-use raddle_abi::entry::{
-    ASSEMBLY_ACQUIRE, ASSEMBLY_RELEASE, ATOMIC_BEGIN, ATOMIC_END, ATOMIC_LOAD, FENCE, IGNORE,
-    SYSTEM_CALL, SYSTEM_CALL_ENDED,
-};
+use raddle_abi::entry::{ATOMIC_LOAD, FENCE, IGNORE};
 
 use super::emitter::Emitter;
-use crate::analysis::accesses::site_of;
-use crate::analysis::assembly::{self, Order};
+use crate::analysis::assembly;
 use crate::analysis::locals::Memory;
-use crate::llvm::{Builder, Opcode, Ordering, Predicate, Type, TypeKind, Value};
+use crate::analysis::sites::site_of;
+use crate::llvm::{Builder, Opcode, Ordering, Type, TypeKind, Value};
+use bracket::{bracket, meaningful};
+use library::LibraryCall;
+use statements::surround_assembly;
+
+pub use library::is_library_call;
 
 pub fn needs_hook<'c>(memory: &Memory<'_, 'c>, instruction: Value<'c>) -> bool {
     match instruction.opcode() {
@@ -35,12 +41,6 @@ fn ordering_bits(ordering: Option<Ordering>) -> u32 {
         Some(Ordering::Release) => RELEASE,
         Some(Ordering::AcquireRelease) => ACQUIRE | RELEASE,
     }
-}
-
-/// The orderings that mean something for an operation: a load cannot release, nor a store acquire.
-fn meaningful(effects: u32) -> u32 {
-    (if effects & READS != 0 { ACQUIRE } else { 0 })
-        | (if effects & WRITES != 0 { RELEASE } else { 0 })
 }
 
 pub fn emit<'c>(emitter: &Emitter<'_, 'c>, atomic: Value<'c>) {
@@ -119,65 +119,6 @@ fn ignore_while_held<'c>(emitter: &Emitter<'_, 'c>, atomic: Value<'c>) {
     builder.before(atomic);
 }
 
-/// Assembly may spin, so no lock can be held around it, and its accesses are not checked.
-fn surround_assembly<'c>(emitter: &Emitter<'_, 'c>, call: Value<'c>) {
-    let (builder, context) = (&emitter.builder, emitter.context);
-    for order in assembly::orders(call) {
-        builder.before(call);
-        let (index, offset): (u32, i64) = match order {
-            Order::Variable(index, offset) => (index, offset),
-            Order::SystemCall(arguments, result) => {
-                surround_system_call(emitter, call, arguments, result);
-                continue;
-            }
-            Order::Fence => {
-                emitter.call(FENCE, context.void(), &[context.i32(ACQUIRE | RELEASE)]);
-                continue;
-            }
-        };
-        let variable: Value = builder.offset(emitter.as_pointer(call.operand(index)), offset);
-        emitter.call(ASSEMBLY_RELEASE, context.void(), &[variable]);
-        builder.after(call);
-        emitter.call(ASSEMBLY_ACQUIRE, context.void(), &[variable]);
-    }
-}
-
-fn surround_system_call<'c>(
-    emitter: &Emitter<'_, 'c>,
-    call: Value<'c>,
-    arguments: [Option<u32>; 3],
-    result: Option<u32>,
-) {
-    let (builder, context) = (&emitter.builder, emitter.context);
-    let word = |value: Option<Value<'c>>| match value {
-        Some(value) if value.ty().is_plain_pointer() => builder.address_of(value),
-        Some(value) if value.ty().bits().is_some() => builder.resize(value, 64, true),
-        _ => context.i64(u64::MAX),
-    };
-    let [number, first, second]: [Value; 3] =
-        arguments.map(|index: Option<u32>| word(index.map(|index: u32| call.operand(index))));
-    emitter.call(SYSTEM_CALL, context.void(), &[number, first, second]);
-    if let Some(index) = result {
-        builder.after(call);
-        let is_alone: bool = call.ty().is_plain_pointer() || call.ty().bits().is_some();
-        let result: Value = word(Some(if is_alone { call } else { builder.field(call, index) }));
-        emitter.call(SYSTEM_CALL_ENDED, context.void(), &[number, first, second, result]);
-    }
-}
-
-/// Locks `variable` around `atomic`. `outcome` emits the description of what it did.
-fn bracket<'c>(
-    emitter: &Emitter<'_, 'c>,
-    atomic: Value<'c>,
-    [variable, intent, expected]: [Value<'c>; 3],
-    outcome: impl FnOnce() -> Value<'c>,
-) {
-    let token: Value =
-        emitter.call(ATOMIC_BEGIN, emitter.context.pointer(), &[variable, intent, expected]);
-    emitter.builder.after(atomic);
-    emitter.call(ATOMIC_END, emitter.context.void(), &[token, variable, outcome()]);
-}
-
 fn from_bits<'c>(emitter: &Emitter<'_, 'c>, bits: Value<'c>, ty: Type<'c>) -> Value<'c> {
     let builder: &Builder = &emitter.builder;
     let exact: Value = builder.resize(bits, emitter.module.store_size(ty) as u32 * 8, false);
@@ -188,80 +129,5 @@ fn from_bits<'c>(emitter: &Emitter<'_, 'c>, bits: Value<'c>, ty: Type<'c>) -> Va
             builder.cast(Opcode::IntToPtr, integers, ty)
         }
         _ => builder.cast(Opcode::BitCast, exact, ty),
-    }
-}
-
-pub fn is_library_call(call: Value) -> bool {
-    LibraryCall::recognise(call).is_some()
-}
-
-/// A call of libatomic, which clang makes for a variable that is wide or misaligned.
-struct LibraryCall {
-    effects: u32,
-    /// It ends with two orderings, and returns whether it wrote.
-    compares: bool,
-    /// The size in its name. The generic forms take the size as their first argument.
-    size: Option<u32>,
-}
-
-impl LibraryCall {
-    fn recognise(call: Value) -> Option<LibraryCall> {
-        let name: &str = call.callee_name().strip_prefix("__atomic_")?;
-        let (operation, size): (&str, Option<u32>) = name
-            .rsplit_once('_')
-            .and_then(|(operation, size)| Some((operation, Some(size.parse().ok()?))))
-            .unwrap_or((name, None));
-        let effects: u32 = match operation {
-            "load" => READS,
-            "store" => WRITES,
-            "exchange" | "compare_exchange" => READS | WRITES,
-            _ if size.is_some() && operation.contains("fetch") => READS | WRITES,
-            _ => return None,
-        };
-        let compares: bool = operation == "compare_exchange";
-        let count: u32 = call.argument_count();
-        let is_integer = |index: u32| call.operand(index).ty().bits().is_some();
-        let fits: bool = count >= 2 + u32::from(compares)
-            && !call.callee().is_defined()
-            && call.operand(size.is_none().into()).ty().is_plain_pointer()
-            && (size.is_some() || is_integer(0))
-            && is_integer(count - 1)
-            && (!compares || (is_integer(count - 2) && call.ty().bits().is_some()));
-        fits.then_some(LibraryCall { effects, compares, size })
-    }
-
-    fn emit<'c>(&self, emitter: &Emitter<'_, 'c>, call: Value<'c>) {
-        /// Two bits for each of C's orderings: relaxed, consume, acquire, release, both, sequential.
-        const ORDERINGS: u32 = ACQUIRE << 2
-            | ACQUIRE << 4
-            | RELEASE << 6
-            | (ACQUIRE | RELEASE) << 8
-            | (ACQUIRE | RELEASE) << 10;
-
-        let (builder, context) = (&emitter.builder, emitter.context);
-        let argument = |index: u32| builder.resize(call.operand(index), 32, false);
-        let operation = |effects: u32, from_end: u32| {
-            let order: Value = argument(call.argument_count() - from_end);
-            let shift: Value =
-                builder.immediate(Opcode::Shl, builder.immediate(Opcode::And, order, 7), 1);
-            let bits: Value = builder.binary(Opcode::LShr, context.i32(ORDERINGS), shift);
-            let bits: Value = builder.immediate(Opcode::And, bits, meaningful(effects).into());
-            let size: Value = self.size.map_or_else(|| argument(0), |size: u32| context.i32(size));
-            let size: Value = builder.immediate(Opcode::Shl, size, SIZE_SHIFT.into());
-            builder.immediate(Opcode::Or, builder.binary(Opcode::Or, bits, size), effects.into())
-        };
-        // The expected value is behind a pointer, so a comparison is announced as a read that releases.
-        let intent: Value = match self.compares {
-            true => builder.immediate(Opcode::Xor, operation(self.effects, 2), WRITES.into()),
-            false => operation(self.effects, 1),
-        };
-        let variable: Value = call.operand(self.size.is_none().into());
-        bracket(emitter, call, [variable, intent, context.i64(0)], || match self.compares {
-            true => {
-                let wrote: Value = builder.compare(Predicate::NotEqual, call, call.ty().zero());
-                builder.select(wrote, operation(self.effects, 2), operation(READS, 1))
-            }
-            false => operation(self.effects, 1),
-        });
     }
 }

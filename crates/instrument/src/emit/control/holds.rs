@@ -11,8 +11,9 @@ use raddle_abi::control::{
 use raddle_abi::entry::{ACCESS_SIZES, Grant};
 use raddle_abi::layout::DIVERTED_VALUE;
 
-use crate::analysis::accesses::{Kind, Masked, Size, site_of};
+use crate::analysis::accesses::{Kind, Masked, Size};
 use crate::analysis::assembly::{self, Order};
+use crate::analysis::sites::site_of;
 use crate::emit::call_stack::Pushing;
 use crate::emit::checks::Check;
 use crate::emit::emitter::Emitter;

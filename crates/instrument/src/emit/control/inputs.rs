@@ -2,8 +2,8 @@
 
 use raddle_abi::control::INPUT;
 
-use crate::analysis::accesses::site_of;
 use crate::analysis::assembly;
+use crate::analysis::sites::site_of;
 use crate::emit::emitter::Emitter;
 use crate::llvm::{Builder, Opcode, Type, TypeKind, Value};
 

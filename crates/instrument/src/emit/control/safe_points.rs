@@ -6,8 +6,8 @@
 use raddle_abi::control::SAFE_POINT;
 use raddle_abi::layout::{TICK, TICK_LIMIT};
 
-use crate::analysis::accesses::site_of;
 use crate::analysis::cfg::Cfg;
+use crate::analysis::sites::site_of;
 use crate::emit::call_stack::Pushing;
 use crate::emit::emitter::Emitter;
 use crate::llvm::{Block, Builder, Odds, Opcode, Predicate, Value};

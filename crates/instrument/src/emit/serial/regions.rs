@@ -6,7 +6,8 @@ use rustc_hash::FxHashMap;
 
 use super::dominance::Checkpoint;
 use super::leases::{Lease, Leases, Spot};
-use crate::analysis::accesses::{Kind, site_of};
+use crate::analysis::accesses::Kind;
+use crate::analysis::sites::site_of;
 use crate::emit::emitter::Emitter;
 use crate::llvm::{Block, Builder, Odds, Opcode, Predicate, Type, Value};
 use crate::plan::regions::{Logged, Place, Regions};
