@@ -7,6 +7,7 @@
 
 use crate::clock::{Epoch, SPARE_BITS, VectorClock};
 use crate::support::span::Span;
+use raddle_abi::entry::atomic as bits;
 
 const WRITES: u64 = 1 << 8;
 const PLAIN: u64 = 1 << 9;
@@ -132,4 +133,32 @@ pub struct Access {
     pub kind: Kind,
     /// The return address of the call that announced it.
     pub pc: usize,
+}
+
+/// What an atomic operation did, as [`raddle_abi::entry::atomic`] encodes it.
+#[derive(Clone, Copy)]
+#[repr(transparent)]
+pub struct Operation(pub u32);
+
+impl Operation {
+    #[inline(always)]
+    pub fn has(self, bit: u32) -> bool {
+        self.0 & bit != 0
+    }
+
+    #[inline(always)]
+    pub fn size(self) -> usize {
+        (self.0 >> bits::SIZE_SHIFT) as usize
+    }
+
+    #[inline(always)]
+    pub fn writes(self) -> bool {
+        self.has(bits::WRITES)
+    }
+
+    #[inline(always)]
+    pub fn access(self, address: usize, pc: usize) -> Access {
+        let kind: Kind = if self.writes() { Kind::AtomicWrite } else { Kind::AtomicRead };
+        Access { span: Span::at(address, self.size().max(1)), kind, pc }
+    }
 }

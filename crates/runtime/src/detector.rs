@@ -1,14 +1,14 @@
 //! The one place that chooses among the byte-precise analyses.
 
-use crate::access::{Access, Kind, Stamp};
+use crate::access::{Access, Kind, Operation, Stamp};
 use crate::conflicts::{self, valor};
 use crate::control;
 use crate::filter::object::ObjectId;
 use crate::finding::{Deed, Event};
+use crate::history::{WORD, lifetime};
 use crate::platform::{layout, system};
 use crate::races;
-use crate::races::atomic::Operation;
-use crate::races::cell::{self, WORD};
+use crate::races::cell;
 use crate::stack::depot::Node;
 use crate::support::plain::Plain;
 use crate::support::span::Span;
@@ -91,7 +91,7 @@ pub fn check_free(thread: &mut Thread, id: ObjectId, site: Node) {
         }
     }
     if !raced {
-        races::check_birth(thread, id, free);
+        lifetime::check_birth(thread, id, free);
     }
 }
 

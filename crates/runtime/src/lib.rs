@@ -23,6 +23,7 @@ mod control;
 mod detector;
 mod filter;
 mod finding;
+mod history;
 mod hypotheses;
 #[cfg(not(raddle_guest))]
 mod itm;

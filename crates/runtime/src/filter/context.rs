@@ -7,8 +7,8 @@
 use super::object::{Class, Object};
 use super::policy::HOT_ACCESSES;
 use crate::platform::{layout, modules};
-use crate::stack::cache::mix;
 use crate::stack::depot::{Label, Node};
+use crate::support::hash::mix;
 use crate::support::list::List;
 use crate::support::plain::Plain;
 use crate::support::span::Span;

@@ -36,8 +36,9 @@ mod trial;
 use crate::access::{Access, Kind};
 use crate::control;
 use crate::detector::{self, Analysis};
+use crate::history::lifetime;
 use crate::memory::locals;
-use crate::races::{self, lodged};
+use crate::races::lodged;
 use crate::support::plain::Plain;
 use crate::support::span::Span;
 use crate::thread::Thread;
@@ -61,7 +62,7 @@ pub fn check(thread: &mut Thread, access: Access) -> Grant {
             return grant;
         }
     } else if span.len() <= GRANULE
-        && thread.count_unless_due()
+        && policy::count_unless_due(thread)
         && (detector::covers(thread, span, kind) || quick::record(thread, id, access).is_some())
     {
         return Grant::Nothing;
@@ -129,7 +130,7 @@ fn visit_rare(
             None
         }
         State::Freed => {
-            races::check_freed(thread, id, access);
+            lifetime::check_freed(thread, id, access);
             Some(Grant::Nothing)
         }
         State::Constant if !kind.writes() => {
@@ -145,7 +146,7 @@ fn visit_rare(
             None
         }
         _ => {
-            thread.is_sample();
+            policy::is_sample(thread);
             watch(thread, id, access);
             Some(Grant::Nothing)
         }

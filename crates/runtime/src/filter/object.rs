@@ -226,6 +226,14 @@ impl Object {
         Epoch(self.birth.get())
     }
 
+    /// Precedes a change of its cells. It stores only once, since many threads may be reading the record.
+    #[inline(always)]
+    pub fn note_cells(&self) {
+        if !self.has_cells.get() {
+            self.has_cells.set(true);
+        }
+    }
+
     /// Fills in a record that is vacant or freed. It lives once its state is set.
     #[inline(always)]
     pub fn describe(&self, class: Class, span: Span, origin: Node, birth: Epoch) {

@@ -6,6 +6,7 @@ use super::object::{Class, Object, ObjectId};
 use crate::access::Kind;
 use crate::support::plain::Plain;
 use crate::thread::Thread;
+use core::sync::atomic::AtomicU32;
 use raddle_abi::layout::MIN_CHUNK;
 
 /// The mean number of watched accesses that one sample stands for.
@@ -37,11 +38,35 @@ pub enum Sentence {
     Demote,
 }
 
+/// Counts a watched access, and says whether it is the one in about [`SAMPLE_PERIOD`] that
+/// stands for the rest. The stubs count the accesses that they clear, until a sample is due.
+#[inline(always)]
+pub fn is_sample(thread: &mut Thread) -> bool {
+    let until_sample: &AtomicU32 = &thread.segment().header.until_sample;
+    let is_due: bool = until_sample.get() as i32 <= 1;
+    if is_due {
+        // Counts vary, so that no loop's period matches them.
+        thread.random = thread.random.wrapping_mul(747_796_405).wrapping_add(2_891_336_453);
+        until_sample.set(SAMPLE_PERIOD / 2 + (thread.random >> 16) % SAMPLE_PERIOD);
+    } else {
+        until_sample.set(until_sample.get() - 1);
+    }
+    is_due
+}
+
+/// Counts a watched access as the stubs do. Returns false if it may be a sample.
+#[inline(always)]
+pub fn count_unless_due(thread: &Thread) -> bool {
+    let until_sample: &AtomicU32 = &thread.segment().header.until_sample;
+    until_sample.set(until_sample.get().wrapping_sub(1));
+    until_sample.get() as i32 > 0
+}
+
 /// How many samples a watched access of `len` bytes counts for.
 #[inline(always)]
 pub fn samples(thread: &mut Thread, len: usize) -> u8 {
     let in_range: usize = len / (RANGE_BYTES_PER_ACCESS * SAMPLE_PERIOD as usize);
-    (in_range + usize::from(thread.is_sample())).min(u8::MAX.into()) as u8
+    (in_range + usize::from(is_sample(thread))).min(u8::MAX.into()) as u8
 }
 
 fn is_hot(object: &Object) -> bool {

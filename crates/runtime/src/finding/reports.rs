@@ -4,7 +4,7 @@ use super::event::{Event, Finding};
 use super::sighting::is_first_sighting;
 use super::{output, request};
 use crate::run;
-use crate::stack::cache::mix;
+use crate::support::hash::mix;
 use crate::support::list::List;
 use crate::support::spin::{Guard, Spin};
 use core::fmt::{self, Display, Formatter};

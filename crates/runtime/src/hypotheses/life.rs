@@ -13,7 +13,7 @@ use crate::filter::context::ContextId;
 use crate::filter::map;
 use crate::filter::object::{Class, Object, ObjectId};
 use crate::memory::size_class::SizeClass;
-use crate::stack::cache::mix;
+use crate::support::hash::mix;
 use crate::support::plain::Plain;
 use crate::support::span::Span;
 use crate::thread::segment::Segment;

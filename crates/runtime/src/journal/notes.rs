@@ -2,7 +2,7 @@
 
 use super::phase::{Phase, phase};
 use super::stream::Writer;
-use crate::stack::cache::mix;
+use crate::support::hash::mix;
 use crate::support::list::List;
 use crate::support::spin::{Guard, Spin};
 use core::fmt;

@@ -13,6 +13,7 @@ use super::phase::is_replaying;
 use super::progress::Progress;
 use super::tape::{Event, Tape};
 use crate::platform::{layout, system};
+use crate::support::hash::bucket;
 use crate::support::plain::Plain;
 use crate::support::stock::Turn;
 use crate::support::table::Table;
@@ -61,9 +62,7 @@ pub enum Held {
 impl Held {
     #[inline]
     pub fn objects([first, second]: [usize; 2]) -> Held {
-        let index = |address: usize| -> u16 {
-            (address.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> (64 - OBJECT_TOKENS.ilog2())) as u16
-        };
+        let index = |address: usize| -> u16 { bucket(address, OBJECT_TOKENS.ilog2()) as u16 };
         let first: usize = if first == 0 { second } else { first };
         let (a, b): (u16, u16) = (index(first), index(if second == 0 { first } else { second }));
         Held::Objects(a.min(b), a.max(b))

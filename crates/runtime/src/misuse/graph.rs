@@ -6,8 +6,8 @@
 
 use super::identity::number_at;
 use crate::clock::Epoch;
-use crate::stack::cache::mix;
 use crate::stack::depot::Node;
+use crate::support::hash::mix;
 use crate::support::list::List;
 use crate::support::spin::{Guard, Spin};
 

@@ -5,6 +5,7 @@
 
 use super::Clock;
 use super::record::{Link, Record, Ref};
+use crate::support::hash;
 use crate::support::plain::Plain;
 use crate::support::pool::Block;
 use crate::thread::Thread;
@@ -47,7 +48,7 @@ pub struct Locations {
 const MAX_BUCKETS: usize = 1 << 17;
 
 fn bucket(buckets: Block, address: usize) -> Option<&'static AtomicU32> {
-    let hash: usize = address.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 40;
+    let hash: usize = hash::bucket(address, 24);
     Some(&buckets.halves()[hash.checked_rem(buckets.halves().len())?])
 }
 

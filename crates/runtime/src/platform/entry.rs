@@ -2,10 +2,10 @@
 
 use super::caller::Caller;
 use super::{modules, prefetch, prefetch_to_write, register, touch};
-use crate::access::{Access, Kind};
+use crate::access::{Access, Kind, Operation};
 use crate::filter::{self, map, quick};
 use crate::memory::{locals, regions, runs};
-use crate::races::atomic::{self, Operation};
+use crate::races::atomic;
 use crate::races::variable::{Lane, Locked, Variables};
 use crate::races::{outside, sync};
 use crate::support::span::Span;

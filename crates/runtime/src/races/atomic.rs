@@ -6,42 +6,13 @@
 
 use super::variable::{self, Lane, Locked, Variable};
 use super::{cell, outside};
-use crate::access::{Access, Kind};
+use crate::access::Operation;
 use crate::clock::VectorClock;
 use crate::filter;
-use crate::support::span::Span;
 use crate::support::spin::Backoff;
 use crate::thread::Thread;
 use core::sync::atomic::{AtomicU64, Ordering, fence as hardware_fence};
 use raddle_abi::entry::atomic as bits;
-
-/// What an atomic operation did, as [`raddle_abi::entry::atomic`] encodes it.
-#[derive(Clone, Copy)]
-#[repr(transparent)]
-pub struct Operation(pub u32);
-
-impl Operation {
-    #[inline(always)]
-    pub fn has(self, bit: u32) -> bool {
-        self.0 & bit != 0
-    }
-
-    #[inline(always)]
-    pub fn size(self) -> usize {
-        (self.0 >> bits::SIZE_SHIFT) as usize
-    }
-
-    #[inline(always)]
-    pub fn writes(self) -> bool {
-        self.has(bits::WRITES)
-    }
-
-    #[inline(always)]
-    pub fn check(self, thread: &mut Thread, address: usize, pc: usize) {
-        let kind: Kind = if self.writes() { Kind::AtomicWrite } else { Kind::AtomicRead };
-        filter::check(thread, Access { span: Span::at(address, self.size().max(1)), kind, pc });
-    }
-}
 
 /// Runs `read`, a load of `address`, so that it sees a value together with that value's clock.
 #[inline(always)]
@@ -82,7 +53,7 @@ pub fn load<T>(
     if outside::may_share(address) {
         outside::read_shared(thread, operation.has(bits::ACQUIRE));
     }
-    operation.check(thread, address, pc);
+    filter::check(thread, operation.access(address, pc));
     value
 }
 
@@ -105,7 +76,7 @@ pub fn finish(
         target.join_shared(variable.clock());
     }
     if !outside::may_share(address) {
-        operation.check(thread, address, pc);
+        filter::check(thread, operation.access(address, pc));
     } else if operation.has(bits::READS) {
         // The access goes unchecked: foreign code takes no lock, and may have freed the memory by now.
         outside::read_shared(thread, operation.has(bits::ACQUIRE));

@@ -1,7 +1,6 @@
 //! The history of one aligned 8-byte word.
 //!
-//! Cells come in blocks, one for each page that was ever watched. A block stays with its page, so a
-//! pointer to a cell is never stale. Two stamps fit in the cell, and any number spill to the pool.
+//! Two stamps fit in the cell, and any number spill to the pool.
 //!
 //! Changes are made under the cell's lock. The same-epoch test takes none: only a thread itself adds
 //! stamps of its current epoch, and no other can replace them, so a stale view can only miss.
@@ -10,22 +9,17 @@ use super::sites::{LODGED, Sites};
 use super::variable::Variables;
 use crate::access::{Stamp, Verdict};
 use crate::clock::{Slot, VectorClock};
-use crate::memory::pages::{self, Page};
-use crate::platform::system::PAGE;
+use crate::history::blocks;
+use crate::memory::pages;
 use crate::platform::{self, layout};
 use crate::stack::depot::Node;
 use crate::support::plain::Plain;
 use crate::support::pool::{Block, Pool};
 use crate::support::span::Span;
 use crate::support::spin::LockedWord;
-use crate::support::table::{Fresh, Table, Zeroed};
+use crate::support::table::{Table, Zeroed};
 use crate::thread::segment::Segment;
 use core::sync::atomic::{AtomicU32, AtomicU64};
-
-pub const WORD: usize = 8;
-const PER_BLOCK: usize = PAGE / WORD;
-const BLOCKS: usize = layout::CELLS.bytes / (PER_BLOCK * size_of::<Cell>());
-pub const COUNT: usize = BLOCKS * PER_BLOCK;
 
 #[repr(C, align(32))]
 pub struct Cell {
@@ -36,22 +30,17 @@ pub struct Cell {
     pub variables: Variables,
 }
 
+const _: () = assert!(size_of::<Cell>() == blocks::CELL_BYTES);
+
 // SAFETY: integers.
 unsafe impl Zeroed for Cell {}
 
 // SAFETY: only this table views the area.
-const CELLS: Table<Cell> = unsafe { Table::new(layout::CELLS, COUNT) };
-/// Block zero stays empty, so that readers need no test for a page that has none.
-static FRESH: Fresh = Fresh::new(1, BLOCKS, "room for byte histories");
-
-#[inline(always)]
-pub fn index(block: u32, address: usize) -> usize {
-    block as usize * PER_BLOCK + address % PAGE / WORD
-}
+const CELLS: Table<Cell> = unsafe { Table::new(layout::CELLS, blocks::COUNT) };
 
 #[inline(always)]
 fn in_block(block: u32, address: usize) -> &'static Cell {
-    CELLS.get(index(block, address))
+    CELLS.get(blocks::index(block, address))
 }
 
 /// The cell for `address`, or an empty one that must not be changed.
@@ -66,29 +55,9 @@ pub fn existing(address: usize) -> Option<&'static Cell> {
     (block != 0).then(|| in_block(block, address))
 }
 
-/// The page's block, which it is given if it has none. `table` is where the caller's cells start.
-#[inline(always)]
-pub fn block_for(address: usize, table: usize) -> u32 {
-    match pages::at(address).cells() {
-        0 => give_block(address, table),
-        block => block,
-    }
-}
-
-#[cold]
-fn give_block(address: usize, table: usize) -> u32 {
-    let block: u32 = pages::give_cells(address, FRESH.take(1));
-    // Between watched pages, the whole of this one is likely to be watched too.
-    if [1, 2].iter().all(|back| pages::at(address.wrapping_sub(back * PAGE)).cells() != 0) {
-        const BYTES: usize = PER_BLOCK * size_of::<Cell>();
-        platform::system::populate(Span::at(table + block as usize * BYTES, BYTES));
-    }
-    block
-}
-
 #[inline(always)]
 pub fn at(address: usize) -> &'static Cell {
-    in_block(block_for(address, layout::CELLS.start), address)
+    in_block(blocks::block_for(address, layout::CELLS.start), address)
 }
 
 pub fn by_own_address(address: usize) -> &'static Cell {
@@ -98,15 +67,16 @@ pub fn by_own_address(address: usize) -> &'static Cell {
 /// Calls `visit` with the address and cell of each word in `span` that has anything.
 #[inline]
 pub fn for_each_used(span: Span, mut visit: impl FnMut(usize, &'static Cell)) {
-    let has_cells = |(_, page): &(Span, &Page)| page.cells() != 0;
-    for (piece, page) in pages::touched(span.round_out(WORD)).filter(has_cells) {
-        for word in (piece.start..piece.end).step_by(WORD) {
-            let cell: &Cell = in_block(page.cells(), word);
+    blocks::for_each_word(
+        span,
+        #[inline(always)]
+        |word: usize, index: usize| {
+            let cell: &Cell = CELLS.get(index);
             if cell.is_used() {
                 visit(word, cell);
             }
-        }
-    }
+        },
+    );
 }
 
 /// A stamp and its sites.

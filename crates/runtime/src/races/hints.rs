@@ -5,26 +5,23 @@
 
 use super::variable::Variable;
 use crate::platform::{prefetch, prefetch_to_write, system};
+use crate::support::hash::bucket;
 
 const BITS: u32 = 11;
 
 /// The addresses of a variable and of its clock. All zeroes is empty.
 pub struct Hints([(usize, usize); 1 << BITS]);
 
-#[inline(always)]
-fn index(address: usize) -> usize {
-    address.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> (usize::BITS - BITS)
-}
-
 impl Hints {
     #[inline(always)]
     pub fn note(&mut self, address: usize, variable: &Variable) {
-        self.0[index(address)] = (system::address_of(variable), variable.clock().as_ptr() as usize);
+        self.0[bucket(address, BITS)] =
+            (system::address_of(variable), variable.clock().as_ptr() as usize);
     }
 
     #[inline(always)]
     pub fn fetch(&self, address: usize) {
-        let (variable, clock): (usize, usize) = self.0[index(address)];
+        let (variable, clock): (usize, usize) = self.0[bucket(address, BITS)];
         if variable != 0 {
             prefetch(variable);
             prefetch(clock);
@@ -33,7 +30,7 @@ impl Hints {
 
     #[inline(always)]
     pub fn fetch_to_write(&self, address: usize) {
-        let (variable, clock): (usize, usize) = self.0[index(address)];
+        let (variable, clock): (usize, usize) = self.0[bucket(address, BITS)];
         if variable != 0 {
             prefetch_to_write(variable);
             prefetch_to_write(clock);

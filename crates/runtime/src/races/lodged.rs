@@ -6,10 +6,12 @@
 //! Invariant: the mark and the entry are made and removed together, under the cell's lock. Whatever
 //! could race with a read *recalls* the entry first, so a renewal is either seen or fails.
 
-use super::cell::{self, Cell, WORD};
+use super::cell::{self, Cell};
 use crate::access::{Access, Stamp};
+use crate::history::{WORD, bytes_of};
 use crate::platform::system;
 use crate::stack::depot::Node;
+use crate::support::hash::bucket;
 use crate::support::plain::Plain;
 use crate::thread::Thread;
 use core::sync::atomic::{AtomicU32, AtomicU64, AtomicUsize, Ordering};
@@ -32,7 +34,7 @@ impl Lodged {
     #[inline(always)]
     fn entry(&self, cell: &Cell, stamp: Stamp) -> &Entry {
         let key: usize = system::address_of(cell) + usize::from(stamp.bytes());
-        &self.0[key.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> (usize::BITS - BITS)]
+        &self.0[bucket(key, BITS)]
     }
 
     /// For the owner. Returns whether the read is now in the history.
@@ -73,7 +75,7 @@ pub fn is_shared_read(thread: &Thread, access: Access) -> bool {
 #[cold]
 pub fn consider(thread: &mut Thread, access: Access) {
     let cell: &Cell = cell::at(access.span.start);
-    let stamp: Stamp = Stamp::new(thread.epoch, access.kind, super::bytes_of(access.span));
+    let stamp: Stamp = Stamp::new(thread.epoch, access.kind, bytes_of(access.span));
     let entry: &Entry = thread.segment().lodged.entry(cell, stamp);
     let previous: usize = entry.candidate.get();
     entry.candidate.set(access.span.start);

@@ -6,6 +6,7 @@
 //! and `free` in the object's record rather than in every cell.
 
 pub mod atomic;
+pub mod barrier;
 pub mod cell;
 pub mod hints;
 pub mod lodged;
@@ -15,33 +16,14 @@ pub mod sync;
 pub mod variable;
 
 use crate::access::{Access, Kind, Stamp};
-use crate::clock::Epoch;
-use crate::filter::object::{Class, Object, ObjectId};
+use crate::filter::object::ObjectId;
 use crate::finding::{self, Deed, Event};
+use crate::history::{WORD, bytes_of, lifetime, word_event};
 use crate::stack::depot::Node;
-use crate::support::plain::Plain;
 use crate::support::span::Span;
 use crate::thread::Thread;
-use cell::{Cell, WORD};
+use cell::Cell;
 use raddle_abi::layout::GRANULE;
-
-/// The mask of `span`, which lies within one word.
-#[inline(always)]
-pub fn bytes_of(span: Span) -> u8 {
-    (((1_u32 << span.len()) - 1) << (span.start % WORD)) as u8
-}
-
-/// An access that a stamp stands for.
-pub fn word_event(word: usize, stamp: Stamp, site: Node) -> Event {
-    let start: usize = word + stamp.bytes().trailing_zeros() as usize;
-    let end: usize = word + WORD - stamp.bytes().leading_zeros() as usize;
-    Event {
-        deed: Deed::Access(stamp.kind()),
-        span: Span { start, end },
-        epoch: stamp.epoch(),
-        site,
-    }
-}
 
 /// Whether an access within one word adds nothing to its history.
 #[inline(always)]
@@ -79,9 +61,7 @@ pub fn check(thread: &mut Thread, id: ObjectId, access: Access) {
 
 #[inline(always)]
 fn begin_recording(thread: &mut Thread, id: ObjectId, pc: usize) -> Node {
-    if !id.object().has_cells.get() {
-        id.object().has_cells.set(true);
-    }
+    id.object().note_cells();
     thread.site_at(pc)
 }
 
@@ -115,22 +95,7 @@ pub fn record(
 #[inline(always)]
 fn end_recording(thread: &mut Thread, id: ObjectId, access: Access, site: Node, raced: bool) {
     if !raced && !thread.clock.has_seen(id.object().birth()) {
-        check_birth(thread, id, Event::of(access, thread.epoch, site));
-    }
-}
-
-/// Allocation is reported only when no access is, since a write after it has taken its place.
-#[inline(never)]
-pub fn check_birth(thread: &mut Thread, id: ObjectId, later: Event) {
-    let object: &Object = id.object();
-    match object.class() {
-        Class::Heap(_) | Class::Mapping if !thread.clock.has_seen(object.birth()) => {
-            let (span, epoch, site): (Span, Epoch, Node) =
-                (object.span(), object.birth(), object.origin());
-            let earlier: Event = Event { deed: Deed::Allocate, span, epoch, site };
-            finding::note_race(&mut thread.races, later, earlier, id);
-        }
-        _ => {}
+        lifetime::check_birth(thread, id, Event::of(access, thread.epoch, site));
     }
 }
 
@@ -146,22 +111,6 @@ pub fn check_free(thread: &mut Thread, id: ObjectId, free: Event) -> bool {
         clear_cell(thread, cell);
     });
     raced
-}
-
-/// Checks an access to a block that was freed.
-#[cold]
-pub fn check_freed(thread: &mut Thread, id: ObjectId, access: Access) {
-    let object: &Object = id.object();
-    let (epoch, site): (Epoch, Node) = {
-        let _held: crate::support::spin::RawGuard<'_> = object.lock();
-        object.stamps.epitaph()
-    };
-    // Allocation takes no lock. If the block is reborn meanwhile, the site is gone.
-    if site != Node::ROOT && object.state() == crate::filter::object::State::Freed {
-        let later: Event = Event::of(access, thread.epoch, thread.site_at(access.pc));
-        let earlier: Event = Event { deed: Deed::Free, span: object.span(), epoch, site };
-        finding::note_use_after_free(thread, later, earlier, id);
-    }
 }
 
 /// Forgets the accesses and synchronisation in `span`.

@@ -5,8 +5,9 @@
 //! reader that takes no lock has seen a whole change if, afterwards, the word is unlocked and the
 //! version is the one that it saw first.
 
-use super::cell::{self, WORD};
+use super::cell;
 use crate::clock::VectorClock;
+use crate::history::WORD;
 use crate::platform::layout;
 use crate::support::plain::Plain;
 use crate::support::pool::{Block, Pool};

@@ -7,7 +7,7 @@ use super::line::Use;
 use super::locals;
 use crate::filter::object::Class;
 use crate::finding::Subject;
-use crate::stack::cache::mix;
+use crate::support::hash::mix;
 use crate::support::list::List;
 use crate::support::spin::{Guard, Spin};
 use crate::thread::registry::ThreadId;

@@ -1,10 +1,10 @@
 //! A thread's recent stacks, found by their hashes.
 
 use super::depot::Node;
+use crate::support::hash::SCATTER;
 use raddle_abi::layout::{ADDRESS_BITS, PATH_MULTIPLIER};
 
 const BITS: u32 = 13;
-const SCATTER: u64 = 0x9e37_79b9_7f4a_7c15;
 
 /// The 64-bit hash of a stack, as instrumented code computes it, perhaps with a set of locks.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -27,12 +27,6 @@ impl Path {
     pub fn holding(self, locks: u64) -> Path {
         Path(self.0 ^ locks)
     }
-}
-
-/// Mixes one more value into a hash that is not a path.
-#[inline(always)]
-pub fn mix(hash: u64, value: u64) -> u64 {
-    (hash.rotate_left(23) ^ value).wrapping_mul(SCATTER)
 }
 
 /// All zeroes knows only the empty stack.

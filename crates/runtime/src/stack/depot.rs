@@ -5,6 +5,7 @@
 //! folds recursion.
 
 use crate::platform::layout;
+use crate::support::hash::SCATTER;
 use crate::support::plain::Plain;
 use crate::support::table::{Fresh, Table, Zeroed};
 use core::sync::atomic::{AtomicU32, AtomicU64, Ordering};
@@ -80,7 +81,7 @@ static FRESH: Fresh = Fresh::new(1, NODES, "room for stacks");
 
 #[inline(always)]
 fn hash(parent: Node, label: u64) -> u64 {
-    (label ^ u64::from(parent.0) << 29).wrapping_mul(0x9e37_79b9_7f4a_7c15)
+    (label ^ u64::from(parent.0) << 29).wrapping_mul(SCATTER)
 }
 
 impl Node {

@@ -1,5 +1,6 @@
 //! What `std` would give us: locks, memory and messages.
 
+pub mod hash;
 pub mod list;
 pub mod message;
 pub mod plain;

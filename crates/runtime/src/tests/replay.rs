@@ -2,14 +2,14 @@
 
 use super::trace::{Action, SIZES, Step, THREADS};
 use super::twin::{BlockId, EventId};
-use crate::access::Access;
+use crate::access::{Access, Operation};
 use crate::conflicts;
 use crate::detector::{self, Method};
 use crate::filter::context::Context;
 use crate::filter::{self, map, policy};
 use crate::finding::unchecked::{self, Cause};
 use crate::memory::heap::{self, Block, Request};
-use crate::races::atomic::{self, Operation};
+use crate::races::atomic;
 use crate::races::variable::Locked;
 use crate::stack::depot::{Label, Node};
 use crate::support::plain::Plain;

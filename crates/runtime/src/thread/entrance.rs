@@ -3,13 +3,13 @@
 //! A thread is `busy` in between. An asynchronous signal that finds it so is put off until it leaves,
 //! and `fork` waits until no other thread is, so neither meets a held lock or a half-made change.
 
-use super::Thread;
 use super::segment::{Header, Segment};
+use super::{Thread, fork_gate};
 use crate::finding::{self, unchecked};
-use crate::platform::{self, masks, register, system};
+use crate::platform::{self, masks, register};
 use crate::support::plain::Plain;
 use core::ops::{Deref, DerefMut};
-use core::sync::atomic::{Ordering, compiler_fence};
+use core::sync::atomic::Ordering;
 
 /// Exclusive use of the calling thread's state.
 pub struct Inside(&'static Segment);
@@ -31,7 +31,7 @@ pub fn enter_unless_inside() -> Option<Inside> {
     if segment.header.busy.get() {
         return None;
     }
-    mark_busy(&segment.header);
+    segment.header.mark_busy();
     if fork_gate::is_closed() {
         fork_gate::wait_outside(&segment.header);
     }
@@ -53,27 +53,13 @@ pub unsafe fn briefly<T>(work: impl FnOnce(&mut Thread) -> Option<T>) -> Option<
     {
         return None;
     }
-    mark_busy(header);
+    header.mark_busy();
     // SAFETY: the segment is this thread's, and it is busy.
     let thread: &mut Thread = unsafe { segment.thread() };
     let result: Option<T> = if fork_gate::is_closed() { None } else { work(thread) };
     let result: Option<T> = result.filter(|_| thread.races.is_empty());
-    mark_idle(header);
+    header.mark_idle();
     result.filter(|_| header.deferred_signals.get() == 0)
-}
-
-#[inline(always)]
-fn mark_busy(header: &Header) {
-    header.busy.set(true);
-    // Orders it for signal handlers, and for `fork_gate::close`, which supplies the heavy fence.
-    compiler_fence(Ordering::SeqCst);
-}
-
-#[inline(always)]
-fn mark_idle(header: &Header) {
-    // Release: pairs with the load in `fork_gate::close`.
-    header.busy.store(false, Ordering::Release);
-    compiler_fence(Ordering::SeqCst);
 }
 
 impl Inside {
@@ -116,7 +102,7 @@ impl Drop for Inside {
         if !self.races.is_empty() {
             finding::report_pending(self);
         }
-        mark_idle(&self.0.header);
+        self.0.header.mark_idle();
         if self.0.header.deferred_signals.get() != 0 {
             deliver_deferred(&self.0.header);
         }
@@ -127,77 +113,5 @@ impl Drop for Inside {
 pub fn deliver_deferred(header: &Header) {
     if !register::own_segment().is_some_and(crate::blocks::holds_signals) {
         masks::unblock_signals(header.deferred_signals.swap(0, Ordering::SeqCst));
-    }
-}
-
-/// Keeps other threads out of the runtime while one forks.
-pub mod fork_gate {
-    use super::{Header, Ordering, Plain, mark_busy, mark_idle, system};
-    use crate::support::spin::Backoff;
-    use crate::thread::registry;
-    use crate::thread::segment::Segment;
-    use core::sync::atomic::AtomicUsize;
-
-    /// The address of the forking thread's header, or zero.
-    static CLOSED_BY: AtomicUsize = AtomicUsize::new(0);
-
-    #[inline(always)]
-    pub(super) fn is_closed() -> bool {
-        CLOSED_BY.get() != 0
-    }
-
-    #[cold]
-    pub(super) fn wait_outside(header: &Header) {
-        let mut backoff: Backoff = Backoff::default();
-        while ![0, header.address.get()].contains(&CLOSED_BY.load(Ordering::SeqCst)) {
-            mark_idle(header);
-            while is_closed() && !backoff.has_waited_seconds() {
-                backoff.wait();
-            }
-            mark_busy(header);
-            // `fork` may be waiting for a lock of libc's that this thread holds.
-            if backoff.has_waited_seconds() {
-                return;
-            }
-        }
-    }
-
-    /// Lets a fork pass during `wait`, if the thread is inside. It must hold none of the runtime's locks.
-    /// Only for a replay, where no signal can take the chance to come in.
-    pub fn outside(wait: impl FnOnce()) {
-        let own: Option<&Segment> = crate::platform::register::own_segment();
-        let Some(header): Option<&Header> = own.map(|it| &it.header).filter(|it| it.busy.get())
-        else {
-            return wait();
-        };
-        mark_idle(header);
-        wait();
-        mark_busy(header);
-        if is_closed() {
-            wait_outside(header);
-        }
-    }
-
-    /// The caller must not be inside the runtime.
-    pub fn close(own: &Header) {
-        let mut backoff: Backoff = Backoff::default();
-        let own: usize = own.address.get();
-        while CLOSED_BY.compare_exchange(0, own, Ordering::SeqCst, Ordering::SeqCst).is_err() {
-            backoff.wait();
-        }
-        if registry::used_slots().count() > 1 {
-            system::fence_all_threads();
-        }
-        // A thread that is still inside may add a slot, but that slot's thread finds the gate shut.
-        for header in registry::used_slots().map(|slot| &Segment::of(slot).header) {
-            // Acquire: pairs with the store in `mark_idle`.
-            while header.address.get() != own && header.busy.load(Ordering::Acquire) {
-                backoff.wait();
-            }
-        }
-    }
-
-    pub fn open() {
-        CLOSED_BY.store(0, Ordering::SeqCst);
     }
 }

@@ -1,7 +1,7 @@
 //! The locks that a thread holds. They serve reports only; order comes from clocks.
 
-use crate::stack::cache::mix;
 use crate::stack::depot::{Label, Node};
+use crate::support::hash::mix;
 use crate::support::list::List;
 use crate::support::plain::Plain;
 use core::sync::atomic::Ordering;

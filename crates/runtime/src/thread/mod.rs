@@ -1,19 +1,19 @@
 //! What the runtime keeps for each thread, and the way into the runtime.
 
 mod entrance;
+pub mod fork_gate;
 pub mod locks;
 pub mod permits;
 pub mod readings;
 pub mod registry;
 pub mod segment;
 
-pub use entrance::{Inside, briefly, deliver_deferred, enter, enter_unless_inside, fork_gate};
+pub use entrance::{Inside, briefly, deliver_deferred, enter, enter_unless_inside};
 
 use crate::clock::{Epoch, VectorClock};
 use crate::conflicts::{regions, valor};
 use crate::detector::{Analysis, Method};
 use crate::filter::object::ObjectId;
-use crate::filter::policy::SAMPLE_PERIOD;
 use crate::finding::Race;
 use crate::memory::heap;
 use crate::races::hints::Hints;
@@ -25,7 +25,6 @@ use crate::support::plain::Plain;
 use crate::support::pool::Pool;
 use crate::support::span::Span;
 use crate::support::stock::Shelf;
-use core::sync::atomic::AtomicU32;
 use segment::{Header, Segment};
 
 /// The state that only its own thread touches. It starts as all zeroes and passes, with its caches,
@@ -136,30 +135,6 @@ impl Thread {
         let site: Node = self.locks.attach(stack);
         self.stacks.keep(path, site);
         site
-    }
-
-    /// Counts a watched access, and says whether it is the one in about [`SAMPLE_PERIOD`] that
-    /// stands for the rest. The stubs count the accesses that they clear, until a sample is due.
-    #[inline(always)]
-    pub fn is_sample(&mut self) -> bool {
-        let until_sample: &AtomicU32 = &self.segment().header.until_sample;
-        let is_due: bool = until_sample.get() as i32 <= 1;
-        if is_due {
-            // Counts vary, so that no loop's period matches them.
-            self.random = self.random.wrapping_mul(747_796_405).wrapping_add(2_891_336_453);
-            until_sample.set(SAMPLE_PERIOD / 2 + (self.random >> 16) % SAMPLE_PERIOD);
-        } else {
-            until_sample.set(until_sample.get() - 1);
-        }
-        is_due
-    }
-
-    /// Counts a watched access as the stubs do. Returns false if it may be a sample.
-    #[inline(always)]
-    pub fn count_unless_due(&self) -> bool {
-        let until_sample: &AtomicU32 = &self.segment().header.until_sample;
-        until_sample.set(until_sample.get().wrapping_sub(1));
-        until_sample.get() as i32 > 0
     }
 
     /// Whether the filter is off.

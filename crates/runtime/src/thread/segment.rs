@@ -20,7 +20,9 @@ use crate::support::spin::Spin;
 use crate::support::table::{Table, Zeroed};
 use core::cell::UnsafeCell;
 use core::mem::offset_of;
-use core::sync::atomic::{AtomicBool, AtomicU8, AtomicU32, AtomicU64, AtomicUsize};
+use core::sync::atomic::{
+    AtomicBool, AtomicU8, AtomicU32, AtomicU64, AtomicUsize, Ordering, compiler_fence,
+};
 use raddle_abi::blocks::DUTIES;
 use raddle_abi::layout as abi;
 
@@ -108,6 +110,20 @@ impl Header {
     #[inline]
     pub fn set_epoch(&self, epoch: Epoch) {
         platform::store_pair(&self.full_stamp, [epoch.0 | !Stamp::EPOCH_MASK; 2]);
+    }
+
+    #[inline(always)]
+    pub(super) fn mark_busy(&self) {
+        self.busy.set(true);
+        // Orders it for signal handlers, and for `fork_gate::close`, which supplies the heavy fence.
+        compiler_fence(Ordering::SeqCst);
+    }
+
+    #[inline(always)]
+    pub(super) fn mark_idle(&self) {
+        // Release: pairs with the load in `fork_gate::close`.
+        self.busy.store(false, Ordering::Release);
+        compiler_fence(Ordering::SeqCst);
     }
 
     /// [`Epoch::DAWN`] if the slot was never used.

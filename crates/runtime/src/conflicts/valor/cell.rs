@@ -9,9 +9,9 @@
 use super::part::{Part, Parts, SPARE};
 use crate::access::Stamp;
 use crate::clock::Epoch;
-use crate::memory::pages::{self, Page};
+use crate::history::{WORD, blocks};
+use crate::memory::pages::Page;
 use crate::platform::{self, layout};
-use crate::races::cell::{self as blocks, WORD};
 use crate::stack::depot::Node;
 use crate::support::plain::Plain;
 use crate::support::pool::{Block, Pool};
@@ -35,6 +35,8 @@ pub struct Cell {
     /// For each stamp, its version and its site.
     details: [AtomicU64; 2],
 }
+
+const _: () = assert!(size_of::<Cell>() == blocks::CELL_BYTES);
 
 // SAFETY: integers.
 unsafe impl Zeroed for Cell {}
@@ -82,12 +84,11 @@ impl Reading {
 /// Calls `visit` with each word of `span` that any thread can have read or written.
 #[inline]
 pub fn for_each(span: Span, mut visit: impl FnMut(usize, &'static Cell)) {
-    for (piece, page) in pages::touched(span.round_out(WORD)).filter(|(_, page)| page.cells() != 0)
-    {
-        for word in (piece.start..piece.end).step_by(WORD) {
-            visit(word, CELLS.get(blocks::index(page.cells(), word)));
-        }
-    }
+    blocks::for_each_word(
+        span,
+        #[inline(always)]
+        |word: usize, index: usize| visit(word, CELLS.get(index)),
+    );
 }
 
 impl Cell {

@@ -9,8 +9,8 @@
 
 use super::part::Version;
 use crate::clock::{SLOTS, Slot};
+use crate::history::WORD;
 use crate::platform::layout;
-use crate::races::cell::WORD;
 use crate::stack::depot::Node;
 use crate::support::plain::Plain;
 use crate::support::span::Span;

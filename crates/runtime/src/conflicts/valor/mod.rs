@@ -24,12 +24,10 @@ use crate::filter::map;
 use crate::filter::object::ObjectId;
 use crate::finding::unchecked::{self, Cause};
 use crate::finding::{self, Deed, Event, Race};
+use crate::history::{WORD, bytes_of, lifetime, word_event};
 use crate::memory::pages;
-use crate::races::cell::WORD;
-use crate::races::{self, word_event};
 use crate::stack::depot::Node;
 use crate::support::list::List;
-use crate::support::plain::Plain;
 use crate::support::span::Span;
 use crate::thread::{Thread, registry};
 use cell::Cell;
@@ -51,12 +49,10 @@ fn own_log(thread: &Thread) -> &'static Log {
 /// Checks and records an access within the object `id`.
 #[inline(never)]
 pub fn check(thread: &mut Thread, id: ObjectId, access: Access) {
-    if !id.object().has_cells.get() {
-        id.object().has_cells.set(true);
-    }
+    id.object().note_cells();
     let mut raced: bool = false;
     for piece in access.span.pieces(WORD) {
-        let stamp: Stamp = Stamp::new(thread.epoch, access.kind, races::bytes_of(piece));
+        let stamp: Stamp = Stamp::new(thread.epoch, access.kind, bytes_of(piece));
         let word: usize = piece.start & !(WORD - 1);
         if quick::access(thread, word, stamp, access.kind, access.pc).is_some() {
             continue;
@@ -69,7 +65,7 @@ pub fn check(thread: &mut Thread, id: ObjectId, access: Access) {
     }
     if !raced && !thread.clock.has_seen(id.object().birth()) {
         let site: Node = thread.site_at(access.pc);
-        races::check_birth(thread, id, Event::of(access, thread.epoch, site));
+        lifetime::check_birth(thread, id, Event::of(access, thread.epoch, site));
     }
 }
 

@@ -2,7 +2,7 @@
 
 use crate::access::{Kind, Stamp};
 use crate::clock::Epoch;
-use crate::races::cell::WORD;
+use crate::history::WORD;
 use crate::stack::depot::Node;
 
 /// A bit of a part's details that no site has, and that its cell may use.

@@ -4,6 +4,7 @@
 //! fibers need no care. The stubs' unwind tables lead to the real address, for debuggers and exceptions.
 
 use crate::platform::layout;
+use crate::support::hash::bucket;
 use crate::support::message;
 use crate::support::plain::Plain;
 use crate::support::table::Table;
@@ -143,7 +144,7 @@ extern "C" fn returned(stub: usize) -> usize {
 /// The address to return to so that `crossing` is noted on the way to `address`.
 pub fn through(address: usize, crossing: Crossing) -> usize {
     let usable: usize = COUNTS[crossing as usize] - 1;
-    let home: usize = address.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 40;
+    let home: usize = bucket(address, 24);
     let stands_for_it = |&stub: &usize| -> bool {
         let (entry, wanted): (&AtomicU64, u64) = (ADDRESSES.get(stub / STUB_BYTES), address as u64);
         entry.get() == 0

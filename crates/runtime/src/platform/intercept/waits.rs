@@ -5,6 +5,7 @@ use crate::control::Wait;
 use crate::platform::caller::Caller;
 use crate::platform::inside::checking;
 use crate::platform::lock_state::Family;
+use crate::races::barrier;
 use crate::races::sync::{self, Hold};
 use crate::races::variable::Lane;
 use crate::support::spin::Backoff;
@@ -95,23 +96,21 @@ extern "C" fn sem_post(semaphore: usize) -> i32 {
 }
 
 extern "C" fn pthread_barrier_init(barrier: usize, attributes: usize, parties: u32) -> i32 {
-    checking(|thread| sync::barrier_created(thread, barrier, parties));
+    checking(|thread| barrier::created(thread, barrier, parties));
     synchronise!([barrier, 0], Wait::Park, pthread_barrier_init(barrier, attributes, parties))
 }
 
 extern "C" fn pthread_barrier_wait(barrier: usize) -> i32 {
-    let lane: Option<Lane> = checking(|thread| sync::barrier_reached(thread, barrier));
+    let lane: Option<Lane> = checking(|thread| barrier::reached(thread, barrier));
     let result: i32 = synchronise!([barrier, 0], Wait::Park, pthread_barrier_wait(barrier));
-    checking(|thread| lane.map(|lane| sync::barrier_passed(thread, barrier, lane)));
+    checking(|thread| lane.map(|lane| barrier::passed(thread, barrier, lane)));
     result
 }
 
 /// One thread may destroy and free a barrier while the others are still on their way out of it.
 extern "C" fn pthread_barrier_destroy(barrier: usize) -> i32 {
     let mut backoff: Backoff = Backoff::default();
-    while checking(|_| sync::barrier_is_busy(barrier)) == Some(true)
-        && !backoff.has_waited_seconds()
-    {
+    while checking(|_| barrier::is_busy(barrier)) == Some(true) && !backoff.has_waited_seconds() {
         backoff.wait();
     }
     synchronise!([barrier, 0], Wait::Park, pthread_barrier_destroy(barrier))

@@ -1,5 +1,6 @@
 //! libomp's events. It asks the executable for a tool first, and so never loads Archer.
 
+use crate::access::Operation;
 use crate::detector;
 use crate::filter::map;
 use crate::filter::object::{Class, ObjectId, State};
@@ -11,7 +12,6 @@ use crate::openmp::team::Team;
 use crate::platform::inside::inside;
 use crate::platform::original;
 use crate::platform::system;
-use crate::races::atomic::Operation;
 use crate::support::plain::Plain;
 use crate::support::span::Span;
 use crate::support::spin::RawGuard;

@@ -1,8 +1,8 @@
 //! `__tsan_atomic*`: atomic operations that the runtime performs for its caller.
 
+use crate::access::Operation;
 use crate::platform::caller::Caller;
 use crate::platform::entry;
-use crate::races::atomic::Operation;
 use crate::races::variable::Variables;
 use core::arch::asm;
 use core::sync::atomic::{self, AtomicU8, AtomicU16, AtomicU32, AtomicU64, Ordering};

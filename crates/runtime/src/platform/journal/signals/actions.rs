@@ -1,6 +1,6 @@
 //! The program's actions, mask and stack for signals, which it sees as it set them. The kernel has ours.
 
-use super::{FAULTS, SYSTEM_CALL, bit, interruption, on_signal};
+use super::{FAULTS, SYSTEM_CALL, UNCATCHABLE, bit, interruption, on_signal};
 use crate::journal::is_replaying;
 use crate::journal::stream::{Reader, Writer};
 use crate::journal::tape::Tape;
@@ -23,7 +23,6 @@ const RESTARTS: u64 = 1 << 28;
 pub const NO_DEFER: u64 = 1 << 30;
 pub const RESETS: u64 = 1 << 31;
 
-const UNCATCHABLE: u64 = bit(9) | bit(19);
 /// By default these are ignored, or stop or continue the process.
 const HARMLESS: u64 = bit(17) | bit(18) | bit(20) | bit(21) | bit(22) | bit(23) | bit(28);
 

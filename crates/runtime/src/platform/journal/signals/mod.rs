@@ -30,6 +30,8 @@ const fn bit(number: i32) -> u64 {
     1 << (number - 1)
 }
 
+/// Nor can these be blocked.
+const UNCATCHABLE: u64 = bit(9) | bit(19);
 /// The signals that an instruction can raise. The kernel kills a thread that has blocked one.
 const FAULTS: u64 = bit(4) | bit(5) | bit(7) | bit(8) | bit(11) | bit(SYSTEM_CALL);
 
@@ -89,14 +91,13 @@ fn apply_mask(tape: &Tape) {
 
 /// Changes the program's mask, and returns the old one.
 pub fn change_mask(tape: &Tape, how: usize, signals: u64) -> u64 {
-    const UNBLOCKABLE: u64 = bit(9) | bit(19);
     let mask: &Cell<u64> = &tape.platform.signals.mask;
     let new: u64 = match how {
         system::BLOCK => mask.get() | signals,
         system::UNBLOCK => mask.get() & !signals,
         _ => signals,
     };
-    let old: u64 = mask.replace(new & !UNBLOCKABLE);
+    let old: u64 = mask.replace(new & !UNCATCHABLE);
     if new != old && !is_replaying() {
         apply_mask(tape);
     }
