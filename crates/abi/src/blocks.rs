@@ -33,8 +33,6 @@ pub const SKIP: &str = "__raddle_block_skip";
 
 /// The header defines this variable. A module that has it exports the versions of its functions.
 pub const WANTS_VERSIONS: &str = "__raddle_block_versions";
-/// Follows a function's name in that of its transactional version.
-pub const VERSION_SUFFIX: &str = ".atomic";
 
 pub const STARTED: u32 = 0;
 pub const RESTARTED: u32 = 1;

@@ -2,6 +2,9 @@
 
 use crate::entry::{BIND, BIND_CALL_ONCE, BIND_OUTPUT, BIND_SYNCHRONISING};
 
+/// Follows a function's name in that of its transactional version.
+pub const VERSION_SUFFIX: &str = ".atomic";
+
 /// The entry point that binds calls of `name`. It is `None` for code that the runtime understands even
 /// if it is linked in statically. Some prebuilt parts of the C++ runtime have atomic operations of their own.
 pub fn binder(name: &str) -> Option<&'static str> {
@@ -33,7 +36,7 @@ pub fn binder(name: &str) -> Option<&'static str> {
 /// As [`binder`], in a control build. There the runtime sees every call that may block or keep state.
 pub fn control_binder(name: &str) -> Option<&'static str> {
     let binder: Option<&str> = binder(name).or((!is_stateless(name)).then_some(BIND_OUTPUT));
-    binder.filter(|_| !name.ends_with(crate::blocks::VERSION_SUFFIX))
+    binder.filter(|_| !name.ends_with(VERSION_SUFFIX))
 }
 
 /// Whether a function never blocks, and shares nothing between threads but its arguments and what the

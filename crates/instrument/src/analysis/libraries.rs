@@ -99,3 +99,9 @@ const MATH: &str = "
     fabs fdim floor fma fmax fmin fmod frexp hypot ilogb j0 j1 jn ldexp lgamma llrint llround log
     log10 log1p log2 logb lrint lround modf nearbyint nextafter pow remainder remquo rint round
     scalbn sin sincos sinh sqrt tan tanh tgamma trunc y0 y1 yn";
+
+pub fn is_heap_function(name: &str) -> bool {
+    const NAMES: [&str; 9] =
+        ["malloc", "calloc", "realloc", "free", "_Znwm", "_Znam", "_ZdlPv", "_ZdlPvm", "_ZdaPv"];
+    NAMES.contains(&name)
+}

@@ -4,14 +4,12 @@
 //! original. A caller refers to both weakly. It takes the version only if that word names the function which it
 //! would otherwise call, since the linker's `--wrap` may have put another in its place.
 
-use raddle_abi::blocks::{Hazard, VERSION_SUFFIX, WANTS_VERSIONS};
-use raddle_abi::callee::binder;
+use raddle_abi::blocks::{Hazard, WANTS_VERSIONS};
+use raddle_abi::callee::{VERSION_SUFFIX, binder};
 use raddle_abi::entry::BIND;
 
-use super::plan::is_heap_function;
-use super::versions::is_version;
 use crate::analysis::boundaries::POLL;
-use crate::analysis::libraries::{memory_operation, wrapped};
+use crate::analysis::libraries::{is_heap_function, memory_operation, wrapped};
 use crate::analysis::locals::COVERED;
 use crate::analysis::program::Program;
 use crate::emit::emitter::Emitter;
@@ -19,6 +17,10 @@ use crate::llvm::{Block, Builder, Linkage, Module, Odds, Opcode, Predicate, Valu
 
 pub fn is_wanted(module: &Module) -> bool {
     module.variable(WANTS_VERSIONS).is_some()
+}
+
+pub fn is_version(function: Value) -> bool {
+    function.name().ends_with(VERSION_SUFFIX)
 }
 
 /// Whether another file can call it by a name that a version can extend.

@@ -6,12 +6,13 @@
 //!
 //! | Step | When | Module |
 //! |---|---|---|
-//! | End a C block on every way out | Before optimisation | `lexical`, `unwinding` |
+//! | End a C block on every way out | Before optimisation | `body`, `lexical`, `unwinding` |
 //! | Announce the calls that the runtime would miss | After it, in every module of a control build | `hazards` |
 //! | Find transactional code, and give it barriers | Then, in a module that includes the header | `extent`, `versions`, `linking`, `plan`, `barriers` |
 //! | Keep the registers that a restart needs | After the ordinary instrumentation | `restart` |
 
 mod barriers;
+mod body;
 mod extent;
 mod hazards;
 mod lexical;

@@ -15,11 +15,11 @@ use raddle_abi::layout::MIN_CHUNK;
 use rustc_hash::FxHashMap;
 
 use super::extent::{Extent, step_after};
-use super::versions::is_version;
+use super::linking::is_version;
 use crate::analysis::accesses::{self, Access, Kind, Size};
 use crate::analysis::address::{Shape, decompose};
 use crate::analysis::assembly::memory_operands;
-use crate::analysis::libraries::{memory_operation, string_member};
+use crate::analysis::libraries::{is_heap_function, memory_operation, string_member};
 use crate::analysis::locals::{Memory, started_variable, static_size};
 use crate::analysis::program::{Coverage, Program};
 use crate::llvm::{Module, Opcode, Value, ValueKind};
@@ -283,10 +283,4 @@ impl<'c> Planner<'_, 'c> {
             }
         }
     }
-}
-
-pub fn is_heap_function(name: &str) -> bool {
-    const NAMES: [&str; 9] =
-        ["malloc", "calloc", "realloc", "free", "_Znwm", "_Znam", "_ZdlPv", "_ZdlPvm", "_ZdaPv"];
-    NAMES.contains(&name)
 }

@@ -6,7 +6,7 @@
 use raddle_abi::blocks::END;
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::lexical::{Body, is_pad};
+use super::body::{Body, is_pad};
 use crate::analysis::program::returns_twice;
 use crate::emit::emitter::Emitter;
 use crate::llvm::{Block, Builder, Module, Odds, Opcode, Predicate, Value, ValueKind};

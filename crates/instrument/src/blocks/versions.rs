@@ -3,11 +3,11 @@
 //! A module makes them for the functions that it exports, and for what those and its blocks reach by direct
 //! calls. A version is a copy of the optimised function, and is never called from outside a block.
 
-use raddle_abi::blocks::VERSION_SUFFIX;
+use raddle_abi::callee::VERSION_SUFFIX;
 use rustc_hash::FxHashMap;
 
 use super::extent::Extent;
-use super::linking;
+use super::linking::{self, is_version};
 use crate::Error;
 use crate::analysis::boundaries::POLL;
 use crate::analysis::copies::{can_be_copied, takes_labels};
@@ -65,10 +65,6 @@ pub fn add<'c>(
         }
     }
     Ok(())
-}
-
-pub fn is_version(function: Value) -> bool {
-    function.name().ends_with(VERSION_SUFFIX)
 }
 
 /// The copier cannot move a label, nor can a block hold `setjmp`.

@@ -51,6 +51,7 @@ static const char __raddle_block_versions __asm__("__raddle_block_versions") __a
     _Pragma("clang diagnostic push") _Pragma("clang diagnostic ignored \"-Wreturn-type\"") \
     _Pragma("clang diagnostic ignored \"-Winvalid-noreturn\"") _Pragma("clang diagnostic ignored \"-Wpedantic\"") \
     _Pragma("clang diagnostic ignored \"-Wunreachable-code-aggressive\"") \
+    _Pragma("clang diagnostic ignored \"-Wreserved-identifier\"") \
     if (0) { __label__ __raddle_never; __raddle_never: __attribute__((__unused__)); return; } \
     _Pragma("clang diagnostic pop") __RADDLE_ELSE
 #endif

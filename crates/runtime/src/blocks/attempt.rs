@@ -2,9 +2,9 @@
 
 use super::part::{self, IS_USED, Level, Logs, Part, Phase};
 use super::rivals::TURN;
-use super::{barriers, effects, turns};
+use super::{holding, turns};
 use crate::control;
-use crate::platform::{self, register, system};
+use crate::platform::{self, landmarks, register, system};
 use crate::support::message;
 use crate::support::plain::Plain;
 use crate::support::spin::Backoff;
@@ -66,7 +66,7 @@ fn set_up(own: &Segment) {
             "policy `relaxed` lets loads see an atomic block half done; choose `hybrid` or `optimistic`"
         ));
     }
-    let has_own_heap: bool = effects::set_up();
+    let has_own_heap: bool = landmarks::set_up();
     announce_blocks();
     own.blocks.permits.reset();
     own.blocks
@@ -110,7 +110,7 @@ fn take_turn(own: &'static Segment) {
     }
     // It holds nothing yet, so nothing dooms it.
     let is_held: bool =
-        control::enter_running().is_some_and(|mut it| barriers::hold(&mut it, TURN, false));
+        control::enter_running().is_some_and(|mut it| holding::hold(&mut it, TURN, false));
     own.blocks.has_turn.set(is_held);
 }
 

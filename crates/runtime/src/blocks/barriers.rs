@@ -4,8 +4,8 @@
 //! object that has the stamp. It gets none at all until the block is *opened*, and loses them when it ends.
 
 use super::attempt::give_way_if_doomed;
-use super::part::{self, Logs, Part, Phase};
-use super::rivals::TURN;
+use super::holding::hold;
+use super::part::{self, Logs, Part};
 use super::turns;
 use crate::access::{Access, Kind};
 use crate::control::objects::{self, Entry};
@@ -157,25 +157,4 @@ fn take(own: &mut Own, id: ObjectId, address: usize, kind: Kind) -> Option<Grant
         return None;
     }
     Some(entry.scope())
-}
-
-/// Gets the tracker's permission, unless the thread is doomed meanwhile.
-#[inline(always)]
-pub(super) fn hold(own: &mut Own, id: ObjectId, writes: bool) -> bool {
-    let (part, state): (&'static Part, _) = (&own.segment().blocks, &Entry::of(id).state);
-    let wanted: raddle_track::Access =
-        if writes { raddle_track::Access::Write } else { raddle_track::Access::Read };
-    let mut is_held: bool = own.tracked().try_hold(state, wanted);
-    if is_held && !own.tracked().permits(state, wanted) {
-        if id == TURN || !writes && (part.is_wary.get() || part.phase() == Phase::Irrevocable) {
-            is_held = own.tracked().try_hold(state, raddle_track::Access::Write);
-            if is_held {
-                own.tracked().hold_biased(state);
-            }
-        }
-        // SAFETY: the part is this thread's, and the logs are not kept.
-        unsafe { part.logs() }.has_locks = true;
-    }
-    own.finish_use_in_block();
-    is_held
 }

@@ -7,17 +7,15 @@
 use super::attempt::{self, give_way_if_doomed};
 use super::part::{self, Logs, Phase};
 use super::rivals::TURN;
-use super::{barriers, turns};
+use super::{barriers, holding, turns};
 use crate::control;
-use crate::platform::blocks as platform;
 use crate::platform::cxx::{Globals, Library};
+use crate::platform::landmarks;
 use crate::support::message;
 use crate::support::span::Span;
 use crate::thread::segment::Segment;
 use crate::transaction::actions::{Call, When};
 use raddle_track::contest::Ticket;
-
-pub(super) use platform::set_up;
 
 /// Precedes what cannot be undone. The thread must be outside the runtime, since it may start again here.
 #[inline(always)]
@@ -36,7 +34,7 @@ fn become_irrevocable(own: &'static Segment) {
         if let Some(mut running) = control::enter_running() {
             // From here on, none of its locks may be one that it could lose.
             running.tracked().before_release();
-            barriers::hold(&mut running, TURN, true);
+            holding::hold(&mut running, TURN, true);
         }
         give_way_if_doomed();
         barriers::lock_private(own);
@@ -51,7 +49,7 @@ fn become_irrevocable(own: &'static Segment) {
 /// Whether the code at `address` only throws an exception, which a block can undo.
 #[inline(always)]
 pub fn is_unwinder(address: usize) -> bool {
-    part::is_active() && platform::throws(address)
+    part::is_active() && landmarks::throws(address)
 }
 
 /// The exception's memory is an allocation like any other, so only the library's counts need saving.
@@ -88,7 +86,7 @@ pub fn wait_for_guard() {
 #[inline(always)]
 pub fn allocated(address: usize, pc: usize) {
     // The loader keeps what it allocates for a library's thread-locals.
-    if part::is_active() && !platform::is_in_loader(pc) {
+    if part::is_active() && !landmarks::is_in_loader(pc) {
         free_later(address, When::FreeAtUndo);
     }
 }
@@ -108,7 +106,7 @@ fn free_later(address: usize, when: When) -> bool {
     if is_revocable {
         // SAFETY: by then the program has freed the block, or has never had it.
         unsafe {
-            logs.actions.add(when, Call { function: platform::free, arguments: [address, 0] })
+            logs.actions.add(when, Call { function: landmarks::free, arguments: [address, 0] })
         };
     }
     is_revocable

@@ -8,6 +8,7 @@
 //! |---|---|
 //! | `attempt` | Begin, commit, cancel, restart and retry |
 //! | `barriers` | Locking and logging, for transactional and for ordinary code |
+//! | `holding` | Asking the tracker for one object |
 //! | `rivals` | The tracker's hooks: the oldest wins |
 //! | `effects` | What no log can undo, and the heap and exceptions, which one can |
 //! | `containers` | What the prebuilt parts of the C++ containers touch, in a block or not |
@@ -26,6 +27,7 @@ mod attempt;
 mod barriers;
 pub mod containers;
 mod effects;
+mod holding;
 mod part;
 pub mod rivals;
 mod turns;

@@ -21,6 +21,7 @@ pub mod cxx;
 pub mod file;
 pub mod handler;
 pub mod heap_pages;
+pub mod landmarks;
 pub mod layout;
 mod loaded;
 pub mod lock_state;
@@ -36,7 +37,7 @@ pub mod system;
 mod texts;
 
 // Above: what the program, the loader and the kernel call.
-pub mod blocks;
+mod blocks;
 mod control;
 mod entry;
 mod exits;

@@ -4,7 +4,7 @@ use super::next::Next;
 use super::program::{self, environment_value};
 use super::reservation::{__libc_stack_end, ROOMY_STACK};
 use super::system::{self, PAGE};
-use super::{blocks, exits, foreign, intercept, modules};
+use super::{exits, foreign, intercept, landmarks, modules};
 use crate::detector::Method;
 use crate::filter::map;
 use crate::filter::object::ObjectId;
@@ -39,7 +39,7 @@ extern "C" fn start(_count: i32, _arguments: usize, environment: *const *const c
     // SAFETY: the loader passes the environment, and has run none of the program.
     let replay_options: Option<&[u8]> = unsafe { super::journal::begin(environment) };
     let thread_locals: Option<Span> = modules::refresh();
-    let has_blocks: bool = blocks::has_blocks() && program::is_control_build();
+    let has_blocks: bool = landmarks::has_blocks() && program::is_control_build();
     run::configure(has_blocks.then_some(Mode::Atomic), |name| match replay_options {
         Some(options) if name == VARIABLE => options,
         Some(_) => b"",
