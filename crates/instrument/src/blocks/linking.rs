@@ -2,7 +2,7 @@
 //!
 //! A file that includes the header exports `NAME.atomic`, and `NAME.atomic.of`, a word with the address of the
 //! original. A caller refers to both weakly. It takes the version only if that word names the function which it
-//! would otherwise call, since the linker's `--wrap` may have put another in its place.
+//! would otherwise call, since the linker may have put another in its place, as for `--wrap` or a weakened symbol.
 
 use raddle_abi::blocks::{Hazard, WANTS_VERSIONS};
 use raddle_abi::callee::{VERSION_SUFFIX, binder};
@@ -33,7 +33,8 @@ pub fn is_exported(function: Value) -> bool {
 pub fn export<'c>(module: &Module<'c>, original: Value<'c>, version: Value<'c>) {
     version.set_linkage(Linkage::External);
     version.hide();
-    add_word(module, &format!("{}.of", version.name()), Linkage::External, original).hide();
+    let address: Value = module.add_private_alias(original);
+    add_word(module, &format!("{}.of", version.name()), Linkage::External, address).hide();
 }
 
 /// A section of its own keeps it from being an object, and lets the linker drop it.

@@ -112,6 +112,7 @@ table! {
         LLVMGetComdat(Raw) -> Raw;
         LLVMSetComdat(Raw, Raw);
         LLVMSetModuleInlineAsm2(Raw, Text, usize);
+        LLVMAddAlias2(Raw, Raw, c_uint, Raw, Text) -> Raw;
         LLVMGetFirstGlobalAlias(Raw) -> Raw;
         LLVMGetNextGlobalAlias(Raw) -> Raw;
         LLVMSetValueName2(Raw, Text, usize);

@@ -53,6 +53,15 @@ impl<'c> Module<'c> {
         declaration
     }
 
+    /// Names this very definition, even if the linker gives its symbol to another.
+    pub fn add_private_alias(&self, global: Value<'c>) -> Value<'c> {
+        let (api, ty): (_, Raw) = (self.context.api, global.content_type().raw);
+        let alias: Value =
+            self.context.value(ffi!(api, LLVMAddAlias2(self.raw, ty, 0, global.raw, NO_NAME)));
+        alias.set_linkage(Linkage::Private);
+        alias
+    }
+
     /// Declares a function or a variable, as `ty` says.
     fn declare(&self, name: &[u8], ty: Type) -> Value<'c> {
         let declaration: Value = self.context.value(match ty.kind() {

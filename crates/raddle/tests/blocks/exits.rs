@@ -21,7 +21,8 @@ fn a_block_ends_between_inner_and_outer_cleanups() {
         [("", "cc c c c c Io H Ioo."), ("-fexceptions", "cc oc oc oc Ioc Io H Ioo.")]
     {
         for level in [0, 2] {
-            let warnings = "-Wall -Wextra -Wshadow -Wunreachable-code -Wreserved-identifier -pedantic";
+            let warnings =
+                "-Wall -Wextra -Wshadow -Wunreachable-code -Wreserved-identifier -pedantic";
             let compile = format!("raddle cc --control -g -O{level} {warnings} {flags} -c exits.c");
             let run = "raddle c++ --control main.o exits.o && timeout 60 ./a.out";
             sandbox.sh(&format!("{compile} && {run}")).passes_quietly().prints(events);

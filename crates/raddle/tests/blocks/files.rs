@@ -38,6 +38,19 @@ fn a_block_calls_the_version_that_another_file_has() {
 }
 
 #[test]
+fn a_function_that_the_linker_replaces_takes_its_version_with_it() {
+    let mock = "void other_add(long *to, long amount) { *to += 5; }";
+    let sandbox = Sandbox::with(&[FILES[3], ("main.c", MAIN), ("mock.c", mock)]);
+    let compile = "raddle cc --control -O2 -c";
+    sandbox
+        .sh(&format!("{compile} main.c mock.c && {compile} -include raddle/atomic.h other.c"))
+        .passes_quietly();
+    let link = "raddle cc --control main.o mock.o other.o";
+    sandbox.sh(&format!("{link} -Wl,-z,muldefs && timeout 60 ./a.out")).exits(5);
+    sandbox.sh(&format!("objcopy -W other_add other.o && {link} && timeout 60 ./a.out")).exits(5);
+}
+
+#[test]
 fn the_versions_of_other_files_are_atomic() {
     let sandbox = crate::build("cc", "-DROUNDS=200 -include raddle/atomic.h crowd.c other.c");
     play(&sandbox, "an_exit_commits");
