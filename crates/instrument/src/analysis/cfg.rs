@@ -104,6 +104,20 @@ impl<'c> Cfg<'c> {
         value.is_instruction().then(|| self.number(value.block())).flatten()
     }
 
+    /// For each block, whether it heads a *tight* loop: one with no cycle inside it and no block that `calls`.
+    pub fn tight_loops(&self, calls: impl Fn(usize) -> bool) -> Vec<bool> {
+        let blocks: std::ops::Range<usize> = 0..self.blocks.len();
+        let mut is_tight: Vec<bool> =
+            blocks.clone().map(|block: usize| self.innermost_loop(block) == Some(block)).collect();
+        for block in blocks {
+            let calls: bool = calls(block);
+            for header in self.loops_around(block) {
+                is_tight[header] &= !calls && (header == block || !self.is_cycle_head(block));
+            }
+        }
+        is_tight
+    }
+
     /// Whether a value is defined outside a loop.
     pub fn is_invariant(&self, value: Value<'c>, header: usize) -> bool {
         !self.home(value).is_some_and(|home: usize| self.in_loop(home, header))

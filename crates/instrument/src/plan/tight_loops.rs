@@ -38,21 +38,16 @@ pub fn find<'c>(
     checks: &[Check<'c>],
     steps: &[Vec<Step<'c>>],
 ) -> Vec<TightLoop<'c>> {
-    let mut bodies: Vec<Option<Vec<usize>>> = vec![Some(Vec::new()); steps.len()];
-    for (block, steps) in steps.iter().enumerate() {
-        let calls: bool =
-            steps.iter().filter_map(Step::boundary).any(|it| it.callee_name() != POLL);
-        for header in cfg.loops_around(block) {
-            match &mut bodies[header] {
-                Some(body) if !calls && (header == block || !cfg.is_cycle_head(block)) => {
-                    body.push(block)
-                }
-                other => *other = None,
-            }
+    let is_tight: Vec<bool> = cfg.tight_loops(|block: usize| {
+        steps[block].iter().filter_map(Step::boundary).any(|it: Value| it.callee_name() != POLL)
+    });
+    let mut bodies: Vec<Vec<usize>> = vec![Vec::new(); steps.len()];
+    for block in 0..steps.len() {
+        if let Some(header) = cfg.innermost_loop(block).filter(|&it: &usize| is_tight[it]) {
+            bodies[header].push(block);
         }
     }
-    let describe = |(header, blocks): (usize, Option<Vec<usize>>)| {
-        let blocks: Vec<usize> = blocks?;
+    let describe = |(header, blocks): (usize, Vec<usize>)| {
         let inside = || blocks.iter().flat_map(|&block: &usize| &steps[block]);
         let mut leases: usize = 0;
         let mut found: Vec<(usize, Option<Motion>)> = Vec::new();

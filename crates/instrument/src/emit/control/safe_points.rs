@@ -48,19 +48,13 @@ pub struct Cycles<'a, 'c> {
 impl<'a, 'c> Cycles<'a, 'c> {
     /// The builder must be in the entry block.
     pub fn new(emitter: &'a Emitter<'_, 'c>, cfg: &'a Cfg<'c>, checks: &Checks) -> Cycles<'a, 'c> {
-        let blocks: std::ops::Range<usize> = 0..cfg.blocks.len();
+        let mut is_tight: Vec<bool> = cfg.tight_loops(|block: usize| {
+            checks.events[block].iter().any(|it: &Event| !matches!(it, Event::Check(_)))
+        });
         // An invoke that enters the loop would leave no place to load the tick.
-        let is_candidate = |header: usize| {
+        for (header, is_tight) in is_tight.iter_mut().enumerate() {
             let mut before = cfg.predecessors(header).iter();
-            cfg.innermost_loop(header) == Some(header)
-                && before.all(|&from: &usize| !cfg.blocks[from].terminator().is_call())
-        };
-        let mut is_tight: Vec<bool> = blocks.clone().map(is_candidate).collect();
-        for block in blocks {
-            let calls: bool = checks.events[block].iter().any(|it| !matches!(it, Event::Check(_)));
-            for header in cfg.loops_around(block) {
-                is_tight[header] &= !calls && (header == block || !cfg.is_cycle_head(block));
-            }
+            *is_tight &= before.all(|&from: &usize| !cfg.blocks[from].terminator().is_call());
         }
         let copy: Option<Value> =
             is_tight.contains(&true).then(|| emitter.builder.alloca(emitter.context.int(64)));
