@@ -2,7 +2,7 @@
 //!
 //! Invariant: whatever is not a boundary can run again, once its stores are undone, and reaches no hook.
 
-use super::libraries::{is_self_contained, memory_operation};
+use super::libraries::{is_self_contained, memory_operation, touches_no_memory};
 use super::locals::static_size;
 use super::{assembly, inputs};
 use crate::llvm::{Module, Opcode, Value, ValueKind};
@@ -11,8 +11,6 @@ use crate::llvm::{Module, Opcode, Value, ValueKind};
 pub const POLL: &str = "raddle.poll";
 /// A longer copy or fill counts as a call, since its old bytes would have to fit in the frame.
 const LONGEST_COPY: i64 = 4096;
-/// The value of the attribute `memory` that promises to touch none.
-const TOUCHES_NO_MEMORY: Option<u64> = Some(0);
 
 pub fn is_boundary(module: &Module, at: Value) -> bool {
     match at.opcode() {
@@ -33,7 +31,7 @@ fn is_repeatable(call: Value) -> bool {
         return false;
     }
     if let Some((template, _)) = assembly::texts(call) {
-        let only_computes: bool = call.attribute("memory") == TOUCHES_NO_MEMORY;
+        let only_computes: bool = touches_no_memory(call);
         let does_nothing: bool = ["", "nop", "pause"].contains(&template.trim());
         return (only_computes || does_nothing)
             && assembly::memory_operands(call).is_empty()
@@ -45,7 +43,7 @@ fn is_repeatable(call: Value) -> bool {
                 && call.operand(0).ty().is_plain_pointer()
         }
         Some(name) => {
-            callee.attribute("memory") == TOUCHES_NO_MEMORY
+            touches_no_memory(callee)
                 || HARMLESS.split_ascii_whitespace().any(|it: &str| name.starts_with(it))
         }
         None => {
@@ -53,7 +51,7 @@ fn is_repeatable(call: Value) -> bool {
                 && !callee.is_defined()
                 && is_self_contained(callee)
                 // The others may set `errno`.
-                && [call, callee].iter().any(|it| it.attribute("memory") == TOUCHES_NO_MEMORY)
+                && [call, callee].iter().any(|&it: &Value| touches_no_memory(it))
         }
     }
 }

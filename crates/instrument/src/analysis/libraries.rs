@@ -75,8 +75,7 @@ pub fn wrapped(function: Value) -> Option<&'static Wrapped> {
 
 /// Whether a declared function is self-contained, or promises to touch no memory.
 pub fn is_pure(function: Value) -> bool {
-    const TOUCHES_NO_MEMORY: u64 = 0;
-    is_math(function) || function.attribute("memory") == Some(TOUCHES_NO_MEMORY)
+    is_math(function) || touches_no_memory(function)
 }
 
 /// Whether a declared function neither synchronises nor reaches instrumented code or the runtime.
@@ -101,7 +100,14 @@ const MATH: &str = "
     scalbn sin sincos sinh sqrt tan tanh tgamma trunc y0 y1 yn";
 
 pub fn is_heap_function(name: &str) -> bool {
-    const NAMES: [&str; 9] =
-        ["malloc", "calloc", "realloc", "free", "_Znwm", "_Znam", "_ZdlPv", "_ZdlPvm", "_ZdaPv"];
+    const NAMES: [&str; 10] = [
+        "malloc", "calloc", "realloc", "free", "_Znwm", "_Znam", "_ZdlPv", "_ZdlPvm", "_ZdaPv",
+        "_ZdaPvm",
+    ];
     NAMES.contains(&name)
+}
+
+/// Whether a function or a call promises that.
+pub fn touches_no_memory(promiser: Value) -> bool {
+    promiser.attribute("memory") == Some(0)
 }

@@ -5,7 +5,6 @@
 
 use super::part::Own;
 use crate::support::plain::Plain;
-use crate::support::spin::Backoff;
 use crate::thread::segment::Segment;
 use core::sync::atomic::{AtomicUsize, Ordering};
 
@@ -39,25 +38,15 @@ fn try_shut(by: &Segment) -> bool {
 pub fn shut(own: &mut Own) {
     let segment: &Segment = own.segment();
     if SHUT_BY.get() != segment.header.address.get() {
-        wait_until(own, || try_shut(segment));
+        own.wait_until(|| try_shut(segment));
     }
 }
 
 #[inline(always)]
 pub fn pass(own: &mut Own) {
     if ![0, own.header().address.get()].contains(&SHUT_BY.get()) {
-        wait_until(own, is_open);
+        own.wait_until(is_open);
     }
-}
-
-#[cold]
-fn wait_until(own: &mut Own, condition: impl Fn() -> bool) {
-    let mut backoff: Backoff = Backoff::default();
-    own.tracked().blocking(|| {
-        while !condition() {
-            backoff.wait();
-        }
-    });
 }
 
 /// The thread is about to ask a lock's holders to let go. Readers that spin could keep it out for ever.

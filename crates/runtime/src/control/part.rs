@@ -10,6 +10,7 @@ use super::replay::Cursor;
 use crate::journal;
 use crate::platform::{self, register};
 use crate::support::plain::Plain;
+use crate::support::spin::Backoff;
 use crate::thread::segment::{Header, Segment};
 use core::cell::UnsafeCell;
 use core::mem::MaybeUninit;
@@ -264,6 +265,17 @@ impl Own {
         if due < tick {
             limit.fetch_min(due, Ordering::SeqCst);
         }
+    }
+
+    /// Other threads may take this one's objects meanwhile.
+    #[cold]
+    pub fn wait_until(&mut self, condition: impl Fn() -> bool) {
+        let mut backoff: Backoff = Backoff::default();
+        self.tracked().blocking(|| {
+            while !condition() {
+                backoff.wait();
+            }
+        });
     }
 
     /// Follows a use of the tracker, which may have left work for the next safe point.

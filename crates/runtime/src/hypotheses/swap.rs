@@ -12,7 +12,6 @@ use super::unit::{Unit, UnitId, Word};
 use super::{commons, log};
 use crate::control::{self, Own};
 use crate::filter::object::{Class, ObjectId};
-use crate::support::spin::Backoff;
 use raddle_track::{Access, State};
 
 /// What a swap's requests name.
@@ -51,7 +50,7 @@ impl Swap {
     pub fn run(self, own: &mut Own) {
         let unit: &Unit = self.unit.unit();
         if self.found.is_changing() {
-            return wait_until(own, || unit.word() != self.found);
+            return own.wait_until(|| unit.word() != self.found);
         }
         let old: Hypothesis = self.found.hypothesis();
         let word: Word = self.cause.map_or(self.found, |usage| self.found.seeing(usage));
@@ -80,13 +79,4 @@ impl Swap {
 pub fn drop_all_permits(own: &mut Own) {
     control::drop_permits(own.segment());
     own.tracked().ask_everyone(&EVERYTHING, Access::Write);
-}
-
-fn wait_until(own: &mut Own, condition: impl Fn() -> bool) {
-    let mut backoff: Backoff = Backoff::default();
-    own.tracked().blocking(|| {
-        while !condition() {
-            backoff.wait();
-        }
-    });
 }
