@@ -1,23 +1,30 @@
 //! Finds the checks of a serial version whose results can last from one iteration to the next.
 //!
 //! Invariant: a *tight* loop has no boundary but its polls and no cycle inside it. So a thread that is in one
-//! gives an object away only in a poll's call or a check's hook.
+//! gives an object away only in a poll's call, in a check's hook, or in a fault's handler, which makes the next
+//! poll call.
 
 use super::steps::{Check, Step};
 use super::walks::Walk;
 use crate::analysis::address::{Shape, decompose};
 use crate::analysis::boundaries::POLL;
 use crate::analysis::cfg::Cfg;
-use crate::analysis::stride::Loop;
+use crate::analysis::stride::{Loop, Product, Stride};
 use crate::llvm::{Module, Value};
 
 /// More limits than this would not stay in registers.
 const MOST_LEASES: usize = 8;
+/// A lease would last too few iterations of a longer step.
+const LONGEST_STEP: u64 = 512;
 
 /// How a check's address changes round its loop.
 pub enum Motion<'c> {
     Still,
-    Strided(Walk<'c>),
+    /// By `step` bytes. Only a constant will do, since a restart may not put a stride's factors back.
+    Strided {
+        walk: Walk<'c>,
+        step: i64,
+    },
 }
 
 pub struct TightLoop<'c> {
@@ -78,5 +85,10 @@ fn motion<'c>(within: Loop<'_, 'c>, check: &Check<'c>) -> Option<Motion<'c>> {
     if parts.all(|part: Value| within.cfg.is_invariant(part, within.header)) {
         return Some(Motion::Still);
     }
-    Some(Motion::Strided(Walk { stride: within.stride(&shape)?, extent: check.extent }))
+    let stride: Stride = within.stride(&shape)?;
+    let step: i64 = stride.iter().try_fold(0, |sum: i64, product: &Product| {
+        sum.checked_add(product.scale).filter(|_| product.factors.is_empty())
+    })?;
+    let walk: Walk = Walk { stride, extent: check.extent };
+    (step.unsigned_abs() <= LONGEST_STEP).then_some(Motion::Strided { walk, step })
 }

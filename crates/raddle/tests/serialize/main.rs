@@ -62,6 +62,13 @@ fn a_program_does_the_same_however_often_its_regions_start_again() {
 }
 
 #[test]
+fn a_loop_checks_again_in_another_mapping_and_after_a_fault() {
+    let sandbox = Sandbox::with(&[("loops.c", include_str!("loops.c"))]);
+    sandbox.sh("raddle cc --control -O2 loops.c").passes_quietly();
+    sandbox.sh(&format!("{SERIALIZE} ./a.out")).passes_quietly();
+}
+
+#[test]
 fn regions_in_other_files_and_libraries_are_atomic() {
     let header =
         "extern long total;\ninline void add(long n) { while (n--) total++; }\nvoid near(), far();";

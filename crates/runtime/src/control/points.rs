@@ -284,7 +284,12 @@ pub(super) fn enter_after_assembly() -> Option<Own> {
 pub fn around_handler(handler: impl FnOnce()) {
     let handler = || super::hold::outside_rounds(handler);
     match part::enter_if_known().map(|own| own.part().status()) {
-        None | Some(Status::Running) => handler(),
+        None => handler(),
+        // It may give objects away, so the next safe point must void the results of earlier checks.
+        Some(Status::Running) => {
+            handler();
+            register::own_segment().inspect(|own| own.header.tick_limit.set(0));
+        }
         // The journal puts the thread's tokens back.
         Some(Status::Out) => {
             come_in();

@@ -12,6 +12,7 @@ use crate::plan::tight_loops::{Motion, TightLoop};
 
 /// A loop asks the runtime how far its chunks go only after this many iterations, since most end sooner.
 const SHORT: u64 = 4;
+const PAGE: u64 = 4096;
 
 /// One loop's locals, until `mem2reg`: its count, and then its limits.
 type Locals<'c> = Vec<Value<'c>>;
@@ -88,29 +89,57 @@ impl<'c> Lease<'_, 'c> {
         self.emitter.builder.load(self.emitter.context.int(64), local)
     }
 
-    /// Goes to `done` if the lease holds. Otherwise it is renewed for good, pending the probe that follows.
+    /// Goes to `done` if the lease holds.
     pub fn test(&self, done: Block<'c>) {
         let builder: &Builder = &self.emitter.builder;
         let holds: Value =
             builder.compare(Predicate::Below, self.load(self.count), self.load(self.limit));
         self.emitter.leave_if(holds, Odds::Usually, done);
-        builder.store(self.emitter.context.i64(u64::MAX), self.limit);
     }
 
-    /// Follows the probe for the whole object. An address that moves will leave its chunk, so it needs a term.
-    pub fn narrow(&self, check: &Check<'c>, done: Block<'c>) {
-        let Motion::Strided(walk) = self.motion else { return };
+    /// Goes to `done` with a new limit if that can be had. `has_object` is the probe for the whole object.
+    pub fn renew(&self, check: &Check<'c>, has_object: Value<'c>, done: Block<'c>) {
         let (emitter, builder, context) =
             (self.emitter, &self.emitter.builder, self.emitter.context);
-        let rest: Block = emitter.new_block();
-        builder.store(context.i64(0), self.limit);
+        let Motion::Strided { ref walk, step } = *self.motion else {
+            // Whichever permit passes the check is good for the same bytes again. If none does, the hook follows.
+            builder.store(context.i64(u64::MAX), self.limit);
+            return emitter.leave_if(has_object, Odds::AlmostAlways, done);
+        };
         let count: Value = self.load(self.count);
+        let extend =
+            |term: Value<'c>| builder.store(builder.binary(Opcode::Add, count, term), self.limit);
+        let [whole, chunked, rest]: [Block; 3] = [(); 3].map(|()| emitter.new_block());
+        builder.branch(has_object, Odds::Usually, whole, chunked);
+        builder.at_end(whole);
+        extend(self.iterations_in_page(check, step));
+        builder.jump(done);
+
+        builder.at_end(chunked);
         let is_young: Value = builder.compare(Predicate::Below, count, context.i64(SHORT));
         emitter.leave_if(is_young, Odds::Even, rest);
         let term: Value = builder.resize(emitter.lease(check.kind, check.pointer, walk), 64, false);
-        builder.store(builder.binary(Opcode::Add, count, term), self.limit);
+        extend(term);
         let is_granted: Value = builder.compare(Predicate::NotEqual, term, context.i64(0));
         builder.branch(is_granted, Odds::Usually, done, rest);
         builder.at_end(rest);
+    }
+
+    /// At least one. An array may go on into the next mapping, which is another object.
+    fn iterations_in_page(&self, check: &Check<'c>, step: i64) -> Value<'c> {
+        let (builder, context, (low, high)) =
+            (&self.emitter.builder, self.emitter.context, check.extent);
+        let offset: Value =
+            builder.immediate(Opcode::And, builder.address_of(check.pointer), PAGE - 1);
+        let room: Value = match step < 0 {
+            true => builder.immediate(Opcode::Add, offset, low as u64),
+            false => {
+                builder.binary(Opcode::Sub, context.i64(PAGE.wrapping_sub(high as u64)), offset)
+            }
+        };
+        let zero: Value = context.i64(0);
+        let room: Value = builder.select(builder.compare(Predicate::Less, room, zero), zero, room);
+        let shift: u32 = step.unsigned_abs().next_power_of_two().ilog2();
+        builder.immediate(Opcode::Add, builder.immediate(Opcode::LShr, room, shift.into()), 1)
     }
 }

@@ -127,10 +127,11 @@ impl<'a, 'c> Frame<'a, 'c> {
             && size <= u64::from(check.at.alignment()).min(MIN_CHUNK as u64);
         lease.inspect(|lease| lease.test(done));
         let id: Value = emitter.object_id(check.pointer);
-        if lease.is_some() || !is_in_one_chunk {
+        if let Some(lease) = lease {
+            lease.renew(check, emitter.has_permit(check.kind, id, id), done);
+        } else if !is_in_one_chunk {
             emitter.leave_if(emitter.has_permit(check.kind, id, id), Odds::AlmostAlways, done);
         }
-        lease.inspect(|lease| lease.narrow(check, done));
         if is_in_one_chunk {
             emitter.leave_if(emitter.has_either_permit(check.kind, id), Odds::AlmostAlways, done);
         } else if (check.is_moving || lease.is_some()) && size <= MIN_CHUNK as u64 {
